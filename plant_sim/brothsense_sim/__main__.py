@@ -1,0 +1,99 @@
+"""`python -m brothsense_sim`: the plant as a process of its own."""
+
+import asyncio
+import logging
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from brothsense_sim import SCENARIOS, Plant, PlantError, find_scenario, simulate, write_run_folder
+
+log = logging.getLogger("brothsense_sim")
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+SUBSCRIBER_PATIENCE_S = 30
+
+
+@app.command()
+def main(
+    scenario: Annotated[str, typer.Argument(help=f"One of: {', '.join(SCENARIOS)}.")],
+    port: Annotated[int, typer.Option(help="OPC UA port; 0 takes a free one.")] = 4840,
+    host: Annotated[str, typer.Option(help="Address to listen on, unsecured.")] = "127.0.0.1",
+    speed: Annotated[
+        float | None,
+        typer.Option(help="Process seconds for each wall second.", show_default="the scenario's"),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Decides model mismatch and noise.")] = 0,
+    reactor: Annotated[
+        list[str] | None, typer.Option(help="Reactor name; repeat for several.", show_default="R1")
+    ] = None,
+    service: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Start a run at this service and post lab results to it."),
+    ] = None,
+    folder: Annotated[
+        Path | None, typer.Option(help="Write the run to this folder instead of serving it.")
+    ] = None,
+) -> None:
+    """Serve a simulated cultivation over OPC UA, or write it as a run folder."""
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    log.setLevel(logging.INFO)
+    logging.getLogger("asyncua").setLevel(logging.ERROR)
+    try:
+        if folder is None:
+            plant = Plant(
+                scenario,
+                host=host,
+                port=port,
+                speed=speed,
+                seed=seed,
+                reactors=reactor or ["R1"],
+                service_url=service,
+            )
+            asyncio.run(_serve_until_stopped(plant, start_runs=service is not None))
+        elif service is not None or reactor:
+            raise PlantError("--folder writes one run to files: leave out --service and --reactor")
+        else:
+            write_run_folder(simulate(find_scenario(scenario), seed), folder)
+            typer.echo(f"Wrote {folder}")
+    except PlantError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(1) from error
+
+
+async def _serve_until_stopped(plant: Plant, *, start_runs: bool) -> None:
+    loop = asyncio.get_running_loop()
+    serving = asyncio.create_task(_serve(plant, start_runs=start_runs))
+    # Unlike loop.add_signal_handler, this works on Windows.
+    previous = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(serving.cancel))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        await serving
+    except asyncio.CancelledError:
+        log.info("Stopped")
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+async def _serve(plant: Plant, *, start_runs: bool) -> None:
+    async with plant:
+        typer.echo(
+            f"Serving {plant.scenario.name} as {', '.join(plant.recordings)} at {plant.url} "
+            f"(speed {plant.speed:g}, time zero {plant.started_at.isoformat()})"
+        )
+        if start_runs:
+            await plant.start_runs()
+            # At a high speed, hours would pass unseen while the service is still connecting.
+            if not await plant.wait_for_subscribers(SUBSCRIBER_PATIENCE_S):
+                log.warning("Nothing has subscribed to %s; running all the same", plant.url)
+        await plant.run()
+        log.info("The run has ended")
+
+
+if __name__ == "__main__":
+    app(prog_name="python -m brothsense_sim")

@@ -1,0 +1,112 @@
+"""Instruments turn the truth into tags, and know how a soft sensor is to read those tags."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from brothsense_sim.recording import Array, Table, Tag
+
+Wiring = dict[str, tuple[str, dict[str, str]]]
+"""For each of the soft sensor's signals: the tag's name, and the other configuration keys."""
+
+
+class Instrument(Protocol):
+    @property
+    def wiring(self) -> Wiring: ...
+
+    def read(
+        self, time_h: Array, truth: Table, rng: np.random.Generator
+    ) -> tuple[list[Tag], Table]:
+        """The tags, and the matching columns under the model's names and in its units."""
+
+
+@dataclass(frozen=True)
+class Error:
+    """Standard deviations of a sensor's errors; drifts are random walks, per root of an hour."""
+
+    noise: float = 0
+    relative_noise: float = 0
+    offset_drift: float = 0
+    gain_drift: float = 0
+
+    def apply(self, time_h: Array, true: Array, rng: np.random.Generator) -> Array:
+        white = rng.standard_normal((4, len(time_h)))
+        walks = np.cumsum(white[2:] * np.sqrt(np.diff(time_h, prepend=time_h[0])), axis=1)
+        gain = 1 + self.relative_noise * white[0] + self.gain_drift * walks[0]
+        shown: Array = true * gain + self.noise * white[1] + self.offset_drift * walks[1]
+        return shown
+
+
+@dataclass(frozen=True)
+class Probe:
+    """An in-line reading of one concentration. Like a real one, it can read below zero."""
+
+    tag: str
+    description: str
+    signal: str
+    measures: str
+    unit: str
+    error: Error
+
+    @property
+    def wiring(self) -> Wiring:
+        return {self.signal: (self.tag, {"unit": self.unit})}
+
+    def read(
+        self, time_h: Array, truth: Table, rng: np.random.Generator
+    ) -> tuple[list[Tag], Table]:
+        shown = self.error.apply(time_h, truth[self.measures], rng)
+        return [Tag(self.tag, self.unit, self.description, shown)], {self.signal: shown}
+
+
+@dataclass(frozen=True)
+class Pump:
+    """A pump that shows its rate in mL/h, off by the error of its calibration."""
+
+    tag: str
+    description: str
+    feed: str
+    calibration_sd: float = 0.01
+
+    @property
+    def wiring(self) -> Wiring:
+        return {self.feed: (self.tag, {"unit": "mL/h"})}
+
+    def read(
+        self, time_h: Array, truth: Table, rng: np.random.Generator
+    ) -> tuple[list[Tag], Table]:
+        shown = np.round(1000 * truth[self.feed] * rng.normal(1, self.calibration_sd), 2)
+        return [Tag(self.tag, "mL/h", self.description, shown)], {self.feed: shown / 1000}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A feed bottle on a scale, topped up between two readings when it runs low."""
+
+    tag: str
+    description: str
+    feed: str
+    density: float
+    """kg/L"""
+    full: float
+    """Grams shown with a full bottle."""
+    low: float
+    """Grams at which the bottle is refilled."""
+    decimals: int
+
+    @property
+    def wiring(self) -> Wiring:
+        keys = {"unit": "g", "kind": "weight", "density": f"{self.density:g} kg/L"}
+        return {self.feed: (self.tag, keys)}
+
+    def read(
+        self, time_h: Array, truth: Table, rng: np.random.Generator
+    ) -> tuple[list[Tag], Table]:
+        fed = 1000 * self.density * cumulative_trapezoid(truth[self.feed], time_h, initial=0)
+        weight = self.full - fed % (self.full - self.low)
+        vibration = rng.normal(0, 0.3 * 10.0**-self.decimals, len(time_h))
+        shown = np.round(weight + vibration, self.decimals)
+        # Getting a rate out of a weight is the soft sensor's job, so the column is the true rate.
+        return [Tag(self.tag, "g", self.description, shown)], {self.feed: truth[self.feed]}

@@ -1,0 +1,72 @@
+"""A scenario describes a process; simulating it for a seed gives a recording. No I/O."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from brothsense_sim.errors import PlantError
+from brothsense_sim.instruments import Instrument
+from brothsense_sim.reactor import Culture, Feed, cultivate
+from brothsense_sim.recording import NAMESPACE, Recording, Table, Tag, node_name
+from brothsense_sim.sampling import SamplingPlan
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Vary one with `dataclasses.replace`."""
+
+    name: str
+    model: str
+    """The catalogue model that describes this process."""
+    speed: float
+    """Process seconds for each wall second in a demonstration."""
+    cycle: str
+    """The estimator's cycle in a demonstration, as a configuration writes it."""
+    duration_h: float
+    reading_interval_s: float
+    culture: Callable[[float, np.random.Generator], Culture]
+    """Makes a culture from the size of the mismatch (0 is the nominal model, 1 the usual)."""
+    feeds: tuple[Feed, ...]
+    instruments: tuple[Instrument, ...]
+    sampling: SamplingPlan
+    initial: dict[str, float] = field(default_factory=dict)
+    """Start values to tell the estimator, where the catalogue's may not apply."""
+
+    def signals(self, reactor: str) -> dict[str, dict[str, str]]:
+        """The `signals` table of a configuration that reads this reactor's raw tags."""
+        return {
+            signal: {"node": f"nsu={NAMESPACE};s={node_name(reactor, tag)}", **keys}
+            for instrument in self.instruments
+            for signal, (tag, keys) in instrument.wiring.items()
+        }
+
+
+def simulate(scenario: Scenario, seed: int = 0, *, mismatch: float = 1) -> Recording:
+    """One whole run. The same arguments give the same run."""
+    if seed < 0:
+        raise PlantError(f"the seed must be 0 or more, not {seed}")
+    # A stream each, so that changing the sampling plan changes neither culture nor sensor noise.
+    culture_rng, lab_rng, *instrument_rngs = np.random.default_rng(seed).spawn(
+        2 + len(scenario.instruments)
+    )
+    intervals = round(scenario.duration_h * 3600 / scenario.reading_interval_s)
+    time_h = np.arange(intervals + 1, dtype=float) * scenario.reading_interval_s / 3600
+    sampled_h = scenario.sampling.draw_times(time_h[-1], lab_rng)
+
+    all_h = np.union1d(time_h, sampled_h)
+    draws = dict.fromkeys(sampled_h.tolist(), scenario.sampling.volume)
+    course = cultivate(scenario.culture(mismatch, culture_rng), scenario.feeds, all_h, draws)
+    truth, sampled = (
+        {name: column[np.searchsorted(all_h, times)] for name, column in course.items()}
+        for times in (time_h, sampled_h)
+    )
+
+    tags: dict[str, Tag] = {}
+    online: Table = {}
+    for instrument, rng in zip(scenario.instruments, instrument_rngs, strict=True):
+        shown, columns = instrument.read(time_h, truth, rng)
+        tags |= {tag.name: tag for tag in shown}
+        online |= columns
+    samples = scenario.sampling.analyse(sampled_h, sampled, lab_rng)
+    return Recording(time_h, tags, online, samples, truth, dict(scenario.initial))

@@ -1,0 +1,14 @@
+"""The processes that the plant can run, one a file."""
+
+from brothsense_sim.errors import PlantError
+from brothsense_sim.scenario import Scenario
+from brothsense_sim.scenarios.penicillin import PENICILLIN
+from brothsense_sim.scenarios.yeast import YEAST
+
+SCENARIOS: dict[str, Scenario] = {scenario.name: scenario for scenario in (PENICILLIN, YEAST)}
+
+
+def find_scenario(name: str) -> Scenario:
+    if name not in SCENARIOS:
+        raise PlantError(f"unknown scenario {name!r}: choose one of {', '.join(SCENARIOS)}")
+    return SCENARIOS[name]

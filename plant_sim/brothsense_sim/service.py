@@ -1,0 +1,76 @@
+"""The soft sensor's REST API, as the plant uses it."""
+
+import asyncio
+import ipaddress
+import logging
+from collections.abc import Mapping
+
+import httpx
+
+from brothsense_sim.errors import PlantError
+
+log = logging.getLogger(__name__)
+
+TRY_AGAIN = {408, 429, 502, 503, 504}
+FIRST_RETRY_S = 0.2
+LONGEST_RETRY_S = 2.0
+TIMEOUT_S = 30.0
+
+
+class RefusedError(PlantError):
+    """The service answered, and did not accept the request."""
+
+
+def parse_service_url(text: str) -> httpx.URL:
+    problem = f"the service's URL must look like http://127.0.0.1:8000, not {text!r}"
+    try:
+        url = httpx.URL(text)
+    except httpx.InvalidURL as error:
+        raise PlantError(problem) from error
+    if url.scheme not in ("http", "https") or not url.host or not 0 < (url.port or 80) < 2**16:
+        raise PlantError(problem)
+    return url
+
+
+def connect(url: httpx.URL) -> httpx.AsyncClient:
+    # A proxy from the environment would look for a loopback address on its own machine.
+    return httpx.AsyncClient(base_url=url, timeout=TIMEOUT_S, trust_env=not _is_loopback(url.host))
+
+
+async def post(
+    client: httpx.AsyncClient, reactor: str, route: str, body: Mapping[str, object]
+) -> None:
+    """POST to one of a reactor's routes, for as long as it takes the service to answer."""
+    wait_s = FIRST_RETRY_S
+    while True:
+        try:
+            response = await client.post(f"/api/v1/reactors/{reactor}/{route}", json=body)
+        except httpx.RequestError as error:
+            reason = str(error) or type(error).__name__
+        else:
+            if response.is_success:
+                return
+            reason = _message(response)
+            if response.status_code not in TRY_AGAIN:
+                raise RefusedError(reason)
+        if wait_s == FIRST_RETRY_S:
+            log.warning(
+                "Waiting for the service at %s: %s", client.base_url.netloc.decode(), reason
+            )
+        await asyncio.sleep(wait_s)
+        wait_s = min(2 * wait_s, LONGEST_RETRY_S)
+
+
+def _message(response: httpx.Response) -> str:
+    try:
+        detail = response.json()["detail"]
+    except (ValueError, KeyError, TypeError):
+        detail = response.text[:300].strip() or response.reason_phrase
+    return f"{detail} (HTTP {response.status_code})"
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.rstrip(".").rpartition(".")[2] == "localhost"
