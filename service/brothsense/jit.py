@@ -1,0 +1,78 @@
+"""Compilation with Numba, cached on disk."""
+
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from platformdirs import user_cache_path
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_fingerprints: dict[str, str] = {}
+_configuring = threading.RLock()
+
+
+@cache
+def cache_folder() -> Path:
+    """Where compiled code is kept: a temporary folder if the usual one cannot be written."""
+    folder = Path(os.environ.get("BROTHSENSE_CACHE") or user_cache_path("brothsense"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="brothsense-"))
+    return folder
+
+
+@contextmanager
+def caching_in(folder: Path) -> Iterator[None]:
+    """Let functions decorated inside this block cache in `folder`, and no one else's."""
+    with _configuring:
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            yield
+        finally:
+            numba.config.CACHE_DIR = previous
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use. It releases the GIL, and 1/0 is inf as in NumPy."""
+    with caching_in(cache_folder() / "kernels" / _fingerprint(function.__module__)):
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def routine(function: F) -> F:
+    """For what only kernels call. Having no entry from Python halves the time to compile it."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inner(function: F) -> F:
+    """A routine that neither makes nor returns arrays, and so need not count references to any."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def _fingerprint(module_name: str) -> str:
+    """A hash of a module and of those it imports kernels or their types from.
+
+    Numba notices only changes to a kernel's own file, and would go on running the old code of
+    the kernels it calls.
+    """
+    if module_name not in _fingerprints:
+        module = sys.modules[module_name]
+        digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+        origins = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
+        _fingerprints[module_name] = ""  # ends the recursion at the module's own functions
+        for origin in sorted(origins):
+            if origin.startswith("brothsense."):
+                digest.update(_fingerprint(origin).encode())
+        _fingerprints[module_name] = digest.hexdigest()[:16]
+    return _fingerprints[module_name]

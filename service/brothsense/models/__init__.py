@@ -1,0 +1,1 @@
+"""Model files, their checked equations, and the compiled kernels that evaluate them."""

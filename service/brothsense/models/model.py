@@ -1,0 +1,136 @@
+"""A model whose tables have been checked against each other."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+
+from brothsense.errors import InputError, unknown
+from brothsense.models.expressions import Expression, cannot_be_negative
+from brothsense.models.schema import Bounded, Described, ModelFile, Parameter
+
+TIME = "t"
+_TIME_COLUMNS = ("time", "time_h", "reported_h")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something that is estimated and reported with an interval."""
+
+    name: str
+    kind: str
+    unit: str
+    label: str
+    min: float
+    max: float
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A process model. `text` is its file as written, `spec` includes any overrides."""
+
+    text: str
+    source: str
+    spec: ModelFile
+
+    def __post_init__(self) -> None:
+        for key, cause in self._problems():
+            raise InputError(f"{key}: {cause}", self.source)
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @cached_property
+    def adapted(self) -> dict[str, Parameter]:
+        return {name: p for name, p in self.spec.parameters.items() if p.adapt}
+
+    @cached_property
+    def volume(self) -> str | None:
+        """The name of the state that is the broth's volume."""
+        return next((name for name, s in self.spec.states.items() if s.role == "volume"), None)
+
+    @cached_property
+    def arguments(self) -> list[str]:
+        """What every formula is ultimately a function of, time aside."""
+        return [*self.spec.states, *self.spec.parameters, *self.spec.inputs]
+
+    @cached_property
+    def expressions(self) -> dict[str, Expression]:
+        """The named expressions, each after those it uses."""
+        given = {name: derived.expr for name, derived in self.spec.expressions.items()}
+        uses = {name: sorted(formula.names & given.keys()) for name, formula in given.items()}
+        try:
+            return {name: given[name] for name in TopologicalSorter(uses).static_order()}
+        except CycleError as error:
+            circle = " -> ".join(reversed(error.args[1]))
+            raise InputError(f"expressions: defined in a circle: {circle}", self.source) from None
+
+    @cached_property
+    def outputs(self) -> list[Expression]:
+        """The online channels, then the lab channels, then the published expressions."""
+        published = [derived for derived in self.spec.expressions.values() if derived.publish]
+        return [o.expr for o in (*self.spec.online.values(), *self.spec.lab.values())] + [
+            derived.expr for derived in published
+        ]
+
+    @cached_property
+    def quantities(self) -> list[Quantity]:
+        """The states, then the adapted parameters, then the published expressions."""
+
+        def quantity(name: str, kind: str, spec: Described, low: float, high: float) -> Quantity:
+            return Quantity(name, kind, spec.unit, spec.label or name, low, high)
+
+        signs = self._non_negative_names()
+        return [
+            *(quantity(name, "state", s, s.min, s.max) for name, s in self.spec.states.items()),
+            *(quantity(name, "parameter", p, p.min, p.max) for name, p in self.adapted.items()),
+            *(
+                quantity(name, "expression", derived, 0.0 if name in signs else -math.inf, math.inf)
+                for name, derived in self.spec.expressions.items()
+                if derived.publish
+            ),
+        ]
+
+    def _non_negative_names(self) -> set[str]:
+        bounded: dict[str, Bounded] = {**self.spec.states, **self.spec.inputs, **self.adapted}
+        names = {name for name, spec in bounded.items() if spec.min >= 0}
+        for name, p in self.spec.parameters.items():
+            if p.logarithmic or (not p.adapt and p.value >= 0):
+                names.add(name)
+        for name, formula in self.expressions.items():
+            if cannot_be_negative(formula.tree, names):
+                names.add(name)
+        return names
+
+    def _problems(self) -> Iterator[tuple[str, str]]:
+        spec = self.spec
+        defined: dict[str, str] = {}
+        for section in ("states", "parameters", "inputs", "expressions"):
+            for name in getattr(spec, section):
+                if defined.setdefault(name, section) != section:
+                    yield f"{section}.{name}", f"is already defined in [{defined[name]}]"
+        for name in spec.derivatives.keys() - spec.states.keys():
+            yield f"derivatives.{name}", unknown("state", name, spec.states)
+        for name in spec.states.keys() - spec.derivatives.keys():
+            yield f"derivatives.{name}", 'is required; write "0" for a state that stays constant'
+        for name in spec.online.keys() & spec.inputs.keys():
+            yield f"online.{name}", "is already the name of an input"
+        for key, formula in self._formulas():
+            for name in sorted(formula.names - defined.keys() - {TIME}):
+                yield key, unknown("name", name, defined)
+        if sum(state.role == "volume" for state in spec.states.values()) > 1:
+            yield "states", 'only one state can have role = "volume"'
+        reported = {quantity.name for quantity in self.quantities}
+        for name in sorted({*reported, *spec.inputs, *spec.online, *spec.lab}):
+            is_interval = name.endswith(("_lo", "_hi")) and {name, name[:-3]} <= reported
+            if is_interval or name in _TIME_COLUMNS:
+                yield name, "would clash with a column of the same name in tables; rename it"
+
+    def _formulas(self) -> Iterator[tuple[str, Expression]]:
+        for name, formula in self.spec.derivatives.items():
+            yield f"derivatives.{name}", formula
+        for section in ("expressions", "online", "lab"):
+            for name, table in getattr(self.spec, section).items():
+                yield f"{section}.{name}", table.expr

@@ -1,0 +1,116 @@
+"""Units as bioprocess people write them, on top of Pint."""
+
+import math
+import re
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BeforeValidator
+
+if TYPE_CHECKING:
+    import pint
+
+MS_PER_HOUR = 3_600_000
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_QUANTITY = re.compile(rf"\s*({_NUMBER})\s*(.*?)\s*")
+_DURATION_MS = {"ms": 1, "s": 1000, "min": 60_000, "h": MS_PER_HOUR, "d": 24 * MS_PER_HOUR}
+_SPELLED_OUT = {"sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d"}
+_DEFINITIONS = (
+    "cell = [cell] = cells",
+    "optical_density = [optical_density] = OD",
+    "normal_liter = liter = NL = Nl = sL = sl = SL",
+    "liter_per_minute = liter / minute = lpm = LPM = slpm = SLPM",
+    "standard_cubic_centimeter_per_minute = milliliter / minute = sccm",
+)
+
+
+@cache
+def _registry() -> "pint.UnitRegistry[float]":
+    import pint  # slow to import, and not needed while units match to the letter
+
+    registry: pint.UnitRegistry[float] = pint.UnitRegistry(on_redefinition="ignore")
+    for definition in _DEFINITIONS:
+        registry.define(definition)
+    return registry
+
+
+@lru_cache(maxsize=1024)
+def _one(unit: str) -> Any:
+    spelled = re.sub(r"(?i)vol[ .-]*%", "%", unit).replace("**", "^").strip()
+    spelled = re.sub(r"\b10\^(\d+)", r"1e\1", spelled)
+    try:
+        if len(spelled) > 60 or spelled.count("^") > 3 or not _is_plain(spelled):
+            raise ValueError
+        return _registry().Quantity(1.0) * _registry().parse_expression(spelled or "1")
+    except Exception:  # Pint's parser raises a dozen unrelated types
+        raise ValueError(f"{unit!r} is not a known unit") from None
+
+
+def _is_plain(unit: str) -> bool:
+    """Pint evaluates arithmetic, so let through no powers but small ones of named units."""
+    return "^" not in re.sub(r"(?<=[^\W\d])\^-?\d(?![\d^])", "", unit)
+
+
+def factor(source: str, target: str) -> float:
+    """What a value in unit `source` is multiplied by to be in unit `target`."""
+    if source.strip() == target.strip():
+        return 1.0
+    if not convertible(source, target):
+        _one(source)
+        raise ValueError(f"{source!r} cannot be converted to {target!r}")
+    ratio = float((_one(source) / _one(target)).to("").magnitude)
+    if not 0 < ratio < math.inf:
+        raise ValueError(f"{source!r} cannot be converted to {target!r}")
+    return ratio
+
+
+def convertible(source: str, target: str) -> bool:
+    try:
+        return source == target or bool(_one(source).dimensionality == _one(target).dimensionality)
+    except ValueError:
+        return False
+
+
+def is_per_volume(unit: str) -> bool:
+    """Whether `unit` is that of a concentration, such as g/L, mM or 1e6 cells/mL."""
+    try:
+        dimensions = _one(unit).dimensionality
+    except ValueError:
+        return re.search(r"/\s*[mµuk]?[lL]\s*$", unit) is not None
+    return bool(dimensions.get("[length]") == -3 or dimensions.get("[optical_density]") == 1)
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """`"1.18 kg/L"` as its number and its unit."""
+    match = _QUANTITY.fullmatch(text) if len(text) < 100 else None
+    if not match or not math.isfinite(float(match[1])):
+        raise ValueError(f"{text!r} is not a number followed by a unit")
+    return float(match[1]), match[2]
+
+
+def magnitude(text: str, unit: str) -> float:
+    """The size of a quantity such as `"1.18 kg/L"` in `unit`."""
+    number, given = split_quantity(text)
+    if not given:
+        raise ValueError(f"{text!r} needs a unit, such as '{number:g} {unit}'")
+    return number * factor(given, unit)
+
+
+def milliseconds(duration: str) -> int:
+    """A duration such as `"30 s"` or `"1.5 h"`."""
+    number, unit = split_quantity(duration)
+    unit = _SPELLED_OUT.get(unit.lower().removesuffix("s"), unit)
+    if number == 0:
+        return 0
+    if unit not in _DURATION_MS or not 0 < number < 1e9:
+        raise ValueError(f"{duration!r} is not a duration such as '30 s', '5 min' or '6 h'")
+    return round(number * _DURATION_MS[unit])
+
+
+def _checked_duration(given: object) -> str:
+    milliseconds(str(given))
+    return str(given)
+
+
+Duration = Annotated[str, BeforeValidator(_checked_duration)]
