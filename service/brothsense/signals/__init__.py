@@ -1,0 +1,1 @@
+"""From raw readings to the inputs and observations of a model, using only the past."""

@@ -1,0 +1,124 @@
+"""Everything between a run's raw readings and its model.
+
+Each result depends only on a bounded stretch of readings before it, and nothing is carried from
+one call to the next. So it is the same however cycles are batched, and after any rollback.
+"""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from brothsense import units
+from brothsense.arrays import Floats, Ints
+from brothsense.errors import InputError
+from brothsense.models.model import Model
+from brothsense.signals import channels, feeds
+from brothsense.signals.conversion import conversions
+from brothsense.signals.offgas import AMBIENT, DRIVERS, gas_rate
+from brothsense.signals.series import EMPTY, Series
+from brothsense.signals.settings import SignalSettings
+from brothsense.signals.smoothing import SPIKE_WINDOW
+
+FEED_WINDOW = "5 min"
+_ALWAYS = np.array([np.iinfo(np.int64).min // 2])
+
+
+class Readings(Protocol):
+    def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
+        """Raw readings after `start` up to `end`, and as many as `earlier` of those before."""
+
+
+class Conditioner:
+    def __init__(self, model: Model, signals: Mapping[str, SignalSettings]) -> None:
+        self._model = model
+        self._configured = signals
+        self._conversions = conversions(model, signals)
+        self._settings = {name: signals.get(name, SignalSettings()) for name in self._conversions}
+        # A rate that is configured itself is not derived from the gas signals as well.
+        self._gas_rates = {
+            name: self._gas_factor(name)
+            for name, driver in DRIVERS.items()
+            if name in model.spec.online and name not in signals and driver in signals
+        }
+        for needed in ("co2_out", "air") if self._gas_rates else ():
+            if needed not in signals:
+                raise InputError("is needed to derive rates from the off-gas", f"signals.{needed}")
+
+    @property
+    def signals(self) -> list[str]:
+        """The signals whose readings would be used."""
+        gases = (
+            {*DRIVERS.values(), "air", *AMBIENT}
+            - self._model.spec.inputs.keys()
+            - self._model.spec.online.keys()
+        )
+        return [
+            name
+            for name, signal in self._settings.items()
+            if signal.value is None
+            and name not in self._gas_rates
+            and (name not in gases or (name in self._configured and bool(self._gas_rates)))
+        ]
+
+    def unit(self, signal: str) -> str:
+        return self._conversions[signal].unit
+
+    def inputs(self, source: Readings, starts: Ints, ends: Ints) -> Floats:
+        """The mean of each input over each stretch; NaN where it is unknown."""
+        means = np.empty((len(starts), len(self._model.spec.inputs)))
+        for column, (name, spec) in enumerate(self._model.spec.inputs.items()):
+            rate = self._input(source, name, int(starts[0]), int(ends[-1]))
+            if spec.default is not None and name not in self._configured:
+                rate = Series(np.append(_ALWAYS, rate.times), np.append(spec.default, rate.values))
+            means[:, column] = np.clip(feeds.mean_between(rate, starts, ends), spec.min, spec.max)
+        return means
+
+    def observe(self, source: Readings, channel: str, edges: Ints) -> channels.Observed:
+        """An online channel's observation in each cycle, from one of the `edges` to the next."""
+        spec = self._model.spec.online[channel]
+        signal = DRIVERS[channel] if channel in self._gas_rates else channel
+        settings = self._settings[signal]
+        smooth_ms = units.milliseconds(settings.smooth or "0 s")
+        series = self._read(source, signal, int(edges[0]) - smooth_ms, int(edges[-1]), SPIKE_WINDOW)
+        if channel in self._gas_rates and len(series.times):
+            series = self._gas_rate(source, channel, series.times)
+        correlation_ms = units.milliseconds(spec.correlation)
+        return channels.observe(
+            series, edges, spec.sd, correlation_ms, smooth_ms, settings.spike_limit
+        )
+
+    def _read(self, source: Readings, name: str, start: int, end: int, earlier: int) -> Series:
+        constant, conversion = self._settings[name].value, self._conversions[name]
+        if constant is None:
+            times, raw = source.readings(name, start, end, earlier)
+        else:
+            times, raw = _ALWAYS, np.array([constant])
+        return Series(times, raw * conversion.gain + conversion.offset) if len(times) else EMPTY
+
+    def _input(self, source: Readings, name: str, start: int, end: int) -> Series:
+        settings = self._settings[name]
+        if settings.kind == "rate":
+            return self._read(source, name, start, end, earlier=1)
+        window_ms = units.milliseconds(settings.smooth or FEED_WINDOW)
+        total = self._read(
+            source, name, start - window_ms - feeds.tick_ms(window_ms), end, earlier=2
+        )
+        return feeds.rate_of(total, start, end, window_ms, self._conversions[name].max_rate)
+
+    def _gas_rate(self, source: Readings, name: str, times: Ints) -> Series:
+        gases = {gas: np.full(len(times), percent) for gas, percent in AMBIENT.items()}
+        for gas in ("air", *DRIVERS.values(), *AMBIENT):
+            if gas in self._configured:
+                gases[gas] = self._read(source, gas, int(times[0]), int(times[-1]), 1).held_at(
+                    times
+                )
+        return Series(times, gas_rate(name, gases.pop("air"), gases) * self._gas_rates[name])
+
+    def _gas_factor(self, name: str) -> float:
+        try:
+            return units.factor("mol/h", self._model.spec.online[name].unit)
+        except ValueError as error:
+            raise InputError(
+                f"cannot be derived from the off-gas: {error}", f"online.{name}"
+            ) from None
