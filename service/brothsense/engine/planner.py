@@ -1,0 +1,103 @@
+"""Turns a stretch of the journal into the steps an estimator takes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from brothsense.arrays import Floats, Ints, Records
+from brothsense.engine.events import Event, scalings
+from brothsense.engine.journal import Journal
+from brothsense.engine.settings import RunSettings
+from brothsense.estimators.contract import OBSERVATION, STEP, Steps
+from brothsense.units import MS_PER_HOUR
+
+# A reading this fresh counts as taken at the cycle's end. An older one splits the cycle.
+_FRESH_MS = 120_000
+
+
+class Planner:
+    def __init__(self, settings: RunSettings, journal: Journal) -> None:
+        self._settings, self._journal, self._model = settings, journal, settings.model
+
+    def plan(self, first_cycle: int, last_cycle: int) -> Steps:
+        """Cycles end on a fixed grid, and are split wherever something happened inside them.
+
+        Cycle 0 is the instant of the run's start. Things that happened at the same time are put
+        in an order of their content, so that the order of their arrival leaves no trace.
+        """
+        cycle_ms = self._settings.cycle_ms
+        grid = np.arange(first_cycle, last_cycle + 1) * cycle_ms
+        after = max((first_cycle - 1) * cycle_ms, -1)
+        events = sorted(
+            (e for e in self._journal.events() if after < e.time <= grid[-1]), key=_order
+        )
+        event_times = np.array([event.time for event in events], dtype=np.int64)
+        # No online value may mix readings from both sides of a bolus.
+        edges = np.unique(np.concatenate([[after], grid, event_times]))
+        observations = np.concatenate([*self._online(edges), self._lab(after, int(grid[-1]))])
+        observations = observations[
+            np.lexsort([observations[key] for key in reversed(OBSERVATION.names or ())])
+        ]
+        times = observations["time"].astype(np.int64)
+        observations["time"] /= MS_PER_HOUR
+        # Each event ends a step of its own, which may have no length.
+        ends = np.sort(
+            np.concatenate([np.setdiff1d(np.union1d(grid, times), event_times), event_times])
+        )
+        starts = np.concatenate([[max(after, 0)], ends[:-1]])
+        cycles, places = -(-ends // cycle_ms), np.arange(len(ends))
+        table = np.zeros(len(ends), STEP)
+        table["start"], table["end"] = starts / MS_PER_HOUR, ends / MS_PER_HOUR
+        table["cycle"], table["place"] = cycles, places - np.searchsorted(cycles, cycles)
+        table["stop"] = np.searchsorted(times, ends, side="right")
+        table["first"][1:] = table["stop"][:-1]
+        table["reports"] = np.append(np.diff(cycles) > 0, True)
+        inputs = self._settings.conditioner.inputs(self._journal, starts, ends)
+        at = np.flatnonzero(np.isin(ends, event_times))
+        return Steps(table, observations, inputs, *self._jumps(events, at, table))
+
+    def _online(self, edges: Ints) -> Iterator[Records]:
+        """Observations, as yet with times in milliseconds."""
+        for channel, (name, spec) in enumerate(self._model.spec.online.items()):
+            times, values, weights = self._settings.conditioner.observe(self._journal, name, edges)
+            table = np.empty(len(times), OBSERVATION)
+            table[:] = (0, channel, 0, spec.sd.absolute, spec.sd.relative, 0, 0, 0)
+            table["time"] = np.where(edges[1:] - times <= _FRESH_MS, edges[1:], times)
+            table["value"], table["weight"] = values, weights
+            yield table[weights > 0]
+
+    def _lab(self, after: int, end: int) -> Records:
+        lab, first = self._model.spec.lab, len(self._model.spec.online)
+        channels = {name: first + index for index, name in enumerate(lab)}
+        rows = [
+            (
+                result.time,
+                channels[name],
+                v.mean,
+                v.standard_error(lab[name].sd),
+                0,
+                1,
+                v.side,
+                result.id,
+            )
+            for result in self._journal.lab_results()
+            if after < result.time <= end
+            for name, v in result.values.items()
+        ]
+        return np.array(rows, OBSERVATION)
+
+    def _jumps(self, events: list[Event], at: Ints, table: Records) -> tuple[Floats, Ints]:
+        states = self._model.spec.states
+        amounts = np.zeros((len(table), len(states)))
+        for step, event in zip(at, events, strict=True):
+            table["jumps"][step] = event.volume > 0 or bool(event.amounts)
+            table["added" if event.kind == "bolus" else "removed"][step] = event.volume
+            amounts[step] = [event.amounts.get(name, 0.0) for name in states]
+        return amounts, np.array(
+            list(scalings(self._model).values()) if events else [], dtype=np.int64
+        )
+
+
+def _order(event: Event) -> tuple[object, ...]:
+    """Broth is drawn before a bolus at the same time goes in."""
+    return event.time, event.kind == "bolus", event.volume, sorted(event.amounts.items())
