@@ -1,0 +1,1 @@
+"""Runs, their journals and their estimates in SQL."""

@@ -1,0 +1,101 @@
+"""The journal's lab results and events, with their corrections."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from sqlalchemy import Connection, insert, select
+
+from brothsense import times
+from brothsense.store.database import Database
+from brothsense.store.runs import reserve_sequence
+from brothsense.store.tables import entries
+
+Kind = Literal["lab", "event"]
+
+
+@dataclass(frozen=True)
+class Version:
+    content: dict[str, Any] | None  # None withdraws; otherwise it has a "time" in the run
+    known_at: int
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class Item:
+    """A lab result or an event: its first entry and all that amend it."""
+
+    id: int
+    versions: list[Version] = field(default_factory=list)
+
+    @property
+    def withdrawn(self) -> bool:
+        return self.versions[-1].content is None
+
+    @property
+    def content(self) -> dict[str, Any]:
+        """As last stated, even if withdrawn since."""
+        return next(v.content for v in reversed(self.versions) if v.content is not None)
+
+
+class EntryWriter:
+    """Reads and appends within one transaction, so that checks for repeats hold."""
+
+    def __init__(self, connection: Connection, run_id: int, kind: Kind) -> None:
+        self._connection, self._run_id, self._kind = connection, run_id, kind
+
+    def items(self) -> dict[int, Item]:
+        query = select(entries).where(
+            entries.c.run_id == self._run_id, entries.c.kind == self._kind
+        )
+        items: dict[int, Item] = {}
+        for row in self._connection.execute(query.order_by(entries.c.sequence)):
+            item = items.setdefault(row.amends or row.id, Item(row.id))
+            item.versions.append(
+                Version(row.content and json.loads(row.content), row.known_at, row.reason)
+            )
+        return items
+
+    def append(
+        self, content: dict[str, Any] | None, amends: Item | None = None, reason: str | None = None
+    ) -> int:
+        """Returns the item's id."""
+        affected = [stated["time"] for stated in (content, amends and amends.content) if stated]
+        statement = insert(entries).values(
+            run_id=self._run_id,
+            sequence=reserve_sequence(self._connection, self._run_id, 1),
+            kind=self._kind,
+            amends=amends and amends.id,
+            first_ms=min(affected),
+            known_at=times.now(),
+            reason=reason,
+            content=content and json.dumps(content, allow_nan=False),
+        )
+        entry_id = int(self._connection.execute(statement.returning(entries.c.id)).scalar_one())
+        return amends.id if amends else entry_id
+
+
+class EntryLog:
+    def __init__(self, database: Database, kind: Kind) -> None:
+        self._database, self._kind = database, kind
+
+    def items(self, run_id: int) -> dict[int, Item]:
+        with self._database.reading() as connection:
+            return EntryWriter(connection, run_id, self._kind).items()
+
+    @contextmanager
+    def writing(self, run_id: int) -> Iterator[EntryWriter]:
+        with self._database.writing() as connection:
+            reserve_sequence(connection, run_id, 0)  # locks the run
+            yield EntryWriter(connection, run_id, self._kind)
+
+    def run_of(self, item_id: int) -> int | None:
+        is_item = (
+            entries.c.id == item_id,
+            entries.c.kind == self._kind,
+            entries.c.amends.is_(None),
+        )
+        with self._database.reading() as connection:
+            return connection.execute(select(entries.c.run_id).where(*is_item)).scalar()

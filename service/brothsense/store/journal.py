@@ -1,0 +1,67 @@
+"""A run's stored journal, as the engine reads it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import func, select
+
+from brothsense.engine.events import Event
+from brothsense.engine.lab import LabResult, LabValue
+from brothsense.signals.series import Series
+from brothsense.store.database import Database
+from brothsense.store.entries import EntryLog, Item
+from brothsense.store.readings import ReadingLog
+from brothsense.store.tables import entries, readings
+
+
+def lab_result(item: Item) -> LabResult:
+    values = {
+        analyte: LabValue(tuple(value["replicates"]), value["side"], value["sd"])
+        for analyte, value in item.content["values"].items()
+    }
+    return LabResult(item.id, item.content["time"], values)
+
+
+def event(item: Item) -> Event:
+    content: dict[str, Any] = item.content
+    return Event(item.id, content["time"], content["kind"], content["volume"], content["amounts"])
+
+
+class StoredJournal:
+    def __init__(self, database: Database, run_id: int) -> None:
+        self._database, self._run_id = database, run_id
+        self._readings = ReadingLog(database, run_id)
+        self._results: list[LabResult] = []
+        self._events: list[Event] = []
+        self._load_entries()
+
+    def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
+        return self._readings.readings(signal, start, end, earlier)
+
+    def lab_results(self) -> Iterable[LabResult]:
+        return self._results
+
+    def events(self) -> Iterable[Event]:
+        return self._events
+
+    def refresh(self, seen: int) -> int | None:
+        """Take in the entries after number `seen`, and return the earliest time they are about."""
+        with self._database.reading() as connection:
+            entry, reading = (
+                connection.execute(
+                    select(func.min(table.c.first_ms)).where(
+                        table.c.run_id == self._run_id, table.c.sequence > seen
+                    )
+                ).scalar()
+                for table in (entries, readings)
+            )
+        if entry is not None:
+            self._load_entries()
+        return min((time for time in (entry, reading) if time is not None), default=None)
+
+    def _load_entries(self) -> None:
+        results, events = (
+            EntryLog(self._database, kind).items(self._run_id) for kind in ("lab", "event")
+        )
+        self._results = [lab_result(item) for item in results.values() if not item.withdrawn]
+        self._events = [event(item) for item in events.values() if not item.withdrawn]

@@ -1,0 +1,82 @@
+"""The journal's raw readings."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sqlalchemy import bindparam, func, insert, select
+
+from brothsense import times
+from brothsense.signals.series import EMPTY, Series, combine
+from brothsense.store.database import Database
+from brothsense.store.runs import reserve_sequence
+from brothsense.store.tables import readings
+
+_READING = np.dtype([("time", "<i8"), ("value", "<f8")])
+_MOST_IN_A_ROW = 2000
+
+_OF_SIGNAL = select(readings.c.sequence, readings.c.last_ms, readings.c.data).where(
+    readings.c.run_id == bindparam("run"), readings.c.signal == bindparam("signal")
+)
+_OVERLAPPING = _OF_SIGNAL.where(
+    readings.c.last_ms > bindparam("start"), readings.c.first_ms <= bindparam("end")
+)
+_BEFORE = (
+    _OF_SIGNAL.where(readings.c.last_ms <= bindparam("start"))
+    .order_by(readings.c.last_ms.desc())
+    .limit(bindparam("limit"))
+)
+
+
+class ReadingLog:
+    def __init__(self, database: Database, run_id: int) -> None:
+        self._database, self._run_id = database, run_id
+
+    def append(self, series: Mapping[str, Series]) -> None:
+        rows: list[dict[str, Any]] = []
+        for signal, (instants, values) in series.items():
+            packed = np.empty(len(instants), _READING)
+            packed["time"], packed["value"] = instants, values
+            for first in range(0, len(packed), _MOST_IN_A_ROW):
+                part = packed[first : first + _MOST_IN_A_ROW]
+                span = {"first_ms": int(part["time"][0]), "last_ms": int(part["time"][-1])}
+                rows.append({"signal": signal, "data": part.tobytes(), **span})
+        if not rows:
+            return
+        with self._database.writing() as connection:
+            first = reserve_sequence(connection, self._run_id, len(rows))
+            common = {"run_id": self._run_id, "known_at": times.now()}
+            connection.execute(
+                insert(readings),
+                [row | common | {"sequence": n} for n, row in enumerate(rows, first)],
+            )
+
+    def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
+        key = {"run": self._run_id, "signal": signal, "start": start}
+        with self._database.reading() as connection:
+            inside = connection.execute(_OVERLAPPING, key | {"end": end}).all()
+            limit = earlier + 1
+            while True:
+                before = connection.execute(_BEFORE, key | {"limit": limit}).all()
+                series = _unpack([*before, *inside])
+                # Rows can overlap, so only what is later than the oldest row is surely complete.
+                if (
+                    len(before) < limit
+                    or len(series.window(before[-1].last_ms, start, 0).times) >= earlier
+                ):
+                    return series.window(start, end, earlier)
+                limit *= 4
+
+    def latest_time(self) -> int | None:
+        with self._database.reading() as connection:
+            query = select(func.max(readings.c.last_ms)).where(readings.c.run_id == self._run_id)
+            return connection.execute(query).scalar()
+
+
+def _unpack(rows: Sequence[Any]) -> Series:
+    if not rows:
+        return EMPTY
+    packed = np.frombuffer(
+        b"".join(row[2] for row in sorted(rows, key=lambda row: row[0])), _READING
+    )
+    return combine([Series(packed["time"], packed["value"])])
