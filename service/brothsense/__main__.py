@@ -1,0 +1,5 @@
+"""`python -m brothsense`."""
+
+from brothsense.cli import main
+
+main()

@@ -1,0 +1,122 @@
+"""How well published estimates foretold the lab values, beside two simpler ways of guessing."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from brothsense.engine.archive import Rows
+from brothsense.engine.recording import Recording, Report, play
+from brothsense.engine.settings import RunSettings
+from brothsense.models.system import compile_system, evaluate_outputs
+from brothsense.units import MS_PER_HOUR
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One measured lab value and what each method said of it before it was known."""
+
+    analyte: str
+    time_h: float
+    measured: float
+    estimate: float
+    open_loop: float
+    last_held: float
+
+
+@dataclass(frozen=True)
+class Score:
+    """Root mean square errors."""
+
+    analyte: str
+    count: int
+    estimate: float
+    open_loop: float
+    last_held: float
+
+
+def compare(settings: RunSettings, recording: Recording, published: Rows) -> list[Comparison]:
+    """Values beyond a detection limit have no error to speak of, and are left out."""
+    if not recording.reports:
+        return []
+    bare = settings.replace(estimator="open-loop", options={})
+    unaided = play(
+        bare,
+        Recording(
+            recording.series, [Report(r.result, 0) for r in recording.reports], recording.events
+        ),
+    )
+    estimate, open_loop = _Reader(settings, published), _Reader(bare, unaided.history("revised"))
+    comparisons = []
+    for report in sorted(recording.reports, key=lambda report: report.result.time):
+        time = report.result.time
+        for analyte, value in report.result.values.items():
+            if value.side == 0:
+                held = _last_known(recording.reports, analyte, time)
+                comparisons.append(
+                    Comparison(
+                        analyte,
+                        time / MS_PER_HOUR,
+                        value.mean,
+                        estimate.before(report, analyte, open_loop.at(0, analyte)),
+                        open_loop.between(time, analyte),
+                        open_loop.at(0, analyte) if held is None else held,
+                    )
+                )
+    return comparisons
+
+
+def score(comparisons: Sequence[Comparison]) -> list[Score]:
+    scores = []
+    for analyte in dict.fromkeys(comparison.analyte for comparison in comparisons):
+        own = [c for c in comparisons if c.analyte == analyte]
+        errors = np.array([(c.estimate, c.open_loop, c.last_held) for c in own]) - [
+            [c.measured] for c in own
+        ]
+        scores.append(Score(analyte, len(own), *np.sqrt(np.mean(errors**2, axis=0)).tolist()))
+    return scores
+
+
+def _last_known(reports: Sequence[Report], analyte: str, time: int) -> float | None:
+    known = [
+        r.result
+        for r in reports
+        if r.known_at <= time and r.result.time < time and analyte in r.result.values
+    ]
+    return max(known, key=lambda result: result.time).values[analyte].mean if known else None
+
+
+class _Reader:
+    """What a lab channel would read according to a history."""
+
+    def __init__(self, settings: RunSettings, rows: Rows) -> None:
+        self._settings, self._rows, self._model = settings, rows, settings.model
+        self._system = compile_system(self._model)
+        self._columns = {quantity.name: i for i, quantity in enumerate(self._model.quantities)}
+
+    def at(self, cycle: int, analyte: str) -> float:
+        spec, system, values = self._model.spec, self._system, self._rows.value[cycle]
+        if (name := spec.lab[analyte].expr.text.strip()) in self._columns:
+            return float(values[self._columns[name]])
+        point = values[: system.n_estimated].copy()
+        logarithmic = system.components["logarithmic"][: system.n_estimated]
+        point[logarithmic] = np.log(point[logarithmic])
+        hours = cycle * self._settings.cycle_ms / MS_PER_HOUR
+        outputs = evaluate_outputs(system, point[:, None], self._rows.inputs[cycle].copy(), hours)
+        return float(outputs[len(spec.online) + list(spec.lab).index(analyte), 0])
+
+    def between(self, time: int, analyte: str) -> float:
+        share, earlier = math.modf(time / self._settings.cycle_ms)
+        first, second = (
+            self.at(int(earlier), analyte),
+            self.at(self._settings.cycle_of(time), analyte),
+        )
+        return first + share * (second - first)
+
+    def before(self, report: Report, analyte: str, initial: float) -> float:
+        """At the sampling time; or the row before it, if the next already knew the result."""
+        cycle = self._settings.cycle_of(report.result.time)
+        if self._settings.cycle_of(report.known_at) > cycle:
+            return self.between(report.result.time, analyte)
+        return self.at(cycle - 1, analyte) if cycle else initial

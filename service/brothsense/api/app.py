@@ -1,0 +1,27 @@
+"""The web application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from brothsense.api import (
+    estimates,
+    events,
+    lab_results,
+    probes,
+    problems,
+    reactors,
+    readings,
+    runs,
+)
+from brothsense.runtime.service import Service
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPI(title="brothsense", version=version("brothsense"), redoc_url=None)
+    app.state.service = service
+    problems.install(app)
+    app.include_router(probes.router)
+    for routes in (reactors, runs, estimates, lab_results, events, readings):
+        app.include_router(routes.router, prefix="/api/v1", responses=problems.RESPONSES)
+    return app

@@ -1,0 +1,76 @@
+"""What the routes share."""
+
+import math
+from typing import Annotated, Generic, TypeVar
+
+from fastapi import Depends, Path, Query, Request
+from pydantic import AfterValidator, BaseModel, Field, PlainSerializer
+
+from brothsense import times
+from brothsense.runtime.reactor import Reactor
+from brothsense.runtime.service import Service
+from brothsense.store.runs import Run
+
+T = TypeVar("T")
+
+
+def _printable(text: str) -> str:
+    if not text.strip() or any(c < " " or "\ud800" <= c <= "\udfff" for c in text):
+        raise ValueError("must not be blank or hold control characters")
+    return text.strip()
+
+
+Label = Annotated[
+    str, Field(max_length=200, coerce_numbers_to_str=True), AfterValidator(_printable)
+]
+Reason = Annotated[str, Field(max_length=2000), AfterValidator(_printable)]
+TimeText = Annotated[
+    str,
+    Field(
+        max_length=64,
+        examples=["2026-03-01T14:30:00+01:00"],
+        description="Without an offset: in the service's time zone",
+    ),
+]
+Instant = Annotated[int, PlainSerializer(times.to_text, return_type=str)]
+ItemId = Annotated[int, Path(ge=1, lt=2**31)]
+
+
+class Items(BaseModel, Generic[T]):
+    items: list[T]
+
+
+def number_or_none(number: float) -> float | None:
+    return float(number) if math.isfinite(number) else None
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+TheService = Annotated[Service, Depends(_service)]
+
+
+async def _reactor(reactor: str, service: TheService) -> Reactor:
+    return service.reactor(reactor)
+
+
+TheReactor = Annotated[Reactor, Depends(_reactor)]
+
+
+def _run(
+    reactor: TheReactor,
+    run: Annotated[
+        Label | None,
+        Query(description="Name or id; by default the one under way, or else the last"),
+    ] = None,
+) -> Run:
+    return reactor.find_run(run)
+
+
+TheRun = Annotated[Run, Depends(_run)]
+
+
+def instant(service: Service, text: str, field: str) -> int:
+    return times.parse(text, service.config.service.zone, field)

@@ -1,0 +1,73 @@
+"""Starting, listing and ending runs."""
+
+from fastapi import APIRouter
+from pydantic import BaseModel
+
+from brothsense.api.common import Instant, Items, Label, TheReactor, TheService, TimeText, instant
+from brothsense.documents import Table
+from brothsense.engine.settings import Tuning
+from brothsense.store.runs import Run
+
+router = APIRouter(prefix="/reactors/{reactor}/runs", tags=["runs"])
+
+
+class NewRun(Tuning):
+    name: Label
+    started_at: TimeText | None = None
+
+
+class Ending(Table):
+    ended_at: TimeText | None = None
+
+
+class RunReply(BaseModel):
+    id: int
+    name: str
+    started_at: Instant
+    ended_at: Instant | None
+    model: str
+    estimator: str
+    cycle_s: float
+
+
+def describe_run(run: Run) -> RunReply:
+    return RunReply(
+        id=run.id,
+        name=run.name,
+        started_at=run.started_at,
+        ended_at=run.ended_at,
+        model=run.settings.model.name,
+        estimator=run.settings.estimator,
+        cycle_s=run.settings.cycle_ms / 1000,
+    )
+
+
+@router.get("")
+def list_runs(reactor: TheReactor) -> Items[RunReply]:
+    """The latest first."""
+    return Items(items=[describe_run(run) for run in reactor.runs.all()])
+
+
+@router.post("", status_code=201)
+def start_run(reactor: TheReactor, service: TheService, body: NewRun) -> RunReply:
+    """Freezes the reactor's model and settings, with any changes given here, for the whole run."""
+    started_at = (
+        None if body.started_at is None else instant(service, body.started_at, "started_at")
+    )
+    return describe_run(reactor.start_run(body.name, started_at, body))
+
+
+@router.post("/{run:path}/end")
+def end_run(
+    reactor: TheReactor, service: TheService, run: Label, body: Ending | None = None
+) -> RunReply:
+    """Lab results for the run can still be posted afterwards."""
+    ended_at = (
+        instant(service, body.ended_at, "ended_at") if body and body.ended_at is not None else None
+    )
+    return describe_run(reactor.end_run(reactor.find_run(run), ended_at))
+
+
+@router.get("/{run:path}")
+def get_run(reactor: TheReactor, run: Label) -> RunReply:
+    return describe_run(reactor.find_run(run))

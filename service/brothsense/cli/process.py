@@ -1,0 +1,29 @@
+"""Running until the user or the system says stop."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+from collections.abc import Coroutine
+
+
+def run_until_stopped(main: Coroutine[object, object, None]) -> None:
+    """Ctrl-C and SIGTERM cancel `main`, which then cleans up. A second signal ends the process."""
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    for ours in ("brothsense", "brothsense_sim"):
+        logging.getLogger(ours).setLevel(logging.INFO)
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # we report its failures, once each
+
+    async def supervise() -> None:
+        loop, task = asyncio.get_running_loop(), asyncio.ensure_future(main)
+
+        def stop(number: int, _: object) -> None:
+            signal.signal(number, signal.SIG_DFL)
+            loop.call_soon_threadsafe(task.cancel)
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, stop)
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+
+    asyncio.run(supervise())

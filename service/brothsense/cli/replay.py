@@ -1,0 +1,79 @@
+"""`brothsense replay`."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from brothsense.errors import InputError
+
+
+def replay(
+    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
+    model: Annotated[str | None, typer.Option(help="A catalogue name or a model file.")] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A configuration, in place of --model.")
+    ] = None,
+    reactor: Annotated[str | None, typer.Option(help="Which one, if it has several.")] = None,
+    run: Annotated[Path | None, typer.Option(help="A run folder.")] = None,
+    online: Annotated[
+        list[Path] | None, typer.Option(help="Online data, in place of --run.")
+    ] = None,
+    lab: Annotated[list[Path] | None, typer.Option(help="Lab results, with --online.")] = None,
+    estimator: Annotated[str | None, typer.Option(help="By default the model's choice.")] = None,
+    cycle: Annotated[
+        str | None, typer.Option(help='Time between estimates, such as "5 min".')
+    ] = None,
+    particles: Annotated[int | None, typer.Option(help="For pf.")] = None,
+    seed: Annotated[int | None, typer.Option(help="For pf.")] = None,
+    set_: Annotated[
+        list[str] | None, typer.Option("--set", help="Such as initial.X=1.3 or online.CER.sd=5%.")
+    ] = None,
+    adapt: Annotated[str | None, typer.Option(help="Parameters to adapt: a,b or none.")] = None,
+    lab_delay: Annotated[
+        str | None, typer.Option(help="From sampling to result; overrides reported_h.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(help="The run's start, for files with time stamps.")
+    ] = None,
+    view: Annotated[
+        Literal["published", "revised"], typer.Option(help="As shown at the time, or in hindsight.")
+    ] = "published",
+) -> None:
+    """Estimate a past run from its files, and score the estimates against its lab values."""
+    from brothsense.analysis.scores import compare, score
+    from brothsense.cli import display
+    from brothsense.engine.recording import play
+    from brothsense.files.estimates import estimate_columns, to_csv
+    from brothsense.files.output import check_output, write_output
+    from brothsense.runtime.replay import choose_files, choose_source, load_past_run, make_tuning
+
+    assignments = dict(map(_assignment, set_ or []))
+    tuning = make_tuning(
+        assignments, adapt, estimator=estimator, cycle=cycle, particles=particles, seed=seed
+    )
+    source, files = (
+        choose_source(model, config, reactor),
+        choose_files(run, online or [], lab or []),
+    )
+    check_output(out, [*files.online, *files.lab, *files.events, Path(model or config or "")])
+    past = load_past_run(*source, files, tuning, lab_delay, start)
+    display.notes(past.notes)
+    with display.progress("Estimating", past.recording.last_cycle(past.settings)) as advance_to:
+        archive = play(past.settings, past.recording, advance_to)
+    write_output(out, to_csv(estimate_columns(past.settings, archive.history(view))))
+    display.notes(display.doubts(past.settings, archive))
+    display.scores(
+        past.settings, score(compare(past.settings, past.recording, archive.history("published")))
+    )
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{text!r} is not of the form initial.X=1.3", "--set")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()

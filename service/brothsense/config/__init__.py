@@ -1,0 +1,1 @@
+"""The configuration file: the service, its reactors, and where their signals come from."""

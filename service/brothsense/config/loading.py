@@ -1,0 +1,80 @@
+"""Reading a configuration, together with the model files it names."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from brothsense.config.reactor import ReactorConfig
+from brothsense.config.service import ServiceConfig
+from brothsense.documents import Table, parse_toml, read_text, validate
+from brothsense.engine.settings import RunSettings, Tuning, settle
+from brothsense.errors import InputError, unknown
+from brothsense.models.loading import catalogue, load_model
+from brothsense.models.model import Model
+
+
+def _checked_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+        raise ValueError("a reactor's name has up to 64 letters, digits, '.', '-' and '_'")
+    return name
+
+
+class ConfigFile(Table):
+    service: ServiceConfig = ServiceConfig()
+    reactors: dict[Annotated[str, AfterValidator(_checked_name)], ReactorConfig] = Field(
+        min_length=1
+    )
+
+
+@dataclass(frozen=True)
+class ReactorSetup:
+    """A reactor's configuration, checked against its model."""
+
+    name: str
+    config: ReactorConfig
+    model: Model
+
+    def settings(self, *tunings: Tuning) -> RunSettings:
+        return settle(self.model, self.config.signals, self.config, *tunings)
+
+
+@dataclass(frozen=True)
+class Config:
+    service: ServiceConfig
+    reactors: dict[str, ReactorSetup]
+    folder: Path  # what relative paths start from
+
+    def only_reactor(self, name: str | None) -> ReactorSetup:
+        """The reactor of that name, which may be left out if there is just one."""
+        if name is None and len(self.reactors) > 1:
+            raise InputError(f"say which of {', '.join(self.reactors)} is meant", "reactor")
+        if name is not None and name not in self.reactors:
+            raise InputError(unknown("reactor", name, self.reactors), "reactor")
+        return self.reactors[name or next(iter(self.reactors))]
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    path = Path(path)
+    return build_config(parse_toml(read_text(path), str(path)), str(path), path.resolve().parent)
+
+
+def build_config(document: dict[str, Any], source: str, folder: Path) -> Config:
+    file = validate(ConfigFile, document, source)
+    reactors = {}
+    for name, reactor in file.reactors.items():
+        try:
+            model = load_model(
+                reactor.model if reactor.model in catalogue() else folder / reactor.model
+            )
+        except InputError as error:
+            raise InputError(f"reactors.{name}.model: {error}", source) from None
+        reactors[name] = ReactorSetup(name, reactor, model)
+        try:
+            reactors[name].settings()
+        except InputError as error:
+            raise InputError(f"reactors.{name}: {error}", source) from None
+    return Config(file.service, reactors, folder)

@@ -1,0 +1,1 @@
+"""Talking OPC UA with the plant."""

@@ -1,0 +1,1 @@
+"""Running the sensor: live beside reactors, or again over a past run."""

@@ -1,0 +1,31 @@
+"""What time it is at a reactor."""
+
+from brothsense import times
+from brothsense.units import MS_PER_HOUR
+
+# How far people's and instruments' clocks may be ahead of ours.
+SKEW_MS = 60_000
+# A plant's clock that leaps further than this is taken to be wrong.
+LONGEST_LEAP_MS = 30 * 24 * MS_PER_HOUR
+
+
+class Clock:
+    """This computer's time or, if it `follows_source`, the latest time stamp from the plant."""
+
+    def __init__(self, follows_source: bool) -> None:
+        self.follows_source = follows_source
+        self._source: int | None = None
+
+    def now(self) -> int:
+        return self._source if self.follows_source and self._source is not None else times.now()
+
+    def set(self, instant: int) -> None:
+        self._source = instant
+
+    def saw(self, instant: int) -> None:
+        self._source = max(instant, self._source or instant)
+
+    def due_cycle(self, started_at: int, cycle_ms: int) -> int:
+        """The last cycle that is over. By the wall clock, readings get a moment to arrive."""
+        grace = 0 if self.follows_source else min(cycle_ms // 4, 1000)
+        return max((self.now() - started_at - grace) // cycle_ms, 0)

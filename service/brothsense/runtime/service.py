@@ -1,0 +1,118 @@
+"""All reactors of a configuration, with their subscriptions and their schedule."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from datetime import UTC
+from urllib.parse import quote
+
+import numpy as np
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+
+from brothsense.config.loading import Config
+from brothsense.config.secrets import reveal
+from brothsense.engine.recording import Recording, play
+from brothsense.engine.settings import RunSettings
+from brothsense.errors import EstimationError, NotFoundError, unknown
+from brothsense.opcua.client import Tag, subscribe_forever
+from brothsense.opcua.settings import OpcUaSettings
+from brothsense.runtime.reactor import Reactor
+from brothsense.signals.series import Series
+from brothsense.store.database import Database
+
+logger = logging.getLogger(__name__)
+
+_TICK_S = 0.25
+_MOST_THREADS = 32
+
+
+class Service:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        url = reveal(
+            config.service.database, config.folder, "service.database", lambda s: quote(s, safe="")
+        )
+        self.database = Database(url, config.folder)
+        self.reactors = {
+            name: Reactor(setup, self.database) for name, setup in config.reactors.items()
+        }
+        self._threads = ThreadPoolExecutor(min(len(self.reactors), _MOST_THREADS), "cycle")
+        self._ticks: dict[str, Future[None]] = {}
+
+    def reactor(self, name: str) -> Reactor:
+        if name not in self.reactors:
+            raise NotFoundError(unknown("reactor", name, self.reactors))
+        return self.reactors[name]
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Follows the plants and computes cycles; on leaving, journals all that was received."""
+        scheduler = AsyncIOScheduler(timezone=UTC)
+        subscriptions: list[asyncio.Task[None]] = []
+        try:
+            await asyncio.to_thread(self._prepare)
+            subscriptions = [
+                asyncio.create_task(subscribe_forever(*server))
+                for server in self._servers().items()
+            ]
+            # A late tick must still run, since it computes whatever is due by then.
+            scheduler.add_job(
+                self._tick, "interval", seconds=_TICK_S, misfire_grace_time=None, coalesce=True
+            )
+            scheduler.start()
+            yield
+        finally:
+            if scheduler.running:
+                scheduler.shutdown(wait=False)
+            for task in subscriptions:
+                task.cancel()
+            await asyncio.gather(*subscriptions, return_exceptions=True)
+            await asyncio.to_thread(self._close)
+
+    def _prepare(self) -> None:
+        logger.info("Preparing the models; the first time, compiling them takes half a minute")
+        for reactor in self.reactors.values():
+            reactor.resume()
+            _warm_up(reactor.settings)
+
+    def _servers(self) -> dict[OpcUaSettings, list[Tag]]:
+        """Reactors on one server share a connection, as servers limit their sessions."""
+        servers: dict[OpcUaSettings, list[Tag]] = {}
+        for reactor in self.reactors.values():
+            config = reactor.setup.config
+            for signal, node in config.nodes.items():
+                if config.opcua:
+                    servers.setdefault(config.opcua, []).append(Tag(node, signal, reactor.intake))
+        return servers
+
+    async def _tick(self) -> None:
+        """Returns at once, so a reactor that is busy holds up no other."""
+        for name, reactor in self.reactors.items():
+            if name not in self._ticks or self._ticks[name].done():
+                self._ticks[name] = self._threads.submit(_tick_safely, reactor)
+
+    def _close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+        try:
+            for reactor in self.reactors.values():
+                reactor.flush()
+        finally:
+            self.database.close()
+
+
+def _tick_safely(reactor: Reactor) -> None:
+    try:
+        reactor.tick()
+    except Exception:
+        logger.exception("A cycle of %s failed, and will be tried again", reactor.name)
+
+
+def _warm_up(settings: RunSettings) -> None:
+    """Compile now what the first cycle would otherwise have to wait for."""
+    steady = Series(np.array([0, settings.cycle_ms]), np.ones(2))
+    try:
+        play(settings, Recording(dict.fromkeys(settings.conditioner.signals, steady)))
+    except EstimationError:
+        logger.debug("The model cannot take the made-up readings, but is compiled")
