@@ -15,7 +15,9 @@ from brothsense.errors import InputError, unknown
 class Table(BaseModel):
     """A table that refuses unknown keys and suggests the nearest one."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, ser_json_inf_nan="constants"
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -51,13 +52,13 @@ def kernel(function: F) -> F:
 
 
 def routine(function: F) -> F:
-    """For what only kernels call. Having no entry from Python halves the time to compile it."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """For what only kernels call: quicker to compile, and left as plain Python elsewhere."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 def inner(function: F) -> F:
     """A routine that neither makes nor returns arrays, and so need not count references to any."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast(F, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 def _fingerprint(module_name: str) -> str:

@@ -13,7 +13,7 @@ from rich.table import Table
 from brothsense.analysis.scores import Score
 from brothsense.engine.archive import MemoryArchive
 from brothsense.engine.settings import RunSettings
-from brothsense.estimators.contract import ACCEPTED, DISPUTED
+from brothsense.estimators.contract import ACCEPTED, TROUBLES
 
 
 @contextmanager
@@ -38,15 +38,15 @@ def doubts(settings: RunSettings, archive: MemoryArchive) -> Iterator[str]:
         if assessment.verdict != ACCEPTED:
             yield f"at {hours[assessment.cycle]:.4g} h, {assessment.doubt(settings.model)}"
     troubles = [
-        (name, "was unknown", np.isnan(rows.inputs[:, i])) for i, name in enumerate(spec.inputs)
+        (f"{name} is unknown", np.isnan(rows.inputs[:, i])) for i, name in enumerate(spec.inputs)
     ]
-    troubles += [
-        (name, "kept disagreeing with the model", rows.verdict[:, i] == DISPUTED)
-        for i, name in enumerate(spec.online)
-    ]
-    for name, trouble, during in troubles:
+    for i, name in enumerate(spec.online):
+        troubles += [
+            (f"{name} {text}", rows.verdict[:, i] == code) for code, text in TROUBLES.items()
+        ]
+    for trouble, during in troubles:
         if during[1:].any():
-            yield f"{name} {trouble} in {during.sum()} cycles, first at {hours[during][0]:.4g} h"
+            yield f"in {during.sum()} cycles, the first at {hours[during][0]:.4g} h, {trouble}"
 
 
 def scores(settings: RunSettings, rows: Sequence[Score]) -> None:

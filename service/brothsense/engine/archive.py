@@ -48,7 +48,7 @@ class Assessment:
         consequence = (
             "It confirms an earlier result, so the estimate follows it"
             if self.verdict == CHANGE
-            else "It is kept, but flagged as an outlier and down-weighted; check the value and its unit"
+            else "It is kept, but flagged as an outlier and down-weighted; check value and unit"
         )
         expected = f"{self.predicted:.3g} {model.spec.lab[self.analyte].unit}".strip()
         side = "above" if self.surprise > 0 else "below"

@@ -55,6 +55,8 @@ class Engine:
         self._archive.forget_checkpoints(cycle)
         while self._recent and self._recent[-1].cycle >= cycle:
             self._recent.pop()
+        if self._recent and self._recent[-1].cycle < (cycle - 1) // self._spacing * self._spacing:
+            self._recent.clear()  # the archive has a later one
 
     def advance(self, cycle: int, progress: Callable[[int], None] | None = None) -> None:
         """Compute and store every cycle up to `cycle`."""

@@ -61,10 +61,10 @@ class Planner:
         for channel, (name, spec) in enumerate(self._model.spec.online.items()):
             times, values, weights = self._settings.conditioner.observe(self._journal, name, edges)
             table = np.empty(len(times), OBSERVATION)
-            table[:] = (0, channel, 0, spec.sd.absolute, spec.sd.relative, 0, 0, 0)
+            table[:] = (0, channel, 0, spec.sd.absolute, spec.sd.relative, 0, spec.dropout, 0, 0)
             table["time"] = np.where(edges[1:] - times <= _FRESH_MS, edges[1:], times)
             table["value"], table["weight"] = values, weights
-            yield table[weights > 0]
+            yield table[weights >= 0]
 
     def _lab(self, after: int, end: int) -> Records:
         lab, first = self._model.spec.lab, len(self._model.spec.online)
@@ -77,6 +77,7 @@ class Planner:
                 v.standard_error(lab[name].sd),
                 0,
                 1,
+                0,
                 v.side,
                 result.id,
             )

@@ -7,6 +7,8 @@ from brothsense.estimators import particles
 from brothsense.models.system import System, evaluate_outputs
 
 _MOST_STAGES = 60
+# An observation is applied in one go if that leaves this share of the least effective size.
+_AT_ONCE = 0.25
 
 
 class ExtinctError(Exception):
@@ -60,8 +62,10 @@ class Cloud:
         for _ in range(_MOST_STAGES):
             likelihood = particles.log_likelihood(self.outputs[channel], value, variance, side)
             logs, weights, size = particles.reweigh(self.log_weights, likelihood, remaining)
-            if size >= self._least_size:
+            if size >= self._least_size * _AT_ONCE:
                 self.log_weights, self.weights = logs, weights
+                if size < self._least_size:
+                    self._resample()
                 return
             power = self._bearable_power(likelihood, remaining)
             _, self.weights, _ = particles.reweigh(self.log_weights, likelihood, power)

@@ -20,6 +20,13 @@ ACCEPTED = 0
 OUTLIER = 1  # far from the prediction, and given little weight
 DISPUTED = 2  # one of a series of outliers that the model cannot explain; followed slowly
 CHANGE = 3  # confirmed earlier outliers, so the estimate moved to it
+DROPOUT = 4  # next to nothing where much was expected; ignored as a failure of the sensor
+FROZEN = 5  # has not changed at all for too long; ignored likewise
+TROUBLES = {
+    DISPUTED: "keeps disagreeing with the model",
+    DROPOUT: "reads almost nothing and is ignored; check the sensor, and the culture",
+    FROZEN: "is frozen and is ignored; check the sensor",
+}
 
 Z_95 = 1.959963984540054
 
@@ -46,7 +53,8 @@ OBSERVATION = np.dtype(
         ("value", float),
         ("sd", float),  # of one reading: this, plus `relative_sd` times the value
         ("relative_sd", float),
-        ("weight", float),  # how many independent readings the value is worth
+        ("weight", float),  # how many independent readings it is worth; none if frozen
+        ("dropout", float),  # an outlier below this share of the prediction is a sensor's failure
         ("side", np.int64),  # -1: the truth is below `value`, +1: above it, 0: it was measured
         ("result_id", np.int64),  # of a lab value; for the engine alone
     ]

@@ -11,14 +11,15 @@ from pydantic import Field
 
 from brothsense.arrays import Floats, Record
 from brothsense.documents import Table
-from brothsense.estimators.contract import ACCEPTED, DISPUTED, OUTLIER
-from brothsense.jit import kernel
+from brothsense.estimators.contract import ACCEPTED, DISPUTED, DROPOUT, FROZEN, OUTLIER
+from brothsense.jit import inner, kernel
 from brothsense.models.system import System, bounded, clip, evaluate_outputs
 
 _ONLINE_HOURS = 0.25  # for which a channel must disagree, in three updates or more
 _WILD = 20.0  # beyond this surprise a lab value needs two confirmations, since typos repeat
 _SHARED_SD = 2.0  # how far a change may move what is only correlated with the channel
 _REACH = 0.05  # the share of a change that may be left unexplained
+_NEWTON_STEPS = 8
 
 
 class RobustOptions(Table):
@@ -57,9 +58,18 @@ def judge(
     if observation.side * surprise < 0:
         surprise = 0.0  # the prediction is on the reported side of the limit
     streak = streaks[observation.channel]
+    if weight == 0:
+        return surprise, 1e30 * (spread + noise), FROZEN
     if abs(surprise) <= limit:
         streak[0] = 0.0
         return surprise, noise / weight, ACCEPTED
+    if (
+        observation.dropout > 0
+        and predicted > 0
+        and observation.value < observation.dropout * predicted
+    ):
+        streak[0] = 0.0
+        return surprise, 1e30 * (spread + noise), DROPOUT
     time = observation.time
     if streak[0] * surprise <= 0:
         streak[0], streak[1], streak[2] = 0.0, time, -np.inf
@@ -85,39 +95,58 @@ def explain_change(
 
     `joint` is the covariance of a point and, in `row`, the channel. What is correlated with the
     channel moves by a plausible amount, so parameters learn without overshooting. The rest falls
-    on the states that the channel reads. Where the channel is far from linear in those, the move
-    would be a guess, and none is made.
+    on the adapted parameters in the channel's formula, as rates and sensors change abruptly and
+    concentrations seldom do. If it has none, it falls on its states, but only if the formula is
+    close to linear in them: anything else would be a guess.
     """
-    n, states, spread = len(mean), system.n_states, joint[row, row]
-    channel, value, time = observation.channel, observation.value, observation.time
-    # Columns: each state nudged, the point being moved, and the point it started from.
-    points, moved, start = np.empty((n, states + 2)), states, states + 1
+    n, spread, channel = len(mean), joint[row, row], observation.channel
+    # Columns: each component nudged, the point being moved, and the point it started from.
+    points, moved, start = np.empty((n, n + 2)), n, n + 1
     for j in range(n):
-        for i in range(states + 2):
+        for i in range(n + 2):
             points[j, i] = bounded(mean[j], system.components[j])
-    residual = value - evaluate_outputs(system, points, inputs, time)[channel, start]
+    residual = (
+        observation.value
+        - evaluate_outputs(system, points, inputs, observation.time)[channel, start]
+    )
     shared = clip(residual, -_SHARED_SD * np.sqrt(spread), _SHARED_SD * np.sqrt(spread))
+    move = np.zeros(n + system.n_outputs)
     for j in range(n):
-        shifted = mean[j] + (joint[row, j] / spread * shared if spread > 0 else 0.0)
-        for i in range(start):
-            nudge = (
-                1e-6 * (abs(shifted) + system.components[j].negligible) if i == j < states else 0.0
-            )
-            points[j, i] = bounded(shifted, system.components[j]) + nudge
-    outputs = evaluate_outputs(system, points, inputs, time)
-    shares, total = np.empty(states), 1e-300
-    for j in range(states):
-        nudge = points[j, j] - points[j, moved]
-        slope = (outputs[channel, j] - outputs[channel, moved]) / nudge
-        shares[j] = (joint[j, j] + nudge * nudge) * slope
-        total += shares[j] * slope
-    for j in range(states):
-        shifted = points[j, moved] + shares[j] / total * (value - outputs[channel, moved])
-        points[j, moved] = bounded(shifted, system.components[j])
-    outputs = evaluate_outputs(system, points, inputs, time)
-    explains = abs(value - outputs[channel, moved]) <= _REACH * abs(residual)
-    move = np.empty(n + len(outputs))
-    for j in range(len(move)):
-        source = points[j] if j < n else outputs[j - n]
-        move[j] = source[moved] - source[start] if explains else 0.0
-    return move
+        move[j] = joint[row, j] / spread * shared if spread > 0 else 0.0
+    for attempt in range(_NEWTON_STEPS):
+        for j in range(n):
+            value = bounded(points[j, moved] + move[j], system.components[j])
+            for i in range(start):
+                points[j, i] = value
+            points[j, j] += 1e-6 * (abs(value) + system.components[j].negligible)
+        outputs = evaluate_outputs(system, points, inputs, observation.time)
+        left = observation.value - outputs[channel, moved]
+        if abs(left) <= _REACH * abs(residual):
+            for j in range(len(move)):
+                source = points[j] if j < n else outputs[j - n]
+                move[j] = source[moved] - source[start]
+            return move
+        by_parameters = _newton_step(system, points, outputs[channel], joint, left, move)
+        if attempt > 0 and not by_parameters:
+            break
+    return np.zeros(len(move))
+
+
+@inner
+def _newton_step(
+    system: System, points: Floats, readings: Floats, joint: Floats, left: float, move: Floats
+) -> bool:
+    """Share out what is `left` by variance; say whether among parameters, or else among states."""
+    n, by_parameters = len(points), False
+    for j in range(system.n_states, system.n_estimated):
+        by_parameters |= readings[j] != readings[n]
+    total = 1e-300
+    for j in range(n):
+        nudge = points[j, j] - points[j, n]
+        is_free = j < system.n_estimated and (j >= system.n_states) == by_parameters
+        slope = (readings[j] - readings[n]) / nudge if is_free else 0.0
+        move[j] = (joint[j, j] + nudge * nudge) * slope
+        total += move[j] * slope
+    for j in range(n):
+        move[j] *= left / total
+    return by_parameters

@@ -18,9 +18,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import cfunc, types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
-from brothsense.jit import cache_folder, caching_in
+from brothsense.jit import cache_folder, caching_in, inner
 from brothsense.models.expressions import PREFIX, Expression
 from brothsense.models.model import TIME, Model
 
@@ -72,7 +72,7 @@ def _needed_names(named: Mapping[str, Expression], formulas: Iterable[Expression
     return needed
 
 
-@register_jitable  # type: ignore[untyped-decorator]
+@inner
 def _step(value: float) -> float:
     return 1.0 if value >= 0 else 0.0
 

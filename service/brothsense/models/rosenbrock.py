@@ -20,20 +20,14 @@ _MOST_ATTEMPTS = 20_000
 _NUDGE = 1e-8
 
 
-@inner
-def _one() -> int:
-    """The number of lanes in use. A literal 1 would make Numba compile every callee again."""
-    return np.int64(1)  # type: ignore[return-value]
-
-
 @routine
 def integrate_stiff(
     system: System, points: Floats, column: int, inputs: Floats, time: float, end: float
 ) -> None:
     """Advance one point in place, or make it NaN if no step size will do."""
     n = system.n_states
-    block = new_block(system, inputs, _one())
-    load(system, block, points, column, _one())
+    block = new_block(system, inputs, 1)
+    load(system, block, points, column, 1)
     state, new = np.empty(n), np.empty(n)
     for j in range(n):
         state[j] = points[j, column]
@@ -67,7 +61,7 @@ def _differentiate(
     trial, rates = work[0], work[1]
     for j in range(n):
         trial[j, 0] = state[j]
-    evaluate_rates(system, block, trial, time, rates, _one())
+    evaluate_rates(system, block, trial, time, rates, 1)
     for j in range(n):
         for m in range(n + 1):
             jacobian[j, m] = rates[j, 0]
@@ -78,7 +72,7 @@ def _differentiate(
             nudge = nudge if state[m] + nudge < system.components[m].upper else -nudge
         for j in range(n):
             trial[j, 0] = state[j] + (nudge if j == m else 0.0)
-        evaluate_rates(system, block, trial, time + (nudge if m == n else 0.0), rates, _one())
+        evaluate_rates(system, block, trial, time + (nudge if m == n else 0.0), rates, 1)
         for j in range(n):
             # A state held at its bound has a jump in its rate, which is no slope.
             held = (
@@ -107,6 +101,11 @@ def _try_step(
         for m in range(n):
             matrix[j, m] = (1 / (_GAMMA * step) if j == m else 0.0) - jacobian[j, m]
     pivots = _factorise(matrix)
+    sign = 1.0
+    for j in range(n):
+        sign *= 1.0 if (matrix[j, j] > 0) == (pivots[j] == j) else -1.0
+    if sign < 0:  # of the determinant: growth outruns the step, which would leap over a pole
+        return np.inf
     for stage in range(4):
         for j in range(n):
             trial[j, 0] = state[j]
@@ -114,7 +113,7 @@ def _try_step(
             for earlier in range(stage):
                 trial[j, 0] += _A[stage, earlier] * stages[earlier, j]
                 stages[stage, j] += _C[stage, earlier] / step * stages[earlier, j]
-        evaluate_rates(system, block, trial, time + _NODES[stage] * step, rates, _one())
+        evaluate_rates(system, block, trial, time + _NODES[stage] * step, rates, 1)
         for j in range(n):
             stages[stage, j] += rates[j, 0]
         _solve(matrix, pivots, stages[stage])

@@ -104,6 +104,8 @@ class LabChannel(Described):
 
 class OnlineChannel(LabChannel):
     correlation: Duration = "1 min"
+    frozen_after: Duration | None = None
+    dropout: Annotated[Number, Field(ge=0, lt=1)] = 0.0
 
 
 class ModelFile(Table):

@@ -7,7 +7,7 @@ import numpy as np
 
 from brothsense import units
 from brothsense.engine.archive import Rows
-from brothsense.estimators.contract import DISPUTED
+from brothsense.estimators.contract import TROUBLES
 from brothsense.runtime.inbox import Latest
 from brothsense.runtime.reactor import Reactor
 from brothsense.signals.offgas import DRIVERS
@@ -101,6 +101,8 @@ def _doubts(run: Run, recent: Rows) -> list[str]:
         if np.isnan(value)
     ]
     for name, verdicts in zip(spec.online, recent.verdict.T, strict=True):
-        if DISPUTED in verdicts[~np.isnan(verdicts)][-1:]:
-            doubts.append(f"{name} keeps disagreeing with the model")
+        if np.isfinite(verdicts).any() and (
+            trouble := TROUBLES.get(verdicts[np.isfinite(verdicts)][-1])
+        ):
+            doubts.append(f"{name} {trouble}")
     return doubts

@@ -42,7 +42,10 @@ class Inbox:
 
     def note(self, reading: Reading) -> None:
         """Show a reading as the signal's latest, without keeping it for the journal."""
-        self._latest[reading.signal] = Latest(reading.time, reading.value)
+        lost = Latest(reading.time, problem="its source reports it as lost")
+        self._latest[reading.signal] = (
+            lost if math.isnan(reading.value) else Latest(reading.time, reading.value)
+        )
 
     def add(self, reading: Reading) -> None:
         self.note(reading)

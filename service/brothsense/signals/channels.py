@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brothsense.arrays import Floats, Ints
+from brothsense.arrays import Bools, Floats, Ints
 from brothsense.jit import kernel
 from brothsense.models.noise import Noise
 from brothsense.signals.series import Series
@@ -16,11 +16,12 @@ class Observed(NamedTuple):
 
     times: Ints
     values: Floats
-    weights: Floats  # in independent readings; zero for a cycle without any
+    weights: Floats  # in independent readings: zero if the sensor is frozen, NaN if it was not read
 
 
 def observe(
     series: Series,
+    frozen: Bools,
     edges: Ints,
     noise: Noise,
     correlation_ms: int,
@@ -37,7 +38,9 @@ def observe(
     gaps = np.diff(series.times, prepend=series.times[:1] - correlation_ms)
     worth = np.minimum(gaps / correlation_ms, 1.0) if correlation_ms else np.ones(len(gaps))
     usable = ~spikes & ~np.isnan(series.values)
-    return Observed(*_reduce(*series.where(usable), worth[usable], edges, smooth_ms))
+    return Observed(
+        *_reduce(*series.where(usable), np.where(frozen, 0.0, worth)[usable], edges, smooth_ms)
+    )
 
 
 @kernel
@@ -45,7 +48,11 @@ def _reduce(
     times: Ints, values: Floats, worth: Floats, edges: Ints, smooth_ms: int
 ) -> tuple[Ints, Floats, Floats]:
     cycles = len(edges) - 1
-    at, fitted, weights = np.zeros(cycles, dtype=np.int64), np.zeros(cycles), np.zeros(cycles)
+    at, fitted, weights = (
+        np.zeros(cycles, dtype=np.int64),
+        np.zeros(cycles),
+        np.full(cycles, np.nan),
+    )
     last = 0
     for c in range(cycles):
         while last < len(times) and times[last] <= edges[c]:

@@ -18,7 +18,7 @@ from brothsense.signals.conversion import conversions
 from brothsense.signals.offgas import AMBIENT, DRIVERS, gas_rate
 from brothsense.signals.series import EMPTY, Series
 from brothsense.signals.settings import SignalSettings
-from brothsense.signals.smoothing import SPIKE_WINDOW
+from brothsense.signals.smoothing import SPIKE_WINDOW, find_frozen
 
 FEED_WINDOW = "5 min"
 _ALWAYS = np.array([np.iinfo(np.int64).min // 2])
@@ -80,12 +80,16 @@ class Conditioner:
         signal = DRIVERS[channel] if channel in self._gas_rates else channel
         settings = self._settings[signal]
         smooth_ms = units.milliseconds(settings.smooth or "0 s")
-        series = self._read(source, signal, int(edges[0]) - smooth_ms, int(edges[-1]), SPIKE_WINDOW)
+        frozen_ms = units.milliseconds(spec.frozen_after or "0 s")
+        series = self._read(
+            source, signal, int(edges[0]) - smooth_ms - frozen_ms, int(edges[-1]), SPIKE_WINDOW
+        )
+        frozen = find_frozen(*series, frozen_ms) & (frozen_ms > 0)
         if channel in self._gas_rates and len(series.times):
             series = self._gas_rate(source, channel, series.times)
         correlation_ms = units.milliseconds(spec.correlation)
         return channels.observe(
-            series, edges, spec.sd, correlation_ms, smooth_ms, settings.spike_limit
+            series, frozen, edges, spec.sd, correlation_ms, smooth_ms, settings.spike_limit
         )
 
     def _read(self, source: Readings, name: str, start: int, end: int, earlier: int) -> Series:

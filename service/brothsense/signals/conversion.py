@@ -57,6 +57,8 @@ def _conversion(model: Model, name: str, signal: SignalSettings, wanted: str) ->
         raise ValueError(f"kind = {signal.kind!r} is only for readings of the model's inputs")
     if signal.unit is None:
         raise ValueError(f"kind = {signal.kind!r} needs the unit of the readings, such as 'g'")
+    if signal.smooth is not None and units.milliseconds(signal.smooth) == 0:
+        raise ValueError("smooth must be above zero, as the rate is the slope over that time")
     gain = _factor(f"({signal.unit})/h", wanted, signal.density)
     if signal.kind == "weight":
         gain = -gain  # the bottle gets lighter
