@@ -1,0 +1,67 @@
+"""Small models. Tests change their numbers by overrides, which needs no new compilation."""
+
+# One state that only drifts, seen by a probe and by the lab.
+WALK = """
+name = "walk"
+cycle = "5 min"
+[states]
+x = { unit = "g/L", initial = 10.0, sd = 1.0, drift = 0.1 }
+[derivatives]
+x = "0"
+[online]
+probe = { expr = "x", unit = "g/L", sd = 0.2 }
+[lab]
+x = { expr = "x", unit = "g/L", sd = 0.1 }
+"""
+
+# Two tanks in series, with an input and an unknown offset.
+LINEAR = """
+name = "linear"
+cycle = "30 min"
+[states]
+a = { initial = 1.0, sd = 0.8, drift = 0.3, min = -inf }
+b = { initial = 0.5, sd = 0.5, drift = 0.1, min = -inf }
+[parameters]
+offset = { value = 0.0, sd = 0.3, drift = 0.05, adapt = true }
+[inputs]
+u = { default = 0.2 }
+[expressions]
+total = { expr = "a + b", publish = true }
+[derivatives]
+a = "u - 0.5 * a"
+b = "0.5 * a - 0.2 * b + offset"
+[online]
+first = { expr = "a", sd = 0.4 }
+both = { expr = "a + 2 * b", sd = 0.5 }
+[lab]
+b = { expr = "b", sd = 0.1 }
+"""
+
+MONOD = """
+name = "monod"
+cycle = "5 min"
+[states]
+V = { unit = "L", initial = 0.5, role = "volume" }
+X = { unit = "g/L", initial = 1.0, sd = "10%", drift = "1%" }
+S = { unit = "g/L", initial = 10.0, sd = 0.5, drift = "0.01 + 1%" }
+[parameters]
+mu_max = { value = 0.3, unit = "1/h", sd = "20%", drift = "2%", adapt = true, min = 0.01, max = 2 }
+Ks = { value = 0.1, unit = "g/L" }
+Yxs = { value = 0.5, unit = "g/g" }
+S_feed = { value = 200, unit = "g/L" }
+[inputs]
+F_feed = { unit = "L/h" }
+[expressions]
+D = "F_feed / V"
+mu = { expr = "mu_max * S / (Ks + S)", unit = "1/h", publish = true }
+[derivatives]
+V = "F_feed"
+X = "(mu - D) * X"
+S = "D * (S_feed - S) - mu * X / Yxs"
+[online]
+CER = { expr = "mu * X * V * (1 / (30 * Yxs) - 1 / 24.6)", unit = "mol/h", sd = "0.0005 + 3%" }
+OUR = { expr = "mu * X * V * (1 / (30 * Yxs) - 1.05 / 24.6)", unit = "mol/h", sd = "0.0005 + 3%" }
+[lab]
+X = { expr = "X", unit = "g/L", sd = "0.1 + 3%" }
+S = { expr = "S", unit = "g/L", sd = 0.1 }
+"""

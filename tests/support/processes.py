@@ -1,0 +1,48 @@
+"""Real processes on loopback."""
+
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import httpx
+
+PATIENCE_S = 240  # a cold start compiles, perhaps on a busy machine
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def wait_for(condition, patience_s=PATIENCE_S):
+    """The first true value of `condition`, which may fail to connect until then."""
+    deadline = time.monotonic() + patience_s
+    while time.monotonic() < deadline:
+        try:
+            if result := condition():
+                return result
+        except httpx.TransportError:
+            pass
+        time.sleep(0.1)
+    raise TimeoutError("the condition never held")
+
+
+def client_for(port, path="/api/v1/reactors/R1"):
+    return httpx.Client(
+        base_url=f"http://127.0.0.1:{port}{path}", trust_env=False, timeout=PATIENCE_S
+    )
+
+
+@contextmanager
+def running(module, *arguments, **options):
+    process = subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(60)
+        finally:
+            process.kill()
