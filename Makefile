@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 	$(BIN)/brothsense demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -19,7 +19,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 validate: $(INSTALLED)
-	BROTHSENSE_DATA=$(DATA) $(BIN)/pytest -m validation -s tests/validation
+	BROTHSENSE_DATA=$(DATA) $(BIN)/pytest -m validation -s
 
 # Needs uv. Keeps the pinned versions that still fit pyproject.toml.
 lock:

@@ -4,7 +4,8 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from brothsense.api import (
+from brothsense.api import probes, problems, routes
+from brothsense.discovery import modules_of
     estimates,
     events,
     lab_results,
@@ -22,6 +23,6 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     problems.install(app)
     app.include_router(probes.router)
-    for routes in (reactors, runs, estimates, lab_results, events, readings):
-        app.include_router(routes.router, prefix="/api/v1", responses=problems.RESPONSES)
+    for module in modules_of(routes).values():
+        app.include_router(module.router, prefix="/api/v1", responses=problems.RESPONSES)
     return app

@@ -10,6 +10,7 @@ import uvicorn
 from brothsense.api.app import create_app
 from brothsense.config.loading import Config
 from brothsense.errors import InputError
+from brothsense.runtime.folders import watching_folders
 from brothsense.runtime.service import Service
 
 
@@ -37,7 +38,7 @@ def url_of(listener: socket.socket) -> str:
 async def serving(config: Config, listener: socket.socket) -> AsyncIterator[Service]:
     """Run the service and answer on `listener` for as long as the block lasts."""
     service = await asyncio.to_thread(Service, config)
-    async with service.running():
+    async with service.running(), watching_folders(service):
         options = uvicorn.Config(
             create_app(service),
             log_config=None,

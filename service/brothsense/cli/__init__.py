@@ -4,8 +4,9 @@ import sys
 
 import typer
 
-from brothsense.cli import demo, init, replay, serve
+from brothsense.cli import commands
 from brothsense.cli.lists import ListCommand
+from brothsense.discovery import modules_of
 from brothsense.errors import BrothsenseError, InputError
 
 app = typer.Typer(
@@ -14,8 +15,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, init.init, serve.serve, replay.replay):
-    app.command(cls=ListCommand)(command)
+for name, module in modules_of(commands).items():
+    if isinstance(command := getattr(module, name), typer.Typer):
+        app.add_typer(command, name=name)
+    else:
+        app.command(cls=ListCommand)(command)
 
 
 def main() -> None:

@@ -4,7 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from brothsense.config.alarms import AlarmSettings
 from brothsense.engine.settings import Tuning
+from brothsense.files.settings import FileSettings
 from brothsense.opcua.settings import NodeText, OpcUaSettings
 from brothsense.signals.settings import SignalSettings
 
@@ -24,6 +26,8 @@ class ReactorConfig(Tuning):
     model: str
     clock: Literal["wall", "source"] = "wall"
     opcua: OpcUaSettings | None = None
+    files: FileSettings = FileSettings()
+    alarms: AlarmSettings = AlarmSettings()
     signals: dict[str, SignalConfig] = Field(default_factory=dict)
 
     @property

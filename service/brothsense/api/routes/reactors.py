@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from brothsense.api.common import Instant, Items, TheReactor, TheService
-from brothsense.api.runs import RunReply, describe_run
+from brothsense.api.routes.runs import RunReply, describe_run
 from brothsense.runtime.health import SignalStatus, signal_health
 from brothsense.runtime.reactor import Reactor
 

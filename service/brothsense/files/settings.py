@@ -1,0 +1,7 @@
+"""A `[reactors.NAME.files]` table: how to read that reactor's files."""
+
+from brothsense.documents import Table
+
+
+class FileSettings(Table):
+    pass
