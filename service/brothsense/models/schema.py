@@ -100,6 +100,7 @@ class Derived(Described):
 class LabChannel(Described):
     expr: Formula
     sd: NoiseLevel
+    molar_mass: Annotated[Number, Field(gt=0)] | None = None  # g/mol
 
 
 class OnlineChannel(LabChannel):
