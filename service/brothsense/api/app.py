@@ -6,15 +6,6 @@ from fastapi import FastAPI
 
 from brothsense.api import probes, problems, routes
 from brothsense.discovery import modules_of
-    estimates,
-    events,
-    lab_results,
-    probes,
-    problems,
-    reactors,
-    readings,
-    runs,
-)
 from brothsense.runtime.service import Service
 
 
