@@ -9,12 +9,14 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from brothsense.config.reactor import ReactorConfig
+from brothsense.config.secrets import reveal
 from brothsense.config.service import ServiceConfig
 from brothsense.documents import Table, parse_toml, read_text, validate
 from brothsense.engine.settings import RunSettings, Tuning, settle
 from brothsense.errors import InputError, unknown
 from brothsense.models.loading import catalogue, load_model
 from brothsense.models.model import Model
+from brothsense.opcua.settings import Secured
 
 
 def _checked_name(name: str) -> str:
@@ -47,6 +49,9 @@ class Config:
     service: ServiceConfig
     reactors: dict[str, ReactorSetup]
     folder: Path  # what relative paths start from
+
+    def password(self, settings: Secured, table: str) -> str | None:
+        return settings.password and reveal(settings.password, self.folder, f"{table}.password")
 
     def only_reactor(self, name: str | None) -> ReactorSetup:
         """The reactor of that name, which may be left out if there is just one."""

@@ -9,13 +9,7 @@ from tzlocal import get_localzone
 
 from brothsense.documents import Table
 from brothsense.errors import unknown
-
-
-def _checked_address(listen: str) -> str:
-    host, _, port = listen.rpartition(":")
-    if not (host and port.isascii() and port.isdigit() and int(port) <= 65535):
-        raise ValueError(f"{listen!r} is not an address such as '127.0.0.1:8000'")
-    return listen
+from brothsense.opcua.settings import Address, ServerSettings, split_address
 
 
 def _checked_zone(name: str) -> str:
@@ -28,14 +22,14 @@ def _checked_zone(name: str) -> str:
 
 
 class ServiceConfig(Table):
-    listen: Annotated[str, AfterValidator(_checked_address)] = "127.0.0.1:8000"
+    listen: Address = "127.0.0.1:8000"
     database: str = "sqlite:///brothsense.db"
     timezone: Annotated[str, AfterValidator(_checked_zone)] | None = None
+    opcua_server: ServerSettings | None = None
 
     @property
     def address(self) -> tuple[str, int]:
-        host, _, port = self.listen.rpartition(":")
-        return host.strip("[]"), int(port)
+        return split_address(self.listen)
 
     @property
     def zone(self) -> tzinfo:

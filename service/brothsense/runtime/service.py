@@ -2,9 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Coroutine
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import UTC
 from urllib.parse import quote
 
@@ -17,7 +17,9 @@ from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import EstimationError, NotFoundError, unknown
 from brothsense.opcua.client import Tag, subscribe_forever
+from brothsense.opcua.server import EstimateServer
 from brothsense.opcua.settings import OpcUaSettings
+from brothsense.runtime.outlet import Outlet
 from brothsense.runtime.reactor import Reactor
 from brothsense.signals.series import Series
 from brothsense.store.database import Database
@@ -40,6 +42,7 @@ class Service:
         }
         self._threads = ThreadPoolExecutor(min(len(self.reactors), _MOST_THREADS), "cycle")
         self._ticks: dict[str, Future[None]] = {}
+        self.opcua_url: str | None = None  # of our own server, while it runs
 
     def reactor(self, name: str) -> Reactor:
         if name not in self.reactors:
@@ -49,27 +52,33 @@ class Service:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Follows the plants and computes cycles; on leaving, journals all that was received."""
-        scheduler = AsyncIOScheduler(timezone=UTC)
-        subscriptions: list[asyncio.Task[None]] = []
-        try:
+        async with AsyncExitStack() as stack:
+            stack.push_async_callback(asyncio.to_thread, self._close)
             await asyncio.to_thread(self._prepare)
-            subscriptions = [
-                asyncio.create_task(subscribe_forever(*server))
-                for server in self._servers().items()
-            ]
+            server = await self._start_server(stack)
+            for reactor in self.reactors.values() if server else ():
+                _spawn(stack, Outlet(reactor).refresh_forever(server))
+            for plant in self._servers().items():
+                _spawn(stack, subscribe_forever(*plant))
+            scheduler = AsyncIOScheduler(timezone=UTC)
             # A late tick must still run, since it computes whatever is due by then.
             scheduler.add_job(
                 self._tick, "interval", seconds=_TICK_S, misfire_grace_time=None, coalesce=True
             )
             scheduler.start()
+            stack.push_async_callback(_stop_scheduler, scheduler)
             yield
-        finally:
-            if scheduler.running:
-                scheduler.shutdown(wait=False)
-            for task in subscriptions:
-                task.cancel()
-            await asyncio.gather(*subscriptions, return_exceptions=True)
-            await asyncio.to_thread(self._close)
+
+    async def _start_server(self, stack: AsyncExitStack) -> EstimateServer | None:
+        if (settings := self.config.service.opcua_server) is None:
+            return None
+        password = self.config.password(settings, "service.opcua_server")
+        server = EstimateServer(settings, self.config.folder, password)
+        quantities = {name: r.settings.model.quantities for name, r in self.reactors.items()}
+        self.opcua_url = await server.start(quantities)
+        stack.push_async_callback(server.stop)
+        logger.info("Estimates are served at %s", self.opcua_url)
+        return server
 
     def _prepare(self) -> None:
         logger.info("Preparing the models; the first time, compiling them takes half a minute")
@@ -100,6 +109,17 @@ class Service:
                 reactor.flush()
         finally:
             self.database.close()
+
+
+def _spawn(stack: AsyncExitStack, work: Coroutine[object, object, None]) -> None:
+    task = asyncio.create_task(work)
+    stack.push_async_callback(asyncio.wait, [task])
+    stack.callback(task.cancel)
+
+
+async def _stop_scheduler(scheduler: AsyncIOScheduler) -> None:
+    scheduler.shutdown(wait=False)
+    await asyncio.sleep(0)  # it stops on the loop's next turn
 
 
 def _tick_safely(reactor: Reactor) -> None:
