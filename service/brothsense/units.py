@@ -72,6 +72,36 @@ def convertible(source: str, target: str) -> bool:
         return False
 
 
+def is_known(unit: str) -> bool:
+    return any(convertible(spelling, f"({spelling})") for spelling in _spellings(unit))
+
+
+def written_factor(source: str, target: str, molar_mass: float | None = None) -> float:
+    """`factor` for a unit in any letter case, and between moles and mass given the g/mol."""
+    if source.strip() == target.strip():
+        return 1.0
+    for spelling in _spellings(source):
+        if convertible(spelling, target):
+            return factor(spelling, target)
+        for power, operator in ((1, "*"), (-1, "/")):
+            if convertible(through_mass := f"({spelling}){operator}(g/mol)", target):
+                if molar_mass is None:
+                    raise ValueError(
+                        f"{source!r} cannot be converted to {target!r} without a molar_mass in "
+                        "the model"
+                    )
+                return factor(through_mass, target) * molar_mass**power
+    return factor(source, target)
+
+
+def _spellings(unit: str) -> list[str]:
+    """As written, then for a writer who ignores case. No lab means megagrams by "Mg"."""
+    unit = re.sub(r"\bM(?=(g|l|L|mol)\b)", "m", unit.strip())
+    unit = re.sub(r"(?<=[a-zA-Z])-(\d)\b", r"^-\1", unit)
+    lower = re.sub(r"\b(nl|od)\b", lambda match: match[0].upper(), unit.lower())
+    return [unit, lower, re.sub(r"^([muµμ])m$", r"\1M", lower)]
+
+
 def is_per_volume(unit: str) -> bool:
     """Whether `unit` is that of a concentration, such as g/L, mM or 1e6 cells/mL."""
     try:

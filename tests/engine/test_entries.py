@@ -70,3 +70,11 @@ def test_thinning_keeps_the_ends_and_as_many_extremes_as_fit(most):
     assert most * 0.9 <= len(rows) <= most
     assert {0, 4999} <= set(rows)
     assert most < 6 or {*values.argmin(0), *values.argmax(0)} <= set(rows)
+
+
+def test_molar_values_need_the_molar_mass():
+    posted = {"value": 10, "unit": "mM"}
+    assert parse_lab_value(posted, "g/L", 180.16) == LabValue((1.8016,))
+    assert parse_lab_value({"value": 1.8016, "unit": "g/L"}, "mmol/L", 180.16) == LabValue((10,))
+    with pytest.raises(ValueError, match="molar_mass"):
+        parse_lab_value(posted, "g/L")

@@ -27,6 +27,13 @@ class LabValue:
     def mean(self) -> float:
         return statistics.fmean(self.replicates)
 
+    def as_posted(self) -> object:
+        """The shortest form that means the same when it is posted again."""
+        value: object = list(self.replicates) if len(self.replicates) > 1 else self.replicates[0]
+        if self.side:
+            value = f"{'<' if self.side < 0 else '>'}{value}"
+        return value if self.sd is None else {"value": value, "sd": self.sd}
+
     def standard_error(self, noise: Noise) -> float:
         """Replicates count for less if they scatter more than the method should."""
         count = len(self.replicates)
@@ -51,18 +58,20 @@ def parse_lab_values(model: Model, given: Mapping[str, object]) -> dict[str, Lab
         try:
             if analyte not in model.spec.lab:
                 raise ValueError(unknown("analyte", analyte, model.spec.lab))
-            values[analyte] = parse_lab_value(value, model.spec.lab[analyte].unit)
+            channel = model.spec.lab[analyte]
+            values[analyte] = parse_lab_value(value, channel.unit, channel.molar_mass)
         except ValueError as error:
             raise InputError(str(error), f"values.{analyte}") from None
     return values
 
 
-def parse_lab_value(given: object, unit: str) -> LabValue:
+def parse_lab_value(given: object, unit: str, molar_mass: float | None = None) -> LabValue:
     """From a number, `"<0.02"`, a list of replicates, or a table with `value`, `unit` and `sd`."""
     table = given if isinstance(given, Mapping) else {"value": given}
     for key in table.keys() - {"value", "unit", "sd"}:
         raise ValueError(unknown("key", str(key), ["value", "unit", "sd"]))
-    scale = 1.0 if table.get("unit") is None else units.factor(str(table["unit"]), unit)
+    written = unit if table.get("unit") is None else str(table["unit"])
+    scale = units.written_factor(written, unit, molar_mass)
     items = table.get("value")
     items = items if isinstance(items, list | tuple) else [items]
     if not 0 < len(items) <= _MOST_REPLICATES:
@@ -88,7 +97,12 @@ def _replicate(given: object, scale: float) -> tuple[float, int]:
             given = float(given.strip()[abs(side) :].removeprefix("="))
         except ValueError:
             raise ValueError(f"{given!r} is neither a number nor a limit such as '<0.02'") from None
-    return finite(finite(given) * scale), side
+    return scaled(finite(given), scale), side
+
+
+def scaled(number: float, scale: float) -> float:
+    """Without the rounding error, so that 3200 mg/L is the very same result as 3.2 g/L."""
+    return finite(number if scale == 1 else float(f"{number * scale:.14g}"))
 
 
 def finite(given: object) -> float:

@@ -1,27 +1,39 @@
 """A past run's files, read into a recording."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from itertools import count
 from pathlib import Path
-from typing import cast, get_args
 
 import numpy as np
 
-from brothsense.arrays import Ints
+from brothsense import times
 from brothsense.documents import parse_toml, read_text, validate
-from brothsense.engine.events import Event, EventKind, make_event
-from brothsense.engine.lab import LabResult, parse_lab_value
+from brothsense.engine.events import Event
+from brothsense.engine.lab import LabResult
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import Tuning
-from brothsense.errors import InputError, unknown
-from brothsense.files.tables import ELAPSED, TextTable, is_missing, read_table
+from brothsense.errors import InputError
+from brothsense.files.events import EVENT_COLUMNS, read_events
+from brothsense.files.lab import read_lab_file
+from brothsense.files.online import Wanted, read_signals
+from brothsense.files.reading import read_table
+from brothsense.files.settings import FileSettings
+from brothsense.files.sources import LAB_LIMITS, read_bytes
+from brothsense.files.tables import line_list
+from brothsense.files.vessels import Destination
 from brothsense.models.model import Model
 from brothsense.signals.series import Series, combine
 from brothsense.units import MS_PER_HOUR
 
-_REPORTED = "reported_h"
+_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+class FileTuning(Tuning):
+    """What `run.toml` and `--set` can say."""
+
+    files: FileSettings = FileSettings()
 
 
 @dataclass(frozen=True)
@@ -35,117 +47,102 @@ class RunFiles:
 def run_folder(folder: Path) -> RunFiles:
     if not folder.is_dir():
         raise InputError("is not a folder", str(folder))
-    lab, events, own = (
-        [path] if path.exists() else []
-        for path in (folder / "lab.csv", folder / "events.csv", folder / "run.toml")
+
+    def named(stem: str, suffixes: Sequence[str] = _SUFFIXES) -> list[Path]:
+        """A CSV file wins over the workbook that it was probably saved from."""
+        paths = sorted(folder.iterdir())
+        return [p for suffix in suffixes for p in paths if p.name.lower() == stem + suffix][:1]
+
+    tunings = [
+        validate(FileTuning, parse_toml(read_text(path), str(path)), str(path))
+        for path in named("run", [".toml"])
+    ]
+    return RunFiles(
+        named("online") or [folder / "online.csv"], named("lab"), named("events"), *tunings
     )
-    tunings = [validate(Tuning, parse_toml(read_text(path), str(path)), str(path)) for path in own]
-    return RunFiles([folder / "online.csv"], lab, events, *tunings)
 
 
 class RunReader:
-    """`columns` gives each signal's column. What is passed over is listed in `notes`."""
+    """What is passed over is listed in `notes`. `started_at` is known after `read`, if ever."""
 
     def __init__(
-        self, model: Model, columns: Mapping[str, str], zone: tzinfo, start: int | None
+        self,
+        model: Model,
+        signals: Mapping[str, Wanted],
+        settings: FileSettings,
+        zone: tzinfo,
+        to: Destination,
     ) -> None:
-        self._model, self._columns, self._zone, self._start = model, columns, zone, start
-        self._ids = count(1)
+        self._model, self._signals, self._settings, self._zone = model, signals, settings, zone
+        self._to, self._ids = to, count(1)
+        self.started_at = to.started_at
         self.notes: list[str] = []
 
     def read(self, files: RunFiles, lab_delay: int | None) -> Recording:
-        online = [read_table(path) for path in files.online]
-        if self._start is None:
-            stamped = [
-                table.instants(self._zone) for table in online if table.time_column != ELAPSED
-            ]
-            self._start = min(
-                (int(stamps.min()) for stamps in stamped if len(stamps)), default=None
-            )
+        series = self._series(files.online)
+        events = [event for path in files.events for event in self._events(path)]
+        drawn = {id.casefold(): e.time for e, id in events if id and e.kind == "sample"}
+        to = replace(self._to, started_at=self.started_at, drawn=drawn)
+        reports = [report for path in files.lab for report in self._reports(path, to, lab_delay)]
+        return self._until_end(Recording(series, reports, [event for event, _ in events]))
+
+    def _note(self, path: Path | str, notes: Sequence[str]) -> None:
+        self.notes += [f"{path}: {note}" for note in dict.fromkeys(notes)]
+
+    def _series(self, paths: Sequence[Path]) -> dict[str, Series]:
+        names, tables = [signal.column for signal in self._signals.values()], []
+        for path in paths:
+            sheet = read_table(path, self._settings, names)
+            tables.append(read_signals(sheet, self._signals, self._zone))
+            self._note(path, sheet.notes)
+        if self.started_at is None:
+            firsts = (int(when.values.min()) for when, _ in tables if not when.elapsed)
+            self.started_at = min(firsts, default=None)
         parts: dict[str, list[Series]] = {}
-        for table in online:
-            for signal, series in self._series(table):
-                parts.setdefault(signal, []).append(series)
+        for when, signals in tables:
+            in_run = when.values - (0 if when.elapsed else self.started_at or 0)
+            for name, values in signals.items():
+                if (present := ~np.isnan(values)).any():
+                    parts.setdefault(name, []).append(Series(in_run, values).where(present))
+        return {name: combine(series) for name, series in parts.items()}
+
+    def _events(self, path: Path) -> list[tuple[Event, str]]:
+        sheet = read_table(path, self._settings, EVENT_COLUMNS, LAB_LIMITS)
+        events = list(read_events(sheet, self._model, self._zone, self.started_at, self._ids))
+        self._note(path, sheet.notes)
+        return events
+
+    def _reports(self, path: Path, to: Destination, lab_delay: int | None) -> Iterator[Report]:
+        content, format = read_bytes(path, LAB_LIMITS), self._settings.for_file(path.name)
+        file = read_lab_file(content, str(path), format, self._model.spec.lab, self._zone, to)
+        lines: dict[str, list[int]] = {}
+        for line, reason in file.skipped.items():
+            lines.setdefault(reason, []).append(line)
+        self._note(path, [*file.notes, *_about_ignored(file.ignored)])
+        self._note(path, [f"skipped {line_list(own)}: {why}" for why, own in lines.items()])
+        for found in file.results:
+            known_at = found.time + (lab_delay or 0)
+            if lab_delay is None and found.reported is not None:
+                known_at = max(found.reported, found.time)
+            yield Report(LabResult(next(self._ids), found.time, found.values), known_at)
+
+    def _until_end(self, recording: Recording) -> Recording:
+        if self._settings.end is None:
+            return recording
+        if self.started_at is None:
+            raise InputError("needs the run's start too (files.start)", "files.end")
+        end = times.parse(self._settings.end, self._zone, "files.end") - self.started_at
+        if end <= 0:
+            raise InputError("is before the run's start", "files.end")
+        self.notes.append(f"left out everything after {end / MS_PER_HOUR:.4g} h (files.end)")
         return Recording(
-            {signal: combine(series) for signal, series in parts.items()},
-            [report for path in files.lab for report in self._reports(read_table(path), lab_delay)],
-            [event for path in files.events for event in self._events(read_table(path))],
+            {name: own.where(own.times <= end) for name, own in recording.series.items()},
+            [report for report in recording.reports if report.result.time <= end],
+            [event for event in recording.events if event.time <= end],
         )
 
-    def _times(self, table: TextTable) -> Ints:
-        instants = table.instants(self._zone)
-        if table.time_column == ELAPSED or not len(instants):
-            return instants
-        if self._start is None:
-            raise InputError(
-                "has time stamps, so the run's start is needed (--start)", str(table.path)
-            )
-        return instants - self._start
 
-    def _times_in_run(self, table: TextTable) -> list[int]:
-        times = self._times(table)
-        for row in np.flatnonzero(times < 0).tolist():
-            raise table.cell_error(row, table.time_column, "is before the run's start")
-        return cast(list[int], times.tolist())
-
-    def _note_unused(
-        self, table: TextTable, used: Sequence[str], what: str, known: Sequence[str]
-    ) -> None:
-        for column in table.columns:
-            if column and column not in (*used, table.time_column):
-                self.notes.append(f"{table.path}: ignored {unknown(what, column, known)}")
-
-    def _series(self, table: TextTable) -> Iterator[tuple[str, Series]]:
-        times, wanted = self._times(table), list(self._columns.values())
-        if not len(times):
-            raise InputError("has no rows of data", str(table.path))
-        self._note_unused(table, wanted, "signal", wanted)
-        for signal, column in self._columns.items():
-            if column in table.columns:
-                values = table.numbers(column)
-                if not np.isnan(values).all():
-                    yield signal, Series(times, values).where(~np.isnan(values))
-
-    def _reports(self, table: TextTable, lab_delay: int | None) -> Iterator[Report]:
-        lab, times = self._model.spec.lab, self._times_in_run(table)
-        self._note_unused(table, [*lab, _REPORTED, "sample_id"], "analyte", list(lab))
-        reported = (
-            table.numbers(_REPORTED) if _REPORTED in table.columns else np.full(len(times), np.nan)
-        )
-        for row, time in enumerate(times):
-            values = {}
-            for analyte in lab:
-                if analyte in table.columns and not is_missing(cell := table.columns[analyte][row]):
-                    try:
-                        values[analyte] = parse_lab_value(cell, lab[analyte].unit)
-                    except ValueError as error:
-                        raise table.cell_error(row, analyte, str(error)) from None
-            known_at = time + (lab_delay or 0)
-            if lab_delay is None and not np.isnan(reported[row]):
-                known_at = round(reported[row] * MS_PER_HOUR)
-            if known_at < time:
-                raise table.cell_error(row, _REPORTED, "is before the sampling time")
-            if values:
-                yield Report(LabResult(next(self._ids), time, values), known_at)
-
-    def _events(self, table: TextTable) -> Iterator[Event]:
-        for needed in {"kind", "volume"} - table.columns.keys():
-            raise InputError(f"needs a column {needed!r}", str(table.path))
-        for row, time in enumerate(self._times_in_run(table)):
-            cells = {
-                name: column[row]
-                for name, column in table.columns.items()
-                if not is_missing(column[row])
-            }
-            del cells[table.time_column]
-            kind, volume = cells.pop("kind", ""), cells.pop("volume", "0")
-            if kind not in get_args(EventKind):
-                raise table.cell_error(row, "kind", unknown("kind", kind, get_args(EventKind)))
-            try:
-                yield make_event(
-                    self._model, next(self._ids), time, cast(EventKind, kind), volume, cells, {}
-                )
-            except InputError as error:
-                raise table.cell_error(
-                    row, str(error.field).rpartition(".")[2], error.cause
-                ) from None
+def _about_ignored(reasons: Mapping[str, str]) -> list[str]:
+    hints = [f"ignored {reason}" for reason in reasons.values() if "did you mean" in reason]
+    rest = [repr(name) for name, reason in reasons.items() if "did you mean" not in reason]
+    return hints + [f"ignored {', '.join(rest)} (files.analytes)"] * bool(rest)

@@ -1,88 +1,107 @@
-"""Reading a CSV file with a time column."""
+"""Any table that people bring, as named columns of text and numbers."""
 
-import csv
-import io
-from dataclasses import dataclass
-from datetime import tzinfo
-from pathlib import Path
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from brothsense import times
-from brothsense.arrays import Floats, Ints
-from brothsense.documents import read_text
-from brothsense.engine.lab import finite
-from brothsense.errors import InputError
-from brothsense.units import MS_PER_HOUR
+from brothsense.arrays import Bools, Floats, Ints
+from brothsense.engine.lab import LARGEST_VALUE
+from brothsense.errors import InputError, unknown
+from brothsense.files import cells
+from brothsense.files.headers import Column, folded
+from brothsense.files.settings import FileFormat
 
-ELAPSED = "time_h"
-_MISSING = {"", "na", "nan"}
-
-
-@dataclass(frozen=True)
-class TextTable:
-    path: Path
-    lines: list[int]
-    columns: dict[str, list[str]]
-
-    @property
-    def time_column(self) -> str:
-        """`time_h`, or else the first column, which then holds time stamps."""
-        return ELAPSED if ELAPSED in self.columns else next(iter(self.columns))
-
-    def cell_error(self, row: int, column: str, cause: str) -> InputError:
-        return InputError(f"line {self.lines[row]}, column {column!r}: {cause}", str(self.path))
-
-    def numbers(self, column: str) -> Floats:
-        """NaN for an empty cell."""
-        numbers = np.full(len(self.lines), np.nan)
-        for row, cell in enumerate(self.columns[column]):
-            try:
-                numbers[row] = np.nan if is_missing(cell) else finite(float(cell))
-            except ValueError:
-                raise self.cell_error(row, column, f"{cell!r} is not a finite number") from None
-        return numbers
-
-    def instants(self, zone: tzinfo) -> Ints:
-        """Milliseconds: from the run's start for `time_h`, since 1970 for time stamps."""
-        column = self.time_column
-        if column == ELAPSED:
-            hours = self.numbers(column)
-            for row in np.flatnonzero(~(np.abs(hours) < 1e6)).tolist():
-                raise self.cell_error(row, column, "needs the hours since the run's start")
-            return np.round(hours * MS_PER_HOUR).astype(np.int64)
-        instants = np.empty(len(self.lines), dtype=np.int64)
-        for row, cell in enumerate(self.columns[column]):
-            try:
-                instants[row] = times.parse(cell, zone, column)
-            except InputError as error:
-                raise self.cell_error(
-                    row, column, f"{error.cause}, and there is no {ELAPSED!r} column"
-                ) from None
-        return instants
+Cells = NDArray[Any]  # of text; in a large file, of floats where a column holds nothing else
+_SAMPLED_ROWS = 1000
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+@dataclass
+class Sheet:
+    name: str
+    format: FileFormat
+    columns: list[Column] = field(default_factory=list)
+    data: list[Cells] = field(default_factory=list)
+    lines: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    separator: str | None = None  # None in a workbook
+    decimal_marks: set[str] = field(default_factory=set)  # as its first rows use them
+    analyser: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, row: int, column: Column, cause: str) -> InputError:
+        return InputError(f"line {self.lines[row]}, column {column.label!r}: {cause}", self.name)
+
+    def refuse(self, rows: Bools, column: Column, cause: str) -> None:
+        """Raise for the first of `rows`, if there is one. `{}` in `cause` stands for its cell."""
+        if rows.any():
+            row = int(rows.argmax())
+            cell = repr(str(self.data[column.index][row]).strip()[:60])
+            raise self.error(row, column, cause.replace("{}", cell))
+
+    def find(self, names: Iterable[str]) -> Column | None:
+        """The column with the first of these names that any has."""
+        return next((c for name in names for c in self.columns if c.is_called(name)), None)
+
+    def require(self, name: str, setting: str) -> Column:
+        if column := self.find([name]):
+            return column
+        labels = [column.label for column in self.columns if column.label]
+        raise InputError(f"{setting}: {unknown('column', name, labels)}", self.name)
+
+    def text(self, column: Column | None, rows: Ints | slice = slice(None)) -> list[str]:
+        if column is None:
+            return [""] * len(self.lines[rows])
+        return ["" if c != c else str(c).strip() for c in self.data[column.index][rows].tolist()]
+
+    def is_missing(self, column: Column, rows: Ints | slice = slice(None)) -> Bools:
+        return np.array([cells.is_missing(cell) for cell in self.text(column, rows)], dtype=bool)
+
+    def is_empty(self, column: Column) -> bool:
+        return not any(self.text(column, slice(_SAMPLED_ROWS))) and not any(self.text(column))
+
+    def numbers(self, column: Column, rows: Ints | slice = slice(None)) -> Floats:
+        """NaN where a value is missing."""
+        found, where = self.data[column.index][rows], np.arange(len(self.lines))[rows]
+        if found.dtype.kind != "f":
+            codes, spellings = pd.factorize(np.array(self.text(column, rows), dtype=object))
+            parse, parsed = self.number_parser(spellings), np.full(len(spellings), np.nan)
+            for code, cell in enumerate(spellings):
+                try:
+                    if not cells.is_missing(cell):
+                        parsed[code] = parse(
+                            cell.removesuffix(column.unit or "").rstrip() or cell  # such as "5 %"
+                        )
+                except ValueError as error:
+                    raise self.error(where[(codes == code).argmax()], column, str(error)) from None
+            found = parsed[codes]
+        for row in where[np.abs(found) > LARGEST_VALUE][:1]:
+            raise self.error(row, column, "is not a finite number")
+        return found
+
+    def number_parser(self, neighbours: Collection[str]) -> Callable[[str], float]:
+        """Reads "1.234" as the settings say, or else its `neighbours`, or else the whole file."""
+        if self.format.decimal:
+            decimals = {cells.MARKS[self.format.decimal]}
+            grouping = {".", ","} - decimals
+        else:
+            grouping = cells.grouping_marks_in(neighbours)
+            decimals = cells.marks_in(neighbours) or (self.decimal_marks - grouping)
+        return partial(cells.parse_number, decimals=decimals, grouping=grouping)
 
 
-def read_table(path: Path) -> TextTable:
-    reader = csv.reader(io.StringIO(read_text(path)))
-    try:
-        numbered = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}", str(path)) from None
-    rows = {line: row for line, row in numbered if any(row)}
-    if not rows:
-        raise InputError("is empty", str(path))
-    header = rows.pop(next(iter(rows)))
-    for name in header:
-        if name and header.count(name) > 1:
-            raise InputError(f"has two columns named {name!r}", str(path))
-    for line, row in rows.items():
-        if len(row) != len(header):
-            raise InputError(
-                f"line {line} has {len(row)} cells, but the header has {len(header)}", str(path)
-            )
-    columns = {name: [row[i] for row in rows.values()] for i, name in enumerate(header)}
-    return TextTable(path, list(rows), columns)
+def called(columns: Iterable[Column], name: str, rivals: Collection[str]) -> list[Column]:
+    """In any letter case, unless that alone tells `name` from one of its `rivals`."""
+    if any(rival != name and folded(rival) == folded(name) for rival in rivals):
+        return [column for column in columns if name in (column.name, column.label)]
+    return [column for column in columns if column.is_called(name)]
+
+
+def line_list(lines: Collection[int]) -> str:
+    """Such as "line 4" or "lines 4, 7, 9 and 12 more"."""
+    listed = ", ".join(str(line) for line, _ in zip(lines, range(5), strict=False))
+    more = f" and {len(lines) - 5} more" if len(lines) > 5 else ""
+    return f"line{'s' * (len(lines) > 1)} {listed}{more}"

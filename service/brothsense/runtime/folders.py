@@ -1,11 +1,120 @@
 """Importing lab files that appear in a reactor's watched folder."""
 
+import asyncio
+import logging
+import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 
+from brothsense import units
+from brothsense.errors import BrothsenseError
+from brothsense.files.sources import LAB_LIMITS, read_bytes
+from brothsense.runtime.imports import import_lab_file
+from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
+from brothsense.store.runs import Run
+
+logger = logging.getLogger(__name__)
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx"}
+_SHORTEST_PAUSE_S = 0.05
+_RETRY_AFTER_S = 60.0  # a refused file may be fine once it is unlocked, or a result is corrected
+
+_Version = tuple[int, int, int]  # a file's size and time of change, and the run
+
+
+class FolderWatch:
+    """Polls, as network shares send no notices. It changes nothing in the folder, and needs no
+    memory across restarts, since importing a file again adds nothing."""
+
+    def __init__(self, service: Service, reactor: Reactor, folder: Path) -> None:
+        self._service, self._reactor, self._folder = service, reactor, folder
+        self._seen: dict[Path, _Version] = {}
+        self._due: dict[Path, float] = {}
+        self._problems: dict[Path, str] = {}
+
+    def look(self) -> None:
+        """A file is read once it is the same at two looks in a row, so not while it is written."""
+        if (run := self._reactor.runs.latest()) is None:
+            return
+        try:
+            present = self._versions(run)
+        except OSError as error:
+            self._complain(self._folder, f"{self._folder}: cannot be read: {error.strerror}")
+            return
+        self._problems = {path: text for path, text in self._problems.items() if path in present}
+        steady = {path for path, version in present.items() if self._seen.get(path) == version}
+        self._due = {
+            path: self._due.get(path, 0.0) for path in sorted(steady, key=lambda p: present[p][1])
+        }
+        self._seen = present
+        for path, due in self._due.items():
+            if due <= time.monotonic():
+                self._due[path] = time.monotonic() + _RETRY_AFTER_S
+                if self._import(path, run):
+                    self._due[path] = float("inf")
+
+    def _versions(self, run: Run) -> dict[Path, _Version]:
+        """Without the files of earlier runs, whose hours and ids would pass for this one's."""
+        since = run.started_at if not self._reactor.clock.follows_source else 0
+        versions = {}
+        for path in self._folder.iterdir():
+            if path.suffix.lower() in _SUFFIXES and path.name[0] not in "~." and path.is_file():
+                with suppress(FileNotFoundError):
+                    status = path.stat()
+                    version = (status.st_size, status.st_mtime_ns, run.id)
+                    if path in self._seen and self._seen[path][:2] == version[:2]:
+                        version = self._seen[path]
+                    if status.st_mtime * 1000 >= since:
+                        versions[path] = version
+        return versions
+
+    def _import(self, path: Path, run: Run) -> bool:
+        if self._seen[path][2] != run.id:
+            return True
+        try:
+            content = read_bytes(path, LAB_LIMITS)
+            imported = import_lab_file(self._service, self._reactor, run, content, path.name)
+        except BrothsenseError as error:
+            self._complain(path, str(error))
+            return False
+        self._problems.pop(path, None)
+        added = sum(decision.content is not None for decision in imported.decisions)
+        summary = f"{added} results stored, {len(imported.file.skipped)} rows skipped"
+        logger.info(
+            "%s: %r: %s", self._reactor.name, path.name, "; ".join([summary, *imported.file.notes])
+        )
+        return True
+
+    def _complain(self, path: Path, problem: str) -> None:
+        if self._problems.get(path) != problem:
+            logger.warning("%s did not import %s", self._reactor.name, problem)
+        self._problems[path] = problem
+
+
+async def _keep_watching(watch: FolderWatch, pause: float, stop: asyncio.Event) -> None:
+    while not stop.is_set():
+        try:
+            await asyncio.to_thread(watch.look)
+        except Exception:
+            logger.exception("Looking for lab files failed, and will be tried again")
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), pause)
 
 
 @asynccontextmanager
 async def watching_folders(service: Service) -> AsyncIterator[None]:
-    yield
+    """On leaving, an import that is under way is finished first."""
+    stop, tasks = asyncio.Event(), []
+    for reactor in service.reactors.values():
+        files = reactor.setup.config.files
+        if files.watch is not None:
+            watch = FolderWatch(service, reactor, service.config.folder / files.watch)
+            pause = max(units.milliseconds(files.watch_every) / 1000, _SHORTEST_PAUSE_S)
+            tasks.append(asyncio.create_task(_keep_watching(watch, pause, stop)))
+    try:
+        yield
+    finally:
+        stop.set()
+        await asyncio.gather(*tasks)

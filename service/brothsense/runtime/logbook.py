@@ -7,7 +7,7 @@ from typing import Any
 from brothsense import times
 from brothsense.engine.archive import Assessment
 from brothsense.engine.events import EventKind, make_event
-from brothsense.engine.lab import parse_lab_values
+from brothsense.engine.lab import LabValue, parse_lab_values
 from brothsense.errors import ConflictError, InputError, NotFoundError
 from brothsense.runtime.reactor import Reactor
 from brothsense.store.archive import StoredArchive
@@ -101,6 +101,10 @@ class Logbook:
         return Filed(run, self._log.items(run.id)[item_id], is_new)
 
 
+def stored_values(values: Mapping[str, LabValue]) -> dict[str, Any]:
+    return {name: asdict(v) | {"replicates": list(v.replicates)} for name, v in values.items()}
+
+
 class LabBook(Logbook):
     def __init__(self, reactor: Reactor) -> None:
         super().__init__(reactor, "lab")
@@ -112,9 +116,7 @@ class LabBook(Logbook):
         return {
             "time": self.time_in(run, sampled_at, "sampled_at"),
             "sample_id": sample_id,
-            "values": {
-                name: asdict(v) | {"replicates": list(v.replicates)} for name, v in parsed.items()
-            },
+            "values": stored_values(parsed),
         }
 
     def assessments(self, run: Run, items: list[Item]) -> list[Assessment]:

@@ -18,7 +18,10 @@ from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings, Tuning, settle
 from brothsense.errors import InputError, unknown
 from brothsense.files.estimates import estimate_columns
-from brothsense.files.runs import RunFiles, RunReader, run_folder
+from brothsense.files.online import Wanted
+from brothsense.files.runs import FileTuning, RunFiles, RunReader, run_folder
+from brothsense.files.settings import FileSettings
+from brothsense.files.vessels import Destination
 from brothsense.models.loading import load_model
 from brothsense.models.model import Model
 from brothsense.signals.conversion import conversions, signal_units
@@ -34,6 +37,7 @@ class PastRun:
     settings: RunSettings
     recording: Recording
     notes: list[str]  # what was passed over in the files
+    started_at: int | None = None  # unknown where the files only count hours
 
 
 def replay(
@@ -87,7 +91,7 @@ def make_tuning(
     if isinstance(adapt, str):
         adapt = [] if adapt == "none" else [name.strip() for name in adapt.split(",")]
     given = {key: value for key, value in {**choices, "adapt": adapt}.items() if value is not None}
-    return validate(Tuning, document | given, "options")
+    return validate(FileTuning, document | given, "options")
 
 
 def choose_source(
@@ -123,18 +127,15 @@ def load_past_run(
     lab_delay: str | None = None,
     start: str | datetime | None = None,
 ) -> PastRun:
-    configured = setup.config.signals
-    columns = {
-        name: configured.get(name, SignalConfig()).column or name
-        for name in signal_units(setup.model)
-        if configured.get(name, SignalConfig()).value is None
-    }
+    reading = file_settings(setup, files, tuning)
+    lab_delay, start = lab_delay or reading.lab_delay, start or reading.start
     try:
         delay = None if lab_delay is None else units.milliseconds(lab_delay)
     except ValueError as error:
         raise InputError(str(error), "lab delay") from None
     started_at = None if start is None else times.parse(str(start), service.zone, "start")
-    reader = RunReader(setup.model, columns, service.zone, started_at)
+    to = Destination(started_at, reactor=setup.name)
+    reader = RunReader(setup.model, _wanted_signals(setup), reading, service.zone, to)
     recording = reader.read(files, delay)
     settings = settle(
         setup.model, _signals_present(setup, recording), setup.config, files.tuning, tuning
@@ -147,7 +148,32 @@ def load_past_run(
             )
     unused = [name for name in recording.series if name not in settings.conditioner.signals]
     notes = reader.notes + [f"ignored {name!r}, as the ready gas rates are used" for name in unused]
-    return PastRun(settings, recording, notes)
+    return PastRun(settings, recording, notes, reader.started_at)
+
+
+def file_settings(setup: ReactorSetup, files: RunFiles, tuning: Tuning) -> FileSettings:
+    """The configuration's, then those of `run.toml`, then those of `--set`."""
+    settings = setup.config.files
+    for layer in (files.tuning, tuning):
+        if isinstance(layer, FileTuning):
+            settings = settings.overlaid(layer.files)
+    return settings
+
+
+def _wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
+    """A unit in a file's header counts, unless the signal has a scale or an offset of its own."""
+    wanted = {}
+    for name, unit in signal_units(setup.model).items():
+        signal = setup.config.signals.get(name, SignalConfig())
+        channel = setup.model.spec.online.get(name)
+        if signal.value is None:
+            wanted[name] = Wanted(
+                signal.column or name,
+                (signal.unit or unit) if (signal.scale, signal.offset) == (1, 0) else None,
+                signal.unit is not None,
+                channel.molar_mass if channel else None,
+            )
+    return wanted
 
 
 def _signals_present(setup: ReactorSetup, recording: Recording) -> dict[str, SignalConfig]:

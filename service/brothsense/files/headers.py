@@ -1,0 +1,103 @@
+"""Finding a table's separator, its header and its units among a file's first lines."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from brothsense import units
+from brothsense.files.cells import is_missing, is_value
+
+if TYPE_CHECKING:
+    from _csv import Reader
+
+HEAD_ROWS = 200
+_SEPARATORS = "\t;,|"  # on a tie the earlier wins, as commas also stand in numbers
+_MOST_UNIT_ROWS = 3
+_WITH_UNIT = re.compile(
+    r"(.*?\S)[\s_,/]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))"
+    r"|(.*?\S)(?:,\s*|\s+in\s+|\s+/\s+|\s+)([^\s/]+/[^\s/]+(?<!/time)|%|mM)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    label: str  # as written
+    name: str  # without the unit
+    unit: str | None = None
+
+    def is_called(self, name: str) -> bool:
+        return folded(name) in (folded(self.label), folded(self.name))
+
+
+def folded(name: str) -> str:
+    """Without regard to case, spaces and underscores."""
+    return re.sub(r"[\s_]+", "", name).casefold().replace("\u00b5", "\u03bc")
+
+
+def column_from(index: int, label: str, unit: str = "") -> Column:
+    label = " ".join(label.split())
+    name, written = label, unit[1:-1] if unit[:1] + unit[-1:] in ("[]", "()") else unit
+    if len(label) < 200 and (match := _WITH_UNIT.fullmatch(label)):
+        name = match[1] or match[4]
+        written = written or match[2] or match[3] or match[5] or ""
+    return Column(index, label, name, None if is_missing(written.strip()) else written.strip())
+
+
+def split_rows(text: str, separator: str) -> "Reader":
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def head_rows(text: str, separator: str) -> list[list[str]]:
+    rows = islice(split_rows(text[:2_000_000], separator), HEAD_ROWS)
+    return [[cell.strip() for cell in row] for row in rows]
+
+
+def find_separator(text: str, known: Collection[str]) -> str:
+    """The one that brings out the most `known` names, and then the most rows of data."""
+
+    def merit(separator: str) -> tuple[int, int]:
+        try:
+            rows = [row for row in head_rows(text[:200_000], separator) if len(row) > 1]
+        except csv.Error:
+            rows = []
+        names = find_header(rows, known)[1] if rows else 0
+        return names, sum(any(map(is_value, row)) for row in rows)
+
+    best = max(_SEPARATORS, key=merit)
+    return best if any(merit(best)) or not all(merit(" ")) else " "
+
+
+def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int]:
+    """The row that looks most like a header, and how many of the `known` names it has."""
+    names = set(map(folded, known))
+
+    def count_known(row: list[str]) -> int:
+        columns = (column_from(0, cell) for cell in row if cell and not is_value(cell))
+        return len(names & {folded(text) for c in columns for text in (c.name, c.label)})
+
+    def merit(row: list[str]) -> tuple[int, ...]:
+        filled, count = [cell for cell in row if cell], count_known(row)
+        words = sum(not is_value(cell) for cell in filled)
+        return bool(filled), len(filled) > 1, count > 0, words == len(filled), count
+
+    best = max(range(len(rows)), key=lambda index: merit(rows[index]))
+    return best, count_known(rows[best])
+
+
+def describe_columns(rows: list[list[str]], header: int) -> tuple[list[Column], int]:
+    """The columns, with the units from any rows under the header, and where the data begin."""
+    first, unit_row = header + 1, []
+    for index, row in islice(enumerate(rows), first, first + _MOST_UNIT_ROWS):
+        if any(is_value(cell) or (len(cell) > 1 and is_missing(cell)) for cell in row):
+            break
+        if any(cell[0] in "[(" or units.is_known(cell) for cell in row if cell):
+            first, unit_row = index + 1, row
+    written = dict(enumerate(unit_row))
+    labels = [rows[header][0].lstrip("# "), *rows[header][1:]]
+    return [column_from(i, label, written.get(i, "")) for i, label in enumerate(labels)], first

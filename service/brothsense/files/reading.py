@@ -1,0 +1,194 @@
+"""From a file's bytes to its table: the one way in for CSV, TSV and xlsx."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from brothsense.errors import InputError
+from brothsense.files import analysers, cells, headers, roles
+from brothsense.files.headers import HEAD_ROWS, Column
+from brothsense.files.settings import FileFormat, FileSettings
+from brothsense.files.sources import LAB_LIMITS, ONLINE_LIMITS, Limits, decode, read_bytes
+from brothsense.files.tables import Cells, Sheet, line_list
+from brothsense.files.workbooks import is_workbook, read_sheets
+
+_LARGE_TEXT = 2_000_000  # from here on, online data go through pandas' faster parser
+
+
+def read_table(
+    path: Path, settings: FileSettings, wanted: Collection[str] = (), limits: Limits = ONLINE_LIMITS
+) -> Sheet:
+    content = read_bytes(path, limits)
+    return parse_table(content, str(path), settings.for_file(path.name), wanted, limits)
+
+
+def parse_table(
+    content: bytes, name: str, format: FileFormat, wanted: Collection[str], limits: Limits
+) -> Sheet:
+    """The `wanted` names help to tell the header from title lines."""
+    limits.check_size(len(content), name)
+    sheet = Sheet(name, format)
+    known = [*wanted, *roles.ALL_NAMES, *format.time_column]
+    if is_workbook(content):
+        rows = _only_table(sheet, read_sheets(content, name, format.sheet, limits), known)
+        first = _read_head(sheet, rows[:HEAD_ROWS], known)
+        _fill(sheet, rows, list(range(1, len(rows) + 1)), first, limits)
+        return sheet
+    text = decode(content, name, format.encoding, sheet.notes)
+    limits.check_shape(text.count("\n"), 0, name)
+    if declared := re.match(r'"?sep=([^\n"]).*', text, re.IGNORECASE):  # for Excel
+        text = text[declared.end() :]
+    sheet.separator = (
+        declared[1] if declared else format.separator or headers.find_separator(text, known)
+    )
+    try:
+        _read_text(sheet, text, sheet.separator, known, limits)
+    except (csv.Error, pd.errors.ParserError) as error:
+        cause = str(error).rpartition("C error: ")[2].strip()
+        raise InputError(f"is not a table: {cause}", name) from None
+    return sheet
+
+
+def _only_table(
+    sheet: Sheet, sheets: dict[str, list[list[str]]], known: Collection[str]
+) -> list[list[str]]:
+    if len(sheets) > 1:
+        tables = [t for t, r in sheets.items() if headers.find_header(r[:HEAD_ROWS], known)[1] > 1]
+        if len(tables) != 1:
+            raise InputError(f"has the sheets {list(sheets)}; name one in files.sheet", sheet.name)
+        sheet.notes.append(f"only the sheet {tables[0]!r} was read; files.sheet picks another")
+        return sheets[tables[0]]
+    return next(iter(sheets.values()), [])
+
+
+def _read_text(
+    sheet: Sheet, text: str, separator: str, known: Collection[str], limits: Limits
+) -> None:
+    head = headers.head_rows(text, separator)
+    first = _read_head(sheet, head, known)
+    if len(text) > _LARGE_TEXT and limits != LAB_LIMITS:
+        _fill_large(sheet, text, separator, head, first, limits)
+        return
+    rows, lines, reader = [], [1], headers.split_rows(text, separator)
+    for row in reader:
+        if any(cell.count("\n") and _swallows_rows(cell, separator, len(row)) for cell in row):
+            raise csv.Error(f"a quotation mark on line {lines[-1]} is not closed")
+        rows.append([cell.strip() for cell in row])
+        lines.append(reader.line_num + 1)
+    _fill(sheet, rows, lines, first, limits)
+
+
+def _swallows_rows(cell: str, separator: str, width: int) -> bool:
+    later = [line.split(separator) for line in cell.split("\n")[1:]]
+    return any(len(row) >= max(width, 2) and any(map(cells.is_value, row)) for row in later)
+
+
+def _read_head(sheet: Sheet, rows: list[list[str]], known: Collection[str]) -> int:
+    """Sets the columns, and returns the first row of data."""
+    if not any(map(any, rows)):
+        raise InputError("is empty", sheet.name)
+    usual = {"," if sheet.separator == ";" else "."}
+    if cedex := analysers.cedex_columns(rows):
+        sheet.analyser, sheet.columns = analysers.CEDEX, cedex
+        sheet.decimal_marks = cells.marks_in(chain(*rows)) or usual
+        return 0
+    line = sheet.format.header_line
+    header = line - 1 if line else headers.find_header(rows, known)[0]
+    if header >= len(rows) or all(cells.is_value(cell) for cell in rows[header] if cell):
+        raise InputError("has no header that names its columns (files.header_line)", sheet.name)
+    columns, first = headers.describe_columns(rows, header)
+    sheet.analyser, sheet.columns = analysers.recognise(columns)
+    sheet.decimal_marks = cells.marks_in(chain(*rows[first:])) or usual
+    if titles := [i + 1 for i, row in enumerate(rows[:header]) if any(map(cells.is_value, row))]:
+        sheet.notes.append(f"skipped {line_list(titles)}, above the header (files.header_line)")
+    return first
+
+
+def _fill(
+    sheet: Sheet, rows: list[list[str]], lines: list[int], first: int, limits: Limits
+) -> None:
+    """Without empty rows, comments and repeats of the header."""
+    above, named = {tuple(row) for row in rows[:first]}, len(sheet.columns)
+    kept = {
+        line: row
+        for line, row in zip(lines[first:], rows[first:], strict=False)
+        if any(row) and tuple(row) not in above and not row[0].startswith("# ")
+    }
+    if sheet.analyser == analysers.CEDEX:
+        kept = {line: row[:named] for line, row in kept.items() if row[0] != "0"}
+    width = max([named, *map(len, kept.values())])
+    limits.check_shape(len(kept), len(kept) * width, sheet.name)
+    needed = max((column.index + 1 for column in sheet.columns if column.label), default=0)
+    if short := [
+        n for n, row in kept.items() if len(row) < needed and any(map(cells.is_value, row))
+    ]:
+        sheet.notes.append(
+            f"{line_list(short)}: fewer cells than the header; the last count as empty"
+        )
+    grid = np.full((len(kept), width), "", dtype=object)
+    for index, row in enumerate(kept.values()):
+        grid[index, : len(row)] = row
+    sheet.data, sheet.lines = list(grid.T), np.array(list(kept), dtype=np.int64)
+    _check_surplus(sheet)
+
+
+def _fill_large(
+    sheet: Sheet, text: str, separator: str, head: list[list[str]], first: int, limits: Limits
+) -> None:
+    width = max([len(sheet.columns), *map(len, head[first:])])
+    limits.check_shape(0, text.count("\n") * width, sheet.name)
+    marks = {cells.MARKS[sheet.format.decimal]} if sheet.format.decimal else sheet.decimal_marks
+    decimal = min(marks) if len(marks) == 1 and marks != {separator} else None
+    sheet.data = _large_body(text, separator, first, width, decimal)
+    sheet.lines = np.arange(len(sheet.data[0])) + first + 1
+    for column in sheet.columns[:1]:
+        if sheet.data[0].dtype.kind != "f" and text.count(f"\n{column.label}{separator}"):
+            keep = ~pd.Series(sheet.data[0], dtype=object).isin([column.label]).to_numpy()
+            sheet.data, sheet.lines = [data[keep] for data in sheet.data], sheet.lines[keep]
+    _check_surplus(sheet)
+
+
+def _check_surplus(sheet: Sheet) -> None:
+    """Cells beyond the header mean a shifted row, unless a logger pads each with an empty one."""
+    named = sheet.columns
+    surplus = [Column(index, "", "") for index in range(len(named), len(sheet.data))]
+    sheet.columns = [*named, *surplus]
+    if filled := [column for column in surplus if not sheet.is_empty(column)]:
+        padding = [column for column in named if column.label and sheet.is_empty(column)]
+        if len(filled) > len(padding) or sheet.separator == ",":
+            row = next(row for row, cell in enumerate(sheet.text(filled[-1])) if cell)
+            raise InputError(
+                f"line {sheet.lines[row]} has {filled[-1].index + 1} cells, but the header has "
+                f"{len(named)}",
+                sheet.name,
+            )
+
+
+def _large_body(
+    text: str, separator: str, first: int, width: int, decimal: str | None
+) -> list[Cells]:
+    """Columns of nothing but numbers with that `decimal` mark come as floats, the rest as text."""
+    spellings = {spell(cell) for cell in cells.MISSING for spell in (str, str.upper, str.title)}
+    frame = pd.read_csv(
+        io.BytesIO(text.encode()),
+        sep=separator,
+        names=range(width),
+        skiprows=first,
+        dtype=None if decimal else object,
+        decimal=decimal or ".",
+        na_values=[*spellings, "NaN"],
+        keep_default_na=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=False,
+    )
+    return [
+        np.asarray(column, dtype=float if column.dtype.kind in "fiu" else object)
+        for _, column in frame.items()
+    ]
