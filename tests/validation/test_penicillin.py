@@ -1,5 +1,6 @@
 """The penicillin model on three simulated reference runs, against their truth."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -76,3 +77,20 @@ def test_a_miscalibrated_analyser_leaves_biomass_honest(runs, tmp_path, channels
     errors, coverage = score(f"{' and '.join(channels)} times {gain}", faulty, cycle="10 min")
     assert errors.X <= 1.5 * PENICILLIN_BOUNDS.X
     assert coverage.X >= LEAST_COVERAGE
+
+
+@pytest.mark.parametrize("estimator", ["ukf", "pf"])
+@pytest.mark.parametrize("fault", ["dead", "frozen"])
+def test_a_failed_analyser_does_little_harm(runs, tmp_path, fault, estimator):
+    def fail(online):
+        during = online.time_h.between(40, 52)
+        for name in ("CER", "OUR"):
+            ambient = np.random.default_rng(0).normal(0, 0.002, len(online))
+            online[name] = online[name].mask(during, ambient if fault == "dead" else np.nan).ffill()
+        return online
+
+    faulty = [altered(run, tmp_path, fail) for run in runs]
+    title = f"{estimator}, analyser {fault} from 40 to 52 h"
+    errors, coverage = score(title, faulty, estimator=estimator, cycle="10 min")
+    assert (errors <= 1.5 * PENICILLIN_BOUNDS).all()
+    assert (coverage >= LEAST_COVERAGE).all()

@@ -115,12 +115,19 @@ def test_a_wrong_start_is_corrected(runs, tmp_path, factor):
     assert (no_lab < open_loop).all()
 
 
-def test_a_frozen_analyser_does_little_harm(runs, tmp_path):
-    def freeze(online):
-        return online.assign(CER=online.CER.mask(online.time_h.between(2, 6)).ffill())
+@pytest.mark.parametrize(
+    ("fault", "hours"), [("frozen", (2, 6)), ("dead", (2, 6)), ("dead", (8, 14))]
+)
+def test_a_failed_analyser_does_little_harm(runs, tmp_path, fault, hours):
+    def fail(online):
+        ambient = np.random.default_rng(0).normal(0, 1e-4, len(online))
+        wrong = online.CER.mask(
+            online.time_h.between(*hours), ambient if fault == "dead" else np.nan
+        )
+        return online.assign(CER=wrong.ffill())
 
-    errors = summary(pd.concat(compare(run, altered(run, tmp_path, freeze)) for run in runs))
-    show("yeast, CER frozen from 2 to 6 h", {"RMSE": errors})
+    errors = summary(pd.concat(compare(run, altered(run, tmp_path, fail)) for run in runs))
+    show(f"yeast, analyser {fault} from {hours[0]} to {hours[1]} h", {"RMSE": errors})
     assert (errors <= 1.25 * BOUNDS).all()
 
 
