@@ -1,17 +1,27 @@
 """The web application."""
 
+import asyncio
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
 
-from brothsense.api import probes, problems, routes
+from brothsense.api import page, probes, problems, routes
+from brothsense.api.routes.traces import Truth
 from brothsense.discovery import modules_of
 from brothsense.runtime.service import Service
 
 
-def create_app(service: Service) -> FastAPI:
-    app = FastAPI(title="brothsense", version=version("brothsense"), redoc_url=None)
-    app.state.service = service
+def create_app(service: Service, truth: Truth | None = None) -> FastAPI:
+    app = FastAPIOffline(
+        title="brothsense",
+        version=version("brothsense"),
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},  # which is on the internet
+    )
+    app.state.service, app.state.truth = service, truth
+    app.state.closing = asyncio.Event()  # ends the streams, which would hold up a shutdown
+    page.install(app)
     problems.install(app)
     app.include_router(probes.router)
     for module in modules_of(routes).values():

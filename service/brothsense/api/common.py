@@ -7,9 +7,11 @@ from fastapi import Depends, Path, Query, Request
 from pydantic import AfterValidator, BaseModel, Field, PlainSerializer
 
 from brothsense import times
+from brothsense.errors import InputError
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
 from brothsense.store.runs import Run
+from brothsense.units import MS_PER_HOUR
 
 T = TypeVar("T")
 
@@ -33,6 +35,9 @@ TimeText = Annotated[
     ),
 ]
 Instant = Annotated[int, PlainSerializer(times.to_text, return_type=str)]
+Bound = Annotated[
+    str | None, Query(max_length=64, description="A time, or hours from the run's start")
+]
 ItemId = Annotated[int, Path(ge=1, lt=2**31)]
 
 
@@ -74,3 +79,23 @@ TheRun = Annotated[Run, Depends(_run)]
 
 def instant(service: Service, text: str, field: str) -> int:
     return times.parse(text, service.config.service.zone, field)
+
+
+def span(service: Service, run: Run, start: str | None, end: str | None) -> tuple[int, int]:
+    """Two `Bound`s as times in the run."""
+    first = 0 if start is None else _time_in_run(service, run, start, "start")
+    last = 2**60 if end is None else _time_in_run(service, run, end, "end")
+    if start is not None and last < first:
+        raise InputError("is before `start`", "end")
+    return first, last
+
+
+def _time_in_run(service: Service, run: Run, text: str, field: str) -> int:
+    try:
+        hours = float(text)
+    except ValueError:
+        hours = math.nan
+    if abs(hours) < 1e7:
+        return round(hours * MS_PER_HOUR)
+    # In a query string, the plus of an offset that was not escaped arrives as a space.
+    return instant(service, text.replace(" ", "+") if "T" in text else text, field) - run.started_at

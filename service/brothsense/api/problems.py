@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from starlette.exceptions import HTTPException
 
 from brothsense.documents import explain
-from brothsense.errors import ConflictError, InputError, NotFoundError
+from brothsense.errors import ConflictError, EstimationError, InputError, NotFoundError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -62,7 +62,7 @@ def _respond(_: Request, error: Exception) -> Response:
             return problem(422, "; ".join(": ".join(pair) for pair in errors), errors)
         case NotFoundError():
             return problem(404, str(error))
-        case ConflictError():
+        case ConflictError() | EstimationError():
             return problem(409, str(error))
         case HTTPException():
             return problem(error.status_code, error.detail, headers=error.headers)
@@ -87,6 +87,7 @@ def install(app: FastAPI) -> None:
         RequestValidationError,
         NotFoundError,
         ConflictError,
+        EstimationError,
         HTTPException,
         Exception,
     ):

@@ -8,8 +8,10 @@ from contextlib import asynccontextmanager, contextmanager
 import uvicorn
 
 from brothsense.api.app import create_app
+from brothsense.api.routes.traces import Truth
 from brothsense.config.loading import Config
 from brothsense.errors import InputError
+from brothsense.runtime.alarms import watching_alarms
 from brothsense.runtime.folders import watching_folders
 from brothsense.runtime.service import Service
 
@@ -35,12 +37,15 @@ def url_of(listener: socket.socket) -> str:
 
 
 @asynccontextmanager
-async def serving(config: Config, listener: socket.socket) -> AsyncIterator[Service]:
+async def serving(
+    config: Config, listener: socket.socket, truth: Truth | None = None
+) -> AsyncIterator[Service]:
     """Run the service and answer on `listener` for as long as the block lasts."""
     service = await asyncio.to_thread(Service, config)
-    async with service.running(), watching_folders(service):
+    async with service.running(), watching_folders(service), watching_alarms(service):
+        app = create_app(service, truth)
         options = uvicorn.Config(
-            create_app(service),
+            app,
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -51,5 +56,6 @@ async def serving(config: Config, listener: socket.socket) -> AsyncIterator[Serv
         try:
             yield service
         finally:
+            app.state.closing.set()
             server.should_exit = True
             await task

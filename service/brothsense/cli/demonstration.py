@@ -1,23 +1,26 @@
 """The demo: the service beside the simulator, talking over OPC UA and HTTP as in a plant."""
 
 import asyncio
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from brothsense import times
 from brothsense.api.server import bind, serving, url_of
+from brothsense.arrays import Floats
 from brothsense.config.loading import Config, build_config
 from brothsense.errors import InputError
+from brothsense.store.runs import Run
 from brothsense_sim import Plant, PlantError
 
 _REACTOR = "R1"
 _WELCOME = """
 A simulated {scenario} culture is running {speed:g} times faster than real time, at {plant}.
-Its lab posts results late, and each one corrects the estimate. Try:
+Its lab posts results late, and each one corrects the estimate. Watch it at
 
-  curl {api}/estimate
-  curl {api}/lab-results
-  curl '{api}/history?view=revised&format=csv'
+  {url}/
 
+or try `curl {api}/estimate`.
 All routes are described at {url}/docs. Ctrl-C stops the demo and discards its data.
 """
 
@@ -31,7 +34,7 @@ async def demonstrate(scenario: str, port: int, speed: float | None) -> None:
             url = url_of(listener)
             async with (
                 Plant(scenario, port=0, speed=speed, reactors=[_REACTOR], service_url=url) as plant,
-                serving(_config(plant, Path(folder)), listener),
+                serving(_config(plant, Path(folder)), listener, partial(_truth, plant)),
             ):
                 await plant.wait_for_subscribers(30)
                 await plant.start_runs()
@@ -50,6 +53,14 @@ async def demonstrate(scenario: str, port: int, speed: float | None) -> None:
                 await asyncio.Event().wait()
     except PlantError as error:
         raise InputError(str(error)) from None
+
+
+def _truth(plant: Plant, run: Run) -> dict[str, Floats] | None:
+    """Of the simulator's own run; one that a visitor starts later has another time zero."""
+    if run.started_at != times.from_datetime(plant.started_at):
+        return None
+    recording = plant.recordings[_REACTOR]
+    return {"time_h": recording.time_h, **recording.truth}
 
 
 def _config(plant: Plant, folder: Path) -> Config:

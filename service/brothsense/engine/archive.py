@@ -79,9 +79,9 @@ class Archive(Protocol):
 
 
 class MemoryArchive:
-    def __init__(self) -> None:
+    def __init__(self, start: Checkpoint | None = None) -> None:
         self._histories: dict[View, list[Rows]] = {"published": [], "revised": []}
-        self._checkpoints: list[Checkpoint] = []
+        self._checkpoints: list[Checkpoint] = [start] if start else []
         self._next_unpublished = 0
         self.assessments: list[Assessment] = []
 

@@ -70,6 +70,10 @@ class Engine:
         """How lab values in cycles that are not yet due would be judged. Nothing is stored."""
         return [assessment for batch, _ in self._batches(cycle) for assessment in batch.assessments]
 
+    def peek(self, cycle: int) -> Checkpoint:
+        """Where `advance` would get to. Nothing is stored."""
+        return [self.position, *(reached for _, reached in self._batches(cycle))][-1]
+
     def _batches(self, until: int) -> Iterator[tuple[Batch, Checkpoint]]:
         done, state = self.position
         spacing = self._spacing

@@ -68,10 +68,10 @@ class StoredArchive:
                 )
             )
 
-    def last_checkpoint(self) -> Checkpoint | None:
+    def last_checkpoint(self, before: int = 2**62) -> Checkpoint | None:
         query = (
             select(checkpoints)
-            .where(checkpoints.c.run_id == self._run_id)
+            .where(checkpoints.c.run_id == self._run_id, checkpoints.c.cycle < before)
             .order_by(checkpoints.c.cycle.desc())
         )
         with self._database.reading() as connection:

@@ -11,6 +11,7 @@ from brothsense.signals.series import Series
 from brothsense.store.database import Database
 from brothsense.store.entries import EntryLog, Item
 from brothsense.store.readings import ReadingLog
+from brothsense.store.runs import Run
 from brothsense.store.tables import entries, readings
 
 
@@ -25,6 +26,15 @@ def lab_result(item: Item) -> LabResult:
 def event(item: Item) -> Event:
     content: dict[str, Any] = item.content
     return Event(item.id, content["time"], content["kind"], content["volume"], content["amounts"])
+
+
+def last_entry_processed(database: Database, run: Run) -> int:
+    """The number of the last lab result, event or correction that the estimates reflect."""
+    query = select(func.coalesce(func.max(entries.c.sequence), 0)).where(
+        entries.c.run_id == run.id, entries.c.sequence <= run.processed
+    )
+    with database.reading() as connection:
+        return int(connection.execute(query).scalar_one())
 
 
 class StoredJournal:
@@ -43,6 +53,10 @@ class StoredJournal:
 
     def events(self) -> Iterable[Event]:
         return self._events
+
+    def suppose(self, result: LabResult) -> None:
+        """Read as if `result` were in force, in place of any with its id. It is not stored."""
+        self._results = [*(r for r in self._results if r.id != result.id), result]
 
     def refresh(self, seen: int) -> int | None:
         """Take in the entries after number `seen`, and return the earliest time they are about."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     Double,
     ForeignKey,
@@ -107,4 +108,23 @@ checkpoints = Table(
     _run_id(),
     Column("cycle", BigInteger, primary_key=True),
     Column("data", LargeBinary, nullable=False),
+)
+
+alarms = Table(
+    "alarms",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _run_id(primary_key=False),
+    Column("key", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("raised_at", BigInteger, nullable=False),
+    Column("cleared_at", BigInteger),
+    Column("acknowledged_at", BigInteger),
+    Column("note", Text),
+    # What the webhook is yet to be told.
+    Column("raised_unsent", Boolean, nullable=False),
+    Column("cleared_unsent", Boolean, nullable=False),
+    Index("ix_alarms_by_run", "run_id"),
 )

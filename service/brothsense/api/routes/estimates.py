@@ -1,27 +1,28 @@
 """The present estimate, and its history."""
 
-import math
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel
 
-from brothsense.api.common import Instant, TheReactor, TheRun, TheService, instant, number_or_none
+from brothsense.api.common import (
+    Bound,
+    Instant,
+    TheReactor,
+    TheRun,
+    TheService,
+    number_or_none,
+    span,
+)
+from brothsense.arrays import Floats
 from brothsense.engine.archive import View
 from brothsense.engine.thinning import keep_extremes
 from brothsense.errors import InputError, NotFoundError, unknown
 from brothsense.files.estimates import estimate_columns, to_csv
 from brothsense.runtime.health import Status, present
-from brothsense.runtime.service import Service
 from brothsense.store.archive import StoredArchive
-from brothsense.store.runs import Run
-from brothsense.units import MS_PER_HOUR
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["estimates"])
-
-Bound = Annotated[
-    str | None, Query(max_length=64, description="A time, or hours from the run's start")
-]
 
 
 class Value(BaseModel):
@@ -45,6 +46,11 @@ class Curve(BaseModel):
     lo: list[float | None]
     hi: list[float | None]
     unit: str
+
+
+def curve(value: Floats, lo: Floats, hi: Floats, unit: str) -> Curve:
+    values, los, his = (list(map(number_or_none, column.tolist())) for column in (value, lo, hi))
+    return Curve(value=values, lo=los, hi=his, unit=unit)
 
 
 class HistoryReply(BaseModel):
@@ -100,10 +106,7 @@ def get_history(
     for name in wanted:
         if name not in columns:
             raise InputError(unknown("quantity", name, columns), "names")
-    first = 0 if start is None else _time_in_run(service, run, start, "start")
-    last = 2**60 if end is None else _time_in_run(service, run, end, "end")
-    if start is not None and last < first:
-        raise InputError("is before `start`", "end")
+    first, last = span(service, run, start, end)
     rows = StoredArchive(service.database, run).history(
         view, run.settings.cycle_of(first), last // run.settings.cycle_ms
     )
@@ -115,11 +118,8 @@ def get_history(
     if format == "csv":
         return Response(to_csv(table), media_type="text/csv")
     curves = {
-        name: Curve(
-            value=table[name].tolist(),
-            lo=table[f"{name}_lo"].tolist(),
-            hi=table[f"{name}_hi"].tolist(),
-            unit=quantities[columns[name]].unit,
+        name: curve(
+            table[name], table[f"{name}_lo"], table[f"{name}_hi"], quantities[columns[name]].unit
         )
         for name in wanted
     }
@@ -127,15 +127,4 @@ def get_history(
     reply = HistoryReply(
         run=run.name, view=view, time=times, time_h=table["time_h"].tolist(), values=curves
     )
-    return Response(reply.model_dump_json(), media_type="application/json")  # NaN becomes null
-
-
-def _time_in_run(service: Service, run: Run, text: str, field: str) -> int:
-    try:
-        hours = float(text)
-    except ValueError:
-        hours = math.nan
-    if abs(hours) < 1e7:
-        return round(hours * MS_PER_HOUR)
-    # In a query string, the plus of an offset that was not escaped arrives as a space.
-    return instant(service, text.replace(" ", "+") if "T" in text else text, field) - run.started_at
+    return Response(reply.model_dump_json(), media_type="application/json")

@@ -20,9 +20,13 @@ from brothsense.api.common import (
 )
 from brothsense.documents import Table
 from brothsense.engine.archive import Assessment
+from brothsense.errors import InputError
 from brothsense.estimators import contract
-from brothsense.runtime.logbook import Filed, LabBook
+from brothsense.runtime.logbook import EventBook, Filed, LabBook
+from brothsense.runtime.reactor import Reactor
+from brothsense.runtime.service import Service
 from brothsense.store.entries import Item
+from brothsense.store.journal import lab_result
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 
@@ -44,7 +48,9 @@ _VERDICTS: dict[int, Verdict] = {contract.ACCEPTED: "accepted", contract.CHANGE:
 
 class NewResult(Table):
     sample_id: Label | None = None
-    sampled_at: TimeText
+    sampled_at: TimeText | None = Field(
+        None, description="By default when the sample with this id was recorded as drawn"
+    )
     values: Values
     run: Label | None = None
 
@@ -67,21 +73,32 @@ class AssessmentReply(BaseModel):
 class VersionReply(BaseModel):
     recorded_at: Instant
     reason: str | None
+    sample_id: str | None
     sampled_at: Instant | None = None
     values: dict[str, Any] | None = Field(None, description="Null for a withdrawal")
 
 
-class ResultReply(BaseModel):
+class Point(BaseModel):
+    value: float = Field(description="The replicates' mean, or the limit")
+    sd: float = Field(description="Its standard error")
+    side: int = Field(description="-1 below the limit, 1 above it, 0 measured")
+
+
+class Judgement(BaseModel):
+    flagged: bool
+    warnings: list[str]
+    assessments: dict[str, AssessmentReply]
+
+
+class ResultReply(Judgement):
     id: int
     run: str
     sample_id: str | None
     sampled_at: Instant
     time_h: float
     values: dict[str, Any] = Field(description="In the model's units")
+    points: dict[str, Point]
     withdrawn: bool
-    flagged: bool
-    warnings: list[str]
-    assessments: dict[str, AssessmentReply]
     versions: list[VersionReply]
 
 
@@ -101,8 +118,8 @@ def post_result(
     reactor: TheReactor, service: TheService, body: NewResult, response: Response
 ) -> ResultReply:
     """Rolls back to the sampling time and recomputes to the present before it answers."""
-    book, sampled_at = LabBook(reactor), instant(service, body.sampled_at, "sampled_at")
-    run = reactor.find_run(body.run)
+    book, run = LabBook(reactor), reactor.find_run(body.run)
+    sampled_at = sampling_time(reactor, service, run, body)
     filed = book.record(run, book.content(run, body.sample_id, sampled_at, body.values))
     response.status_code = 201 if filed.is_new else 200
     return _reply(book, filed)
@@ -140,20 +157,18 @@ def withdraw_result(
     return _reply(book, book.amend(book.find(result_id), None, reason))
 
 
-def _reply(book: LabBook, filed: Filed) -> ResultReply:
-    return _describe(filed.run, filed.item, book.assessments(filed.run, [filed.item]))
+def sampling_time(reactor: Reactor, service: Service, run: Run, body: NewResult) -> int:
+    if body.sampled_at is not None:
+        return instant(service, body.sampled_at, "sampled_at")
+    for item in EventBook(reactor).items(run) if body.sample_id else ():
+        drawn = item.content
+        if not item.withdrawn and drawn["kind"] != "bolus" and drawn["sample_id"] == body.sample_id:
+            return run.started_at + int(drawn["time"])
+    raise InputError("is required, unless a sample was recorded under this sample_id", "sampled_at")
 
 
-def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultReply:
-    own = [assessment for assessment in assessments if assessment.result_id == item.id]
-    return ResultReply(
-        id=item.id,
-        run=run.name,
-        sample_id=item.content["sample_id"],
-        sampled_at=run.started_at + item.content["time"],
-        time_h=item.content["time"] / MS_PER_HOUR,
-        values=_as_posted(item.content),
-        withdrawn=item.withdrawn,
+def judge(run: Run, own: list[Assessment]) -> Judgement:
+    return Judgement(
         flagged=any(a.verdict not in _VERDICTS for a in own),
         warnings=[a.doubt(run.settings.model) for a in own if a.verdict != contract.ACCEPTED],
         assessments={
@@ -164,10 +179,34 @@ def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultRepl
             )
             for a in own
         },
+    )
+
+
+def _reply(book: LabBook, filed: Filed) -> ResultReply:
+    return _describe(filed.run, filed.item, book.assessments(filed.run, [filed.item]))
+
+
+def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultReply:
+    own = [assessment for assessment in assessments if assessment.result_id == item.id]
+    lab = run.settings.model.spec.lab
+    return ResultReply(
+        id=item.id,
+        run=run.name,
+        sample_id=item.content["sample_id"],
+        sampled_at=run.started_at + item.content["time"],
+        time_h=item.content["time"] / MS_PER_HOUR,
+        values=_as_posted(item.content),
+        withdrawn=item.withdrawn,
+        **dict(judge(run, own)),
+        points={
+            name: Point(value=v.mean, sd=v.standard_error(lab[name].sd), side=v.side)
+            for name, v in lab_result(item).values.items()
+        },
         versions=[
             VersionReply(
                 recorded_at=version.known_at,
                 reason=version.reason,
+                sample_id=version.content["sample_id"] if version.content else None,
                 sampled_at=run.started_at + version.content["time"] if version.content else None,
                 values=_as_posted(version.content) if version.content else None,
             )

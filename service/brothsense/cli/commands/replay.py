@@ -40,6 +40,9 @@ def replay(
     view: Annotated[
         Literal["published", "revised"], typer.Option(help="As shown at the time, or in hindsight.")
     ] = "published",
+    report: Annotated[
+        Path | None, typer.Option(help="An HTML file to write, with charts and scores.")
+    ] = None,
 ) -> None:
     """Estimate a past run from its files, and score the estimates against its lab values."""
     from brothsense.analysis.scores import compare, score
@@ -57,16 +60,31 @@ def replay(
         choose_source(model, config, reactor),
         choose_files(run, online or [], lab or []),
     )
-    check_output(out, [*files.online, *files.lab, *files.events, Path(model or config or "")])
+    inputs = [*files.online, *files.lab, *files.events, Path(model or config or "")]
+    check_output(out, inputs)
+    if report:
+        check_output(report, inputs)
+        if report.resolve() == out.resolve():
+            raise InputError("must be another file than --out", "--report")
     past = load_past_run(*source, files, tuning, lab_delay, start)
     display.notes(past.notes)
     with display.progress("Estimating", past.recording.last_cycle(past.settings)) as advance_to:
         archive = play(past.settings, past.recording, advance_to)
     write_output(out, to_csv(estimate_columns(past.settings, archive.history(view))))
-    display.notes(display.doubts(past.settings, archive))
-    display.scores(
-        past.settings, score(compare(past.settings, past.recording, archive.history("published")))
-    )
+    doubts = list(display.doubts(past.settings, archive))
+    display.notes(doubts)
+    scores = score(compare(past.settings, past.recording, archive.history("published")))
+    display.scores(past.settings, scores)
+    if report:
+        from brothsense.reports.replay import replay_report
+
+        analytes = past.settings.model.spec.lab
+        table = [
+            (s.analyte, analytes[s.analyte].unit, s.count, s.estimate, s.open_loop, s.last_held)
+            for s in scores
+        ]
+        notes = [*past.notes, *doubts]
+        write_output(report, replay_report(past.settings, past.recording, archive, table, notes))
 
 
 def _assignment(text: str) -> tuple[str, Any]:

@@ -1,4 +1,4 @@
-"""Runs, their journals, estimates and checkpoints."""
+"""Runs, their journals, estimates, checkpoints and alarms."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -84,3 +84,21 @@ def upgrade() -> None:
     op.create_index(
         "ix_readings_by_time", "readings", ["run_id", "signal", "last_ms", "first_ms"], unique=False
     )
+    op.create_table(
+        "alarms",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("subject", sa.Text(), nullable=False),
+        sa.Column("message", sa.Text(), nullable=False),
+        sa.Column("raised_at", sa.BigInteger(), nullable=False),
+        sa.Column("cleared_at", sa.BigInteger(), nullable=True),
+        sa.Column("acknowledged_at", sa.BigInteger(), nullable=True),
+        sa.Column("note", sa.Text(), nullable=True),
+        sa.Column("raised_unsent", sa.Boolean(), nullable=False),
+        sa.Column("cleared_unsent", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name=op.f("fk_alarms_run_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_alarms")),
+    )
+    op.create_index("ix_alarms_by_run", "alarms", ["run_id"], unique=False)

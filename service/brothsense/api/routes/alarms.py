@@ -1,0 +1,53 @@
+"""Listing and acknowledging alarms."""
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+from brothsense.api.common import Instant, ItemId, Items, Reason, TheReactor, TheRun
+from brothsense.documents import Table
+from brothsense.errors import NotFoundError
+from brothsense.store.alarms import Alarm, AlarmKind, AlarmTable
+
+router = APIRouter(prefix="/reactors/{reactor}/alarms", tags=["alarms"])
+
+
+class Acknowledgement(Table):
+    note: Reason | None = None
+
+
+class AlarmReply(BaseModel):
+    """Times are by the reactor's clock."""
+
+    id: int
+    run: str
+    kind: AlarmKind
+    subject: str
+    message: str = Field(description="As things stood when it was raised")
+    active: bool
+    raised_at: Instant
+    cleared_at: Instant | None
+    acknowledged_at: Instant | None
+    note: str | None
+
+
+def _describe(alarm: Alarm) -> AlarmReply:
+    return AlarmReply.model_validate(vars(alarm) | {"active": alarm.cleared_at is None})
+
+
+@router.get("")
+def list_alarms(reactor: TheReactor, run: TheRun) -> Items[AlarmReply]:
+    """All of a run's alarms, the latest first."""
+    alarms = AlarmTable(reactor.database, reactor.name).of_run(run.id)
+    return Items(items=[_describe(alarm) for alarm in alarms])
+
+
+@router.post("/{alarm_id}/acknowledge")
+def acknowledge_alarm(
+    reactor: TheReactor, alarm_id: ItemId, body: Acknowledgement | None = None
+) -> AlarmReply:
+    """Says that someone has seen it. It stays active for as long as its cause lasts."""
+    table = AlarmTable(reactor.database, reactor.name)
+    if not (alarm := table.find(alarm_id)):
+        raise NotFoundError(f"{reactor.name} has no alarm {alarm_id}")
+    table.acknowledge(alarm_id, reactor.clock.now(), body.note if body else None)
+    return _describe(table.find(alarm_id) or alarm)

@@ -1,0 +1,87 @@
+"""What a run's model estimates, measures and takes in, with readable labels."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from brothsense.api.common import Label, TheReactor
+from brothsense.engine.events import scalings
+from brothsense.estimators.jumps import AMOUNT, CONCENTRATION
+from brothsense.reports import subjects
+
+router = APIRouter(prefix="/reactors/{reactor}", tags=["reactors"])
+
+
+class Labelled(BaseModel):
+    label: str
+    unit: str
+
+
+class QuantityReply(Labelled):
+    kind: str = Field(description="state, parameter or expression")
+    initial: float | None = Field(description="Of a state")
+
+
+class AnalyteReply(Labelled):
+    quantity: str | None = Field(description="The one it measures directly")
+
+
+class ModelReply(BaseModel):
+    name: str
+    description: str
+    quantities: dict[str, QuantityReply]
+    key: list[str] = Field(description="The quantities to show first")
+    analytes: dict[str, AnalyteReply]
+    inputs: dict[str, Labelled]
+    signals: dict[str, Labelled]
+    volume: str | None = Field(description="The state that is the broth's volume")
+    substances: dict[str, str] = Field(
+        description="What a bolus can hold: its concentration's unit"
+    )
+
+
+@router.get("/model")
+def get_model(
+    reactor: TheReactor,
+    run: Annotated[
+        Label | None, Query(description="By default the one under way, or else a new one")
+    ] = None,
+) -> ModelReply:
+    settings = reactor.settings if run is None else reactor.find_run(run).settings
+    model, spec = settings.model, settings.model.spec
+    measured = {name: q.name for name, q in subjects.measured_quantities(model).items()}
+    initial = {name: state.initial for name, state in spec.states.items()}
+    substances = {}
+    for name, scaling in scalings(model).items():
+        if model.volume and scaling in (CONCENTRATION, AMOUNT):
+            per_volume = f"/{spec.states[model.volume].unit}" if scaling == AMOUNT else ""
+            substances[name] = spec.states[name].unit + per_volume
+    return ModelReply(
+        name=model.name,
+        description=spec.description,
+        quantities={
+            q.name: QuantityReply(
+                label=q.label, unit=q.unit, kind=q.kind, initial=initial.get(q.name)
+            )
+            for q in model.quantities
+        },
+        key=[quantity.name for quantity in subjects.key_quantities(model)],
+        analytes={
+            name: AnalyteReply(
+                label=subjects.analyte_label(model, name),
+                unit=lab.unit,
+                quantity=measured.get(name),
+            )
+            for name, lab in spec.lab.items()
+        },
+        inputs={n: Labelled(label=i.label or n, unit=i.unit) for n, i in spec.inputs.items()},
+        signals={
+            name: Labelled(
+                label=subjects.signal_label(model, name), unit=settings.conditioner.unit(name)
+            )
+            for name in settings.conditioner.signals
+        },
+        volume=model.volume,
+        substances=substances,
+    )

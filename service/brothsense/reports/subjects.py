@@ -1,0 +1,29 @@
+"""Which of a model's quantities people look at first, and what things are called."""
+
+from brothsense.models.model import Model, Quantity
+
+
+def measured_quantities(model: Model) -> dict[str, Quantity]:
+    """By analyte, the quantity that it measures directly, where there is one."""
+    by_name = {quantity.name: quantity for quantity in model.quantities}
+    formulas = {analyte: channel.expr.text.strip() for analyte, channel in model.spec.lab.items()}
+    return {analyte: by_name[name] for analyte, name in formulas.items() if name in by_name}
+
+
+def key_quantities(model: Model) -> list[Quantity]:
+    """What the lab measures, or else all states; then what is published, and the volume."""
+    states = [q for q in model.quantities if q.kind == "state" and q.name != model.volume]
+    first = list(measured_quantities(model).values()) or states
+    published = [q for q in model.quantities if q.kind == "expression"]
+    volume = [q for q in model.quantities if q.name == model.volume]
+    return list(dict.fromkeys([*first, *published, *volume]))
+
+
+def analyte_label(model: Model, analyte: str) -> str:
+    quantity = measured_quantities(model).get(analyte)
+    return model.spec.lab[analyte].label or (quantity.label if quantity else analyte)
+
+
+def signal_label(model: Model, signal: str) -> str:
+    described = model.spec.inputs.get(signal) or model.spec.online.get(signal)
+    return (described.label if described else None) or signal

@@ -1,0 +1,154 @@
+"""Watching each reactor, and keeping its stored alarms in line with what is wrong."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import AsyncIterator, Collection, Iterator
+from contextlib import asynccontextmanager, suppress
+
+from brothsense import units
+from brothsense.engine.forecast import LONGEST_H, Forecast
+from brothsense.errors import EstimationError, InputError
+from brothsense.runtime import alarm_rules
+from brothsense.runtime.health import signal_health
+from brothsense.runtime.outlook import look_ahead
+from brothsense.runtime.reactor import Reactor
+from brothsense.runtime.service import Service
+from brothsense.runtime.webhook import Notifier
+from brothsense.store.alarms import AlarmTable, Finding
+from brothsense.store.archive import StoredArchive
+from brothsense.store.runs import Run
+
+logger = logging.getLogger(__name__)
+
+_CHECK_EVERY_S = 1.0
+_FIRST_VALUE_MS = 10 * 60_000  # by when in a run each signal should have been heard from
+_RECOVERED_MS = 5 * 60_000  # for which a signal must be good again
+
+
+class Watch:
+    """Runs beside a reactor's cycles and only reads what they stored, so it cannot delay one."""
+
+    def __init__(self, reactor: Reactor) -> None:
+        self._reactor, self._settings = reactor, reactor.setup.config.alarms
+        self._table = AlarmTable(reactor.database, reactor.name)
+        self._bad_since: dict[str, float] = {}  # by this computer's clock: the plant's may stand
+        self._last_found: dict[str, int] = {}
+        self._judged: tuple[int, int, int] | None = None
+        self._in_estimates: list[Finding] = []
+
+    def check(self) -> None:
+        run, now = self._reactor.runs.active(), self._reactor.clock.now()
+        notify = self._settings.webhook is not None
+        standing = self._table.active()
+        active = {alarm.key for alarm in standing if run and alarm.run_id == run.id}
+        found = {}
+        if run:
+            findings = [*self._signals(run, now), *self._estimates(run, active)]
+            found = {finding.key: finding for finding in findings}
+        for alarm in standing:
+            if alarm.key in active and alarm.key in found:
+                self._last_found[alarm.key] = now
+            elif alarm.key not in active or self._has_recovered(alarm.key, now):
+                self._table.clear(alarm.id, max(now, alarm.raised_at), notify)
+        for key, finding in found.items():
+            if run and key not in active:
+                self._last_found[key] = now
+                self._table.raise_(run.id, finding, now, notify)
+                logger.warning("Alarm at %s: %s", self._reactor.name, finding.message)
+
+    def _has_recovered(self, key: str, now: int) -> bool:
+        """Rules on estimates have a hysteresis of their own."""
+        if not key.startswith("silent "):
+            return True
+        return now - self._last_found.setdefault(key, now) >= _RECOVERED_MS
+
+    def _signals(self, run: Run, now: int) -> Iterator[Finding]:
+        reactor, problems = self._reactor, {}
+        if reactor.setup.config.nodes and reactor.intake.problem:
+            problems["connection"] = f"No connection to the plant: {reactor.intake.problem}"
+        else:
+            for name, signal in signal_health(reactor).items():
+                is_overdue = signal.status == "waiting" and now - run.started_at > _FIRST_VALUE_MS
+                if name in self._settings.ignore:
+                    continue
+                if signal.status == "bad":
+                    problems[name] = f"{name} is lost: {signal.reason}"
+                elif signal.status == "stale" or is_overdue:
+                    message = f"{name} is silent or frozen: {signal.reason}"
+                    yield Finding(f"silent {name}", "sensor", name, message)
+        clock = time.monotonic()
+        self._bad_since = {name: self._bad_since.get(name, clock) for name in problems}
+        for name, message in problems.items():
+            if (clock - self._bad_since[name]) * 1000 >= units.milliseconds(
+                self._settings.lost_after
+            ):
+                yield Finding(f"silent {name}", "sensor", name, message)
+
+    def _estimates(self, run: Run, active: Collection[str]) -> list[Finding]:
+        if run.failure:
+            return [Finding("failure", "model", "estimate", f"No estimate: {run.failure}")]
+        settings, archive = run.settings, StoredArchive(self._reactor.database, run)
+        last = archive.last_cycle()
+        if last < 0:
+            return []
+        if self._judged != (run.id, last, run.processed):
+            window = math.ceil(alarm_rules.WINDOW_H * units.MS_PER_HOUR / settings.cycle_ms)
+            rows, ahead = archive.history("revised", last - window, last), self._forecast(run)
+            found = [
+                finding
+                for finding in alarm_rules.channel_findings(settings, rows, active)
+                if finding.subject not in self._settings.ignore
+            ]
+            for limit in self._settings.limits:
+                found += alarm_rules.limit_findings(settings.model, limit, rows, ahead, active)
+            due = self._settings.sample_due
+            found += alarm_rules.sample_findings(settings.model, due, rows, active)
+            self._judged, self._in_estimates = (run.id, last, run.processed), found
+        return self._in_estimates
+
+    def _forecast(self, run: Run) -> Forecast | None:
+        hours = max((limit.within_h for limit in self._settings.limits), default=0)
+        if not hours:
+            return None
+        try:  # further than needed, to see the far end of the interval
+            return look_ahead(self._reactor.database, run, min(2 * hours, LONGEST_H), {}).forecast
+        except EstimationError as error:
+            logger.warning("No forecast for the alarms of %s: %s", self._reactor.name, error)
+            return None
+
+
+@asynccontextmanager
+async def watching_alarms(service: Service) -> AsyncIterator[None]:
+    notifiers = []
+    for name, reactor in service.reactors.items():
+        alarms, settings = reactor.setup.config.alarms, reactor.setup.settings()
+        try:
+            alarms.check(settings.model, settings.conditioner.signals)
+            if alarms.webhook:
+                table = AlarmTable(service.database, name)
+                notifiers.append(Notifier(name, alarms.webhook, service.config.folder, table))
+        except InputError as error:
+            raise InputError(str(error), f"reactors.{name}") from None
+    stop = asyncio.Event()
+    watches = [asyncio.create_task(_watch(r, stop)) for r in service.reactors.values()]
+    deliveries = [asyncio.create_task(notifier.deliver_forever()) for notifier in notifiers]
+    try:
+        yield
+    finally:
+        stop.set()  # a check that is under way ends before the database closes
+        for task in deliveries:
+            task.cancel()
+        await asyncio.gather(*watches, *deliveries, return_exceptions=True)
+
+
+async def _watch(reactor: Reactor, stop: asyncio.Event) -> None:
+    watch = Watch(reactor)
+    while not stop.is_set():
+        try:
+            await asyncio.to_thread(watch.check)
+        except Exception:
+            logger.exception("The alarms of %s could not be checked", reactor.name)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), _CHECK_EVERY_S)

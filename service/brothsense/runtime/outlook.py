@@ -1,0 +1,59 @@
+"""Questions of "what if" about a run.
+
+Each is answered by an engine of its own, from a stored checkpoint. So nothing is stored, and no
+cycle has to wait.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from brothsense.engine.archive import Assessment, MemoryArchive
+from brothsense.engine.engine import Engine
+from brothsense.engine.forecast import Forecast, forecast
+from brothsense.engine.lab import LabResult
+from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramp
+from brothsense.errors import ConflictError
+from brothsense.store.archive import StoredArchive
+from brothsense.store.database import Database
+from brothsense.store.journal import StoredJournal
+from brothsense.store.runs import Run
+from brothsense.units import MS_PER_HOUR
+
+
+@dataclass(frozen=True)
+class Outlook:
+    cycle: int  # from which it looks ahead
+    inputs: dict[str, Ramp]
+    forecast: Forecast
+
+
+def look_ahead(database: Database, run: Run, hours: float, what_if: Mapping[str, float]) -> Outlook:
+    """Inputs go on as they are going, except those held at the values in `what_if`."""
+    settings, archive = run.settings, StoredArchive(database, run)
+    last = archive.last_cycle()
+    if run.failure or last < 0:
+        cause = run.failure or "its first cycle is under way"
+        raise ConflictError(f"run {run.name!r} has no estimate to carry forward: {cause}")
+    first = last - math.ceil(LOOK_BACK_H * MS_PER_HOUR / settings.cycle_ms)
+    recent = archive.history("revised", first, last)
+    inputs = {
+        name: Ramp(what_if[name])
+        if name in what_if
+        else present_ramp(settings.hours(recent.cycles), rates)
+        for name, rates in zip(settings.model.spec.inputs, recent.inputs.T, strict=True)
+    }
+    start = MemoryArchive(archive.last_checkpoint(before=last + 1))
+    position = Engine(settings, StoredJournal(database, run.id), start).peek(last)
+    return Outlook(last, inputs, forecast(settings, position, list(inputs.values()), hours))
+
+
+def try_result(database: Database, run: Run, result: LabResult) -> list[Assessment]:
+    """How a result would be judged, in place of any stored one with its id."""
+    journal, cycle = StoredJournal(database, run.id), run.settings.cycle_of(result.time)
+    replaced = [r.time for r in journal.lab_results() if r.id == result.id]
+    journal.suppose(result)
+    affected = run.settings.cycle_of(min([result.time, *replaced]))
+    start = MemoryArchive(StoredArchive(database, run).last_checkpoint(before=affected))
+    assessments = Engine(run.settings, journal, start).preview(cycle)
+    return [assessment for assessment in assessments if assessment.result_id == result.id]

@@ -1,0 +1,88 @@
+"""Alarms, their acknowledgements, and which of them a webhook is yet to be told."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from sqlalchemy import insert, select, update
+
+from brothsense.store.database import Database
+from brothsense.store.tables import alarms, runs
+
+AlarmKind = Literal["limit", "forecast", "sensor", "model", "sample"]
+Change = Literal["raised", "cleared"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that is wrong now. While its `key` is found again, it is the same alarm."""
+
+    key: str
+    kind: AlarmKind
+    subject: str  # a quantity, a signal, "connection" or "estimate"
+    message: str
+
+
+@dataclass(frozen=True)
+class Alarm:
+    id: int
+    run_id: int
+    run: str
+    key: str
+    kind: AlarmKind
+    subject: str
+    message: str
+    raised_at: int
+    cleared_at: int | None
+    acknowledged_at: int | None
+    note: str | None
+    raised_unsent: bool
+    cleared_unsent: bool
+
+
+class AlarmTable:
+    """A reactor's alarms, the latest first."""
+
+    def __init__(self, database: Database, reactor: str) -> None:
+        self._database, self._reactor = database, reactor
+
+    def raise_(self, run_id: int, finding: Finding, at: int, notify: bool) -> None:
+        row = {"run_id": run_id, "raised_at": at, "raised_unsent": notify, "cleared_unsent": False}
+        with self._database.writing() as connection:
+            connection.execute(insert(alarms).values(**vars(finding), **row))
+
+    def clear(self, alarm_id: int, at: int, notify: bool) -> None:
+        self._update(alarm_id, alarms.c.cleared_at.is_(None), cleared_at=at, cleared_unsent=notify)
+
+    def acknowledge(self, alarm_id: int, at: int, note: str | None) -> None:
+        """The first acknowledgement stands."""
+        self._update(alarm_id, alarms.c.acknowledged_at.is_(None), acknowledged_at=at, note=note)
+
+    def mark_sent(self, alarm_id: int, change: Change) -> None:
+        self._update(alarm_id, **{f"{change}_unsent": False})
+
+    def find(self, alarm_id: int) -> Alarm | None:
+        return next(iter(self._select(alarms.c.id == alarm_id)), None)
+
+    def of_run(self, run_id: int) -> list[Alarm]:
+        return self._select(alarms.c.run_id == run_id)
+
+    def active(self) -> list[Alarm]:
+        return self._select(alarms.c.cleared_at.is_(None))
+
+    def unsent(self) -> list[Alarm]:
+        return self._select(alarms.c.raised_unsent | alarms.c.cleared_unsent)
+
+    def _update(self, alarm_id: int, *conditions: Any, **values: Any) -> None:
+        statement = update(alarms).where(alarms.c.id == alarm_id, *conditions).values(**values)
+        with self._database.writing() as connection:
+            connection.execute(statement)
+
+    def _select(self, condition: Any) -> list[Alarm]:
+        query = (
+            select(alarms, runs.c.name.label("run"))
+            .join(runs)
+            .where(runs.c.reactor == self._reactor, condition)
+            .order_by(alarms.c.id.desc())
+        )
+        with self._database.reading() as connection:
+            return [Alarm(**row) for row in connection.execute(query).mappings()]

@@ -1,0 +1,119 @@
+// Starting and ending runs, recording samples and boluses, and exports.
+
+import { routesOf } from "./api.js";
+import { STAY, field, openForm, refuse, required, timeField, typed } from "./dialog.js";
+import { button, h } from "./dom.js";
+import { parseNumber, size } from "./format.js";
+
+/** The inputs named `prefix.NAME` that were filled in, by NAME. */
+function filledIn(form, prefix, read) {
+  const inputs = [...form.elements].filter((i) => i.name?.startsWith(`${prefix}.`) && i.value.trim());
+  return Object.fromEntries(inputs.map((i) => [i.name.slice(prefix.length + 1), read(i)]));
+}
+
+export async function startRun(name) {
+  const api = routesOf(name);
+  const [model, reactor] = await Promise.all([api.get("model"), api.get(`../${name}`)]);
+  const time = timeField("Started", "started_at", reactor.time);
+  const states = Object.entries(model.quantities).filter(([, { kind }]) => kind === "state");
+  const starts = states.map(([state, quantity]) =>
+    field(quantity, `initial.${state}`, { inputmode: "decimal", placeholder: quantity.initial }),
+  );
+  const read = ({ value, name }) =>
+    Number.isNaN(parseNumber(value)) ? refuse("is not a number", name) : parseNumber(value);
+  openForm({
+    title: `Start a run on ${name}`,
+    content: [
+      h("div.fields", {}, field({ label: "Name" }, "name"), time),
+      h("h3", {}, "Start values ", h("small", {}, "where they differ from the model's")),
+      h("div.fields", {}, starts),
+    ],
+    action: "Start run",
+    async submit(form) {
+      const run = { name: required(form, "name"), initial: filledIn(form, "initial", read) };
+      await api.post("runs", { ...run, started_at: time.isEdited() ? time.read() : null });
+      location.hash = `#/${name}`;
+    },
+  });
+}
+
+export function endRun({ api, run, now }) {
+  const time = timeField("Ended", "ended_at", now(), run);
+  const route = `runs/${encodeURIComponent(run.name)}/end`;
+  openForm({
+    title: `End run ${run.name}`,
+    content: [h("p", {}, "It cannot be resumed. Lab results can still be entered afterwards."), time],
+    action: "End run",
+    submit: () => api.post(route, { ended_at: time.isEdited() ? time.read() : null }),
+  });
+}
+
+function volumeField(model, value) {
+  const { unit } = model.quantities[model.volume];
+  return field({ label: "Volume", unit }, "volume", { value }, "or with a unit, such as 5 mL");
+}
+
+export function recordSample({ name, api, run, model, now, lab }) {
+  const time = timeField("Taken", "time", now(), run);
+  const memory = `brothsense ${name} sample volume`;
+  const id = field({ label: "Sample id" }, "sample_id", { value: lab?.nextId() });
+  openForm({
+    title: "Sample taken",
+    content: h("div.fields", {}, id, model.volume && volumeField(model, localStorage.getItem(memory)), time),
+    action: "Record sample",
+    async submit(form) {
+      const volume = model.volume ? typed(form, "volume") : "";
+      const sample = { sample_id: required(form, "sample_id"), volume: size(volume) || 0 };
+      await api.post("events", { kind: "sample", run: run.name, time: time.read(), ...sample });
+      localStorage.setItem(memory, volume);
+    },
+  });
+  id.input.select();
+}
+
+export function recordBolus({ api, run, model, now }) {
+  const time = timeField("Added", "time", now(), run);
+  const substances = Object.entries(model.substances).map(([name, unit]) =>
+    field({ label: model.quantities[name].label, unit }, `concentrations.${name}`),
+  );
+  openForm({
+    title: "Record a bolus",
+    content: [
+      h("div.fields", {}, volumeField(model), time),
+      h("h3", {}, "Concentrations in the bolus"),
+      h("div.fields", {}, substances),
+    ],
+    action: "Record bolus",
+    submit: (form) =>
+      api.post("events", {
+        kind: "bolus",
+        run: run.name,
+        time: time.read(),
+        volume: size(required(form, "volume")),
+        concentrations: filledIn(form, "concentrations", (input) => size(input.value)),
+      }),
+  });
+}
+
+export function exportRun({ name, api, run }) {
+  const choice = (label, route, query) => {
+    async function download() {
+      const href = URL.createObjectURL(await api.file(route, query));
+      h("a", { href, download: `${name} ${run.name} ${label.toLowerCase()}.csv` }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+      return STAY;
+    }
+    return button(label, () => dialog.attempt(download));
+  };
+  const dialog = openForm({
+    title: `Export ${run.name} as CSV`,
+    content: h(
+      "div.fields",
+      {},
+      choice("Revised estimates", "history", { format: "csv", view: "revised" }),
+      choice("Published estimates", "history", { format: "csv", view: "published" }),
+      choice("Lab results", "lab-results.csv"),
+      choice("Events", "events.csv"),
+    ),
+  });
+}

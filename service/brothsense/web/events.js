@@ -1,0 +1,43 @@
+// Samples drawn, boluses and harvests.
+
+import { field, openForm, required } from "./dialog.js";
+import { button, fill, fold, h, row, table } from "./dom.js";
+import { hours, localTime, number } from "./format.js";
+
+export function describeEvent(model, { kind, sample_id, volume, amounts }) {
+  const title = `${kind[0].toUpperCase()}${kind.slice(1)} ${sample_id ?? ""}`.trim();
+  const size = volume > 0 && `${number(volume)} ${model.quantities[model.volume].unit}`;
+  const added = Object.entries(amounts).map(([name, amount]) => {
+    const { label } = model.quantities[name];
+    return volume ? `${label} at ${number(amount / volume)} ${model.substances[name]}` : label;
+  });
+  return [title, size, ...added].filter(Boolean).join(", ");
+}
+
+export function eventPanel({ api, model }) {
+  const [count, list] = [h("small"), h("div.scroll")];
+
+  const withdraw = (event) =>
+    openForm({
+      title: `Withdraw: ${describeEvent(model, event)}`,
+      content: field({ label: "Reason" }, "reason"),
+      action: "Withdraw",
+      submit: (form) => api.delete(`events/${event.id}`, { reason: required(form, "reason") }),
+    });
+
+  function show(events) {
+    const rows = events.toReversed().map((event) =>
+      row([
+        `${localTime(event.time)} (${hours(event.time_h)})`,
+        describeEvent(model, event),
+        event.withdrawn
+          ? "withdrawn"
+          : button("Withdraw", () => withdraw(event), ".link", { "data-key": event.id }),
+      ]),
+    );
+    fill(count, String(events.length));
+    fill(list, rows.length ? table(["Time", "Event", "Change"], rows) : "None in this run.");
+  }
+
+  return { element: fold(["Samples and boluses ", count], list), show };
+}

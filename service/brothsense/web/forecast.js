@@ -1,0 +1,94 @@
+// Looking ahead: how far, under which feeds, and until which threshold.
+
+import { paced } from "./api.js";
+import { field } from "./dialog.js";
+import { h, say } from "./dom.js";
+import { number, size } from "./format.js";
+
+const HORIZONS_H = [0, 3, 6, 12, 24, 48, 96];
+
+const select = (label, options, chosen) =>
+  h(
+    "select",
+    { "aria-label": label },
+    options.map(([value, text]) => h("option", { value, selected: String(value) === chosen }, text)),
+  );
+
+export function forecastPanel({ name, api, model, signal }, draw) {
+  // The question is remembered. A what-if is not, lest it be taken for the real feed tomorrow.
+  const memory = `brothsense ${name} ${model.name} forecast`;
+  const saved = JSON.parse(localStorage.getItem(memory)) ?? ["12"];
+  const horizons = HORIZONS_H.map((hours) => [hours, hours ? `${hours} h ahead` : "Off"]);
+  const horizon = select("Forecast horizon", horizons, saved[0]);
+  const names = [...new Set([...model.key, ...Object.keys(model.quantities)])];
+  const quantity = select("Quantity", names.map((n) => [n, model.quantities[n].label]), saved[1]);
+  const side = select("Side", [["<", "below"], [">", "above"]], saved[2]);
+  const limit = h("input", { "aria-label": "Threshold", inputmode: "decimal", value: saved[3] });
+  const feeds = Object.entries(model.inputs).map(([input, described]) =>
+    field(described, input, { inputmode: "decimal" }),
+  );
+  const [answer, basis, problem] = [h("p.answer", { role: "status" }), h("small"), h("p.error")];
+
+  async function load() {
+    const question = [horizon, quantity, side, limit].map(({ value }) => value);
+    localStorage.setItem(memory, JSON.stringify(question));
+    limit.placeholder = model.quantities[quantity.value].unit;
+    const held = feeds.map(({ input }) => input).filter(({ value }) => value.trim());
+    const query = {
+      hours: horizon.value,
+      feed: held.map((input) => `${input.name}=${size(input.value)}`),
+      until: limit.value.trim() ? `${quantity.value}${side.value}${size(limit.value)}` : null,
+    };
+    let [forecast, refusal] = [null, ""];
+    try {
+      if (Number(horizon.value)) forecast = await api.get("forecast", query);
+    } catch (error) {
+      if (!error.status) throw error;
+      refusal = error.message;
+    }
+    const threshold = forecast?.thresholds[0];
+    say(problem, refusal);
+    say(answer, threshold ? inWords(model, threshold, query.hours) : "");
+    say(basis, forecast ? assumptions(model, forecast) : "");
+    for (const { input } of feeds) input.placeholder = forecast ? number(forecast.inputs[input.name].value) : "";
+    draw(forecast);
+  }
+
+  const refresh = paced(load, signal);
+  const element = h(
+    "section.card.stack",
+    { "aria-label": "Forecast", onchange: () => refresh(true) },
+    h("div.row", {}, h("h2", {}, "Forecast"), h("span.push", {}, horizon)),
+    h("div.threshold", {}, quantity, side, limit),
+    answer,
+    problem,
+    basis,
+    feeds.length > 0 && h("details", {}, h("summary", {}, "What if the feed were…"), h("div.fields", {}, feeds)),
+  );
+  return { element, refresh };
+}
+
+function inWords(model, { quantity, side, limit, in_h, earliest_h, latest_h }, horizon) {
+  const { label, unit } = model.quantities[quantity];
+  const level = `${side} ${number(limit, 6)} ${unit}`.trim();
+  const [expected, earliest, latest] = [in_h, earliest_h, latest_h].map((hours) => number(hours, 2));
+  if (in_h === 0) return `${label} is ${level} now`;
+  if (in_h === null) {
+    const chance = earliest_h === null ? "" : `, but could be in ${earliest} h`;
+    return `${label} is not expected ${level} within ${horizon} h${chance}`;
+  }
+  const end = latest_h === null ? `over ${horizon}` : latest;
+  return `${label} ${level} in ${expected} h${earliest_h === null ? "" : `, ${earliest} to ${end}`}`;
+}
+
+function assumptions(model, { inputs }) {
+  const parts = Object.entries(inputs)
+    .filter(([, { value, what_if }]) => value !== 0 || what_if)
+    .map(([name, { value, slope_per_h: slope, unit, what_if }]) => {
+      const { label } = model.inputs[name];
+      if (value === null) return `${label} unknown`;
+      const trend = slope ? ` and ${slope > 0 ? "rising" : "falling"} as lately` : "";
+      return `${label} ${number(value)} ${unit}${what_if ? " (what-if)" : trend}`;
+    });
+  return `Assumes: ${parts.join("; ") || "no feed"}.`;
+}

@@ -1,0 +1,91 @@
+// One reactor: its heading, its stream of events, and the run on show.
+
+import { exportRun, endRun, recordBolus, recordSample, startRun } from "./actions.js";
+import { routesOf } from "./api.js";
+import { badge, button, fill, h } from "./dom.js";
+import { hours, localTime } from "./format.js";
+import { runView } from "./run.js";
+import { showTitle, statusBadge } from "./status.js";
+
+/** Without a `pinned` run it follows whichever is the latest. */
+export function showReactor(view, name, pinned, signal) {
+  const [status, picker, actions] = [h("div.row"), h("div"), h("div.row.push")];
+  const body = h("div", {}, h("p.muted", {}, "Loading…"));
+  const head = h("div.row.head", {}, h("h1", {}, name), picker, status, actions);
+  fill(view, h("div.stack", {}, head, body));
+  showTitle(name, []);
+  const routes = routesOf(name);
+  let [reactor, shown, leaving] = [null, null, new AbortController()];
+
+  async function onReactor(latest) {
+    const runChanged = !reactor || reactor.run?.name !== latest.run?.name;
+    const runs = runChanged && (await routes.get("runs")).items;
+    reactor = latest;
+    shown?.onReactor(reactor);
+    if (!runChanged) return;
+    fill(picker, runs.length > 0 && runPicker(name, runs, pinned));
+    showActions();
+    if (runs.length) return;
+    fill(status, badge("idle", "No run"));
+    const hint = `Start one, and the ${reactor.model} model will follow the culture from then on.`;
+    fill(body, h("div.card.stack.empty", {}, h("h2", {}, `${name} has had no run yet`), hint));
+  }
+
+  async function onRun(run) {
+    const api = routesOf(name, run.name);
+    const model = await api.get("model");
+    leaving.abort();
+    leaving = new AbortController();
+    const now = () => run.ended_at ?? reactor.time;
+    const context = { name, api, run, model, now, signal: AbortSignal.any([signal, leaving.signal]) };
+    shown = runView(context, showStatus);
+    shown.onReactor(reactor);
+    fill(status);
+    fill(body, shown.element);
+    showActions();
+  }
+
+  function showStatus(estimate) {
+    const age = h("strong.age", {}, hours(estimate.time_h));
+    fill(status, statusBadge(estimate), age, h("span.muted", {}, localTime(estimate.time)));
+  }
+
+  function showActions() {
+    const context = shown?.context;
+    const isLive = context && !context.run.ended_at;
+    const action = (label, act, style) =>
+      button(label, () => act(context), style, { "data-key": label });
+    fill(
+      actions,
+      context?.lab && action("Enter lab result", () => context.lab.enter(), ".primary"),
+      isLive && action("Sample taken now", recordSample),
+      context?.model.volume && action("Bolus", recordBolus),
+      context && action("Export", exportRun),
+      isLive && action("End run", endRun),
+      !reactor.run && action("Start run", () => startRun(name), context ? "" : ".primary"),
+    );
+  }
+
+  const handlers = {
+    reactor: onReactor,
+    run: onRun,
+    estimate: (estimate) => shown.onEstimate(estimate),
+    revision: () => shown.onRevision(),
+    alarms: ({ items }) => {
+      showTitle(name, items);
+      shown.onAlarms(items);
+    },
+  };
+  return routesOf(name, pinned).follow((event, data) => handlers[event]?.(data), signal);
+}
+
+function runPicker(reactor, runs, pinned) {
+  const option = (run, index) =>
+    h(
+      "option",
+      { value: index ? `/${encodeURIComponent(run.name)}` : "", selected: run.name === pinned },
+      run.ended_at ? `${run.name} (ended ${localTime(run.ended_at)})` : run.name,
+    );
+  const onchange = ({ target }) => (location.hash = `#/${reactor}${target.value}`);
+  return h("select", { "aria-label": "Run", onchange }, runs.map(option));
+}

@@ -1,0 +1,71 @@
+"""Routes that the page needs: previews, traces and the stream."""
+
+import json
+
+import httpx
+import pytest
+
+from tests.support.cultures import grow, start
+from tests.support.processes import PATIENCE_S
+from tests.support.service import at, monod_reactor, served
+
+
+def test_a_preview_stores_nothing_and_foretells_the_judgement(api):
+    history = api.get("history?view=revised").json()
+    result = {"sampled_at": at(2.3), "values": {"X": 20, "S": 8}}
+    preview = api.post("lab-results/preview", json=result).json()
+    assert preview["flagged"]
+    assert api.get("lab-results").json()["items"] == []
+    assert api.get("history?view=revised").json() == history
+    posted = api.post("lab-results", json=result).json()
+    assert preview == {key: posted[key] for key in preview}
+
+    correction = {"sampled_at": at(3.4), "values": {"X": 2.8, "S": 6.4}}
+    preview = api.post("lab-results/preview", json=correction | {"replaces": posted["id"]}).json()
+    corrected = api.put(f"lab-results/{posted['id']}", json=correction).json()
+    assert preview == {key: corrected[key] for key in preview}
+
+
+def test_a_result_takes_its_time_from_the_recorded_sample(api):
+    result = {"sample_id": "@A", "values": {"X": 1.8}}
+    assert api.post("lab-results", json=result).json()["errors"][0]["field"] == "sampled_at"
+    api.post("events", json={"kind": "sample", "time": at(2), "sample_id": "@A"})
+    assert api.post("lab-results", json=result).json()["sampled_at"] == at(2)
+    assert ",sample,'@A," in api.get("events.csv").text
+
+
+def test_raw_signals_are_thinned_with_their_peaks(api):
+    api.post("readings", json={"time": at(1.01), "values": {"CER": 9}})
+    signal = api.get("signal-history?max_points=10").json()["values"]["CER"]
+    assert (len(signal["value"]) <= 10, max(signal["value"]), signal["unit"]) == (True, 9, "mol/h")
+    assert api.get("truth").json()["values"] == {}
+
+
+def next_event(lines, name):
+    next(line for line in lines if line == f"event: {name}")
+    return json.loads(next(lines).removeprefix("data: "))
+
+
+def test_the_stream_tells_changes_and_ends_with_the_service(tmp_path):
+    with httpx.Client(trust_env=False, timeout=PATIENCE_S) as listener:
+        with served(tmp_path, {"R1": monod_reactor(tmp_path)}) as api:
+            assert api.get("stream?run=none").status_code == 404
+            request = listener.build_request("GET", api.base_url.join("stream"))
+            lines = listener.send(request, stream=True).iter_lines()
+            assert next_event(lines, "reactor")["run"] is None
+            start(api, 1)
+            first = next_event(lines, "revision")
+            grow(api, 1, 2)
+            while (estimate := next_event(lines, "estimate"))["time_h"] < 2:
+                pass
+            assert estimate["values"] == api.get("estimate").json()["values"]
+            api.post("lab-results", json={"sampled_at": at(1), "values": {"X": 1.4}})
+            assert next_event(lines, "revision")["revision"] > first["revision"]
+        list(lines)  # raises if the stream was cut off instead of ended
+
+
+@pytest.mark.parametrize("path", ["", "static/main.js", "static/plotly.min.js"])
+def test_the_page_is_served_under_a_strict_policy(idle, path):
+    reply = idle.get(idle.base_url.join(f"/{path}")).raise_for_status()
+    assert reply.headers["content-security-policy"].startswith("default-src 'self';")
+    assert reply.headers["content-type"].startswith("text/javascript" if path else "text/html")

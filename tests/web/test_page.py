@@ -1,0 +1,241 @@
+"""The operator's page in Chromium, against the real service. One module, so one browser."""
+
+import csv
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from brothsense.api.server import bind
+from tests.support.cli import brothsense_command
+from tests.support.cultures import grow, start
+from tests.support.models import MONOD
+from tests.support.service import at, monod_reactor, served
+
+MARKUP = "<img src=x onerror=alert(1)>"
+LINK = "<a href='/x'>b</a><b>"  # which Plotly itself would render
+
+
+@pytest.fixture
+def api(tmp_path, page):
+    limits = [{"quantity": "X", "above": 4}]
+    reactors = {
+        "R1": monod_reactor(tmp_path, alarms={"limits": limits}),
+        "R2": monod_reactor(tmp_path),
+    }
+    (tmp_path / "monod.toml").write_text(MONOD.replace("V = { ", f'V = {{ label = "{LINK}", '))
+    with served(tmp_path, reactors) as client:
+        start(client)
+        yield client
+        page.goto("about:blank")
+
+
+def visit(page, api, place="#/R1"):
+    page.goto(f"http://127.0.0.1:{api.base_url.port}/{place}")
+
+
+def drawn(page, name, condition, chart=0):
+    """Wait until the trace `t` of that name meets a condition."""
+    trace = f"document.querySelectorAll('.plot')[{chart}]?.data?.find(t => t.name == '{name}')"
+    page.wait_for_function(f"() => {{ const t = {trace}; return t && ({condition}) }}")
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def fill_in(page, *texts):
+    """By keyboard alone, from the field that has the focus."""
+    for key, text in zip(["Tab"] * (len(texts) - 1) + ["Enter"], texts, strict=True):
+        page.keyboard.type(text)
+        page.keyboard.press(key)
+
+
+def results(api):
+    return api.get("lab-results?withdrawn=true").json()["items"]
+
+
+def test_it_updates_live_and_all_charts_share_a_zoom(page, api):
+    visit(page, api, "")
+    expect(page.get_by_role("link", name=re.compile("R2.*No run"))).to_be_visible()
+    page.get_by_role("link", name=re.compile("R1.*OK.*4.0 h")).click()
+    drawn(page, "Estimate", "t.x.at(-1) == 4")
+    grow(api, 4, 5)
+    drawn(page, "Estimate", "t.x.at(-1) == 5")
+    drawn(page, "Forecast", "t.x[0] == 5 && t.x.at(-1) == 17")
+    shown = page.locator("[data-quantity=X] .value").inner_text().removesuffix("g/L")
+    assert float(shown) == pytest.approx(api.get("estimate").json()["values"]["X"]["value"], 0.01)
+
+    expect(page.get_by_role("alert", name="Alarms")).to_contain_text("X is above 4 g/L")
+    expect(page).to_have_title(re.compile("1 alarm"))
+    press(page, "Acknowledge")
+    expect(page.get_by_role("alert", name="Alarms")).to_contain_text("Acknowledged")
+
+    box = page.locator(".plot").first.bounding_box()
+    page.mouse.move(box["x"] + 80, box["y"] + 80)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 140, box["y"] + 80, steps=4)
+    page.mouse.up()
+    page.get_by_text("Raw signals").click()
+    page.wait_for_function("""() => {
+        const plots = [...document.querySelectorAll('.js-plotly-plot')]
+        const ranges = plots.map(plot => plot.layout.xaxis.range)
+        return ranges.length == 6 && ranges[0][1] < 6 && new Set(ranges.map(String)).size == 1
+    }""")
+
+    page.get_by_label("Quantity").select_option("S")
+    page.get_by_label("Threshold").fill("0,5")
+    page.keyboard.press("Enter")
+    expect(page.locator(".answer")).to_have_text(
+        re.compile(r"S below 0.5 g/L in \S+ h, \S+ to \S+")
+    )
+
+
+def test_a_result_is_entered_by_keyboard_then_corrected_and_withdrawn(page, api):
+    visit(page, api)
+    page.get_by_role("button", name="Enter lab result").press("Enter")
+    page.keyboard.type("S1")
+    page.get_by_label("Sampled").fill("2026-03-02T06:00")  # in New York
+    page.get_by_label("X g/L").focus()
+    fill_in(page, "2,6; 2,7", ">5")
+    effect = page.locator(".change")
+    expect(effect).to_contain_text(re.compile("S1 saved.*before.*after"))
+    [result] = results(api)
+    assert (result["sampled_at"], result["values"]) == (at(3), {"X": [2.6, 2.7], "S": ">5.0"})
+    drawn(page, "Lab", "t.x[0] == 3 && t.error_y.array[0] > 0")
+
+    press(page, "S1")
+    fill_in(page, "2.4")
+    expect(page.get_by_role("dialog")).to_contain_text("Reason for the change: is required")
+    fill_in(page, "misread")
+    expect(effect).to_contain_text("S1 corrected")
+    drawn(page, "Lab", "t.y[0] == 2.4")
+    press(page, "S1")
+    expect(page.locator(".trail")).to_contain_text(re.compile("2.6; 2.7.*misread.*2.4"))
+    page.get_by_label("Reason").fill("wrong vial")
+    press(page.get_by_role("dialog"), "Withdraw")
+    drawn(page, "Lab", "t.y.length == 0")
+    assert [v["reason"] for v in results(api)[0]["versions"]] == [None, "misread", "wrong vial"]
+
+
+def test_refused_and_surprising_values_keep_what_was_typed_and_store_nothing(page, api):
+    page.expected = ["status of 422"]  # the browser's own note of the refusal
+    visit(page, api)
+    press(page, "Enter lab result")
+    dialog, biomass = page.get_by_role("dialog"), page.get_by_label("X g/L")
+    for typed, time, complaint in (
+        ("3,2,1", "06:00", "is not a number"),
+        ("3,2", "23:00", "is in the future"),
+        ("32", "06:00", "standard deviations above"),
+    ):
+        page.get_by_label("Sampled").fill(f"2026-03-02T{time}")
+        biomass.fill(typed)
+        biomass.press("Enter")
+        expect(dialog).to_contain_text(complaint)
+        expect(biomass).to_have_value(typed)
+        assert results(api) == []
+    press(dialog, "Save anyway")
+    drawn(page, "Lab", "t.marker.symbol[0] == 'x'")
+    assert results(api)[0]["flagged"]
+
+
+def test_names_stay_text_in_the_page_its_charts_and_its_exports(page, api):
+    for hour, name in enumerate([MARKUP, LINK, "=1+1"], 1):
+        result = {"sample_id": name, "sampled_at": at(hour), "values": {"X": 1.35**hour}}
+        api.post("lab-results", json=result).raise_for_status()
+    visit(page, api)
+    drawn(page, "Lab", "t.x.length == 3")
+    for place, name in enumerate([MARKUP, LINK]):
+        expect(page.get_by_role("button", name=name)).to_be_visible()
+        label = page.evaluate(
+            """pointNumber => {
+                const plot = document.querySelector('.plot')
+                const curveNumber = plot.data.findIndex(t => t.name == 'Lab')
+                Plotly.Fx.unhover(plot)
+                Plotly.Fx.hover(plot, [{curveNumber, pointNumber}])
+                return plot.querySelector('.hovertext').textContent
+            }""",
+            place,
+        )
+        assert name in label
+    expect(page.locator("[data-quantity=V]")).to_contain_text(LINK)
+    assert page.locator("main img, main a, main b").count() == 0
+    press(page, "Export")
+    with page.expect_download() as download:
+        press(page.get_by_role("dialog"), "Lab results")
+    rows = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
+    assert [row["sample_id"] for row in rows] == [MARKUP, LINK, "'=1+1"]
+
+
+def test_a_run_with_a_sample_and_a_bolus_is_ended_and_opened_again(page, api):
+    visit(page, api)
+    press(page, "Sample taken now")
+    fill_in(page, "A7", "2,5 mL")
+    expect(page.get_by_text("awaiting its result")).to_be_visible()
+    grow(api, 4, 4.5)
+    expect(page.locator(".age")).to_have_text("4.5 h")
+    press(page, "Bolus")
+    page.get_by_label("Volume").fill("0,01")
+    page.get_by_label("S g/L").fill("200")
+    press(page, "Record bolus")
+    drawn(page, "Events", "t.x.length == 2")
+    events = [(e["time"], e["volume"], e["amounts"]) for e in api.get("events").json()["items"]]
+    assert events == [(at(4), pytest.approx(0.0025), {}), (at(4.5), 0.01, {"S": 2})]
+    press(page, "Enter lab result")
+    page.keyboard.type("A7")
+    page.get_by_label("X g/L").fill("3.3")
+    press(page, "Save result")
+    expect(page.get_by_role("dialog")).to_have_count(0)
+    assert results(api)[0]["sampled_at"] == at(4)
+
+    press(page, "End run")
+    press(page.get_by_role("dialog"), "End run")
+    press(page, "Start run")
+    page.get_by_label("Name").fill("second/2")
+    page.get_by_label("X g/L").fill("1,5")
+    page.keyboard.press("Enter")
+    expect(page.locator("[data-quantity=X] .value")).to_contain_text("1.50")
+    page.get_by_role("combobox", name="Run").select_option(index=1)
+    expect(page.locator(".head")).to_contain_text(re.compile("Ended.*4.5 h"))
+    expect(page.get_by_role("button", name="A7")).to_be_visible()
+
+
+def test_a_lost_service_and_a_standing_clock_show_and_it_reconnects(page, tmp_path, monkeypatch):
+    page.expected = ["ERR_CONNECTION_", "ERR_EMPTY_RESPONSE"]
+    reactors = {"R1": monod_reactor(tmp_path)}
+    page.clock.install()
+    with served(tmp_path, reactors) as api:
+        start(api)
+        visit(page, api)
+        drawn(page, "Forecast", "t.x[0] == 4", chart=3)
+        page.clock.fast_forward("16:00")
+        expect(page.locator(".head")).to_contain_text("Stale")
+    expect(page.get_by_text("No connection to the service")).to_be_visible()
+    expect(page.locator(".value").first).to_have_css("text-decoration-line", "line-through")
+    monkeypatch.setattr("tests.support.service.bind", lambda host, _: bind(host, api.base_url.port))
+    with served(tmp_path, reactors) as again:
+        grow(again, 4, 5)
+        drawn(page, "Estimate", "t.x.at(-1) == 5")
+        expect(page.get_by_text("No connection to the service")).to_be_hidden()
+        expect(page.locator(".value").first).to_have_css("text-decoration-line", "none")
+
+
+def test_the_api_s_description_needs_no_other_host(page, api):
+    visit(page, api, "docs")
+    expect(page.get_by_text("Get Forecast")).to_be_visible()
+
+
+def test_a_replay_s_report_is_one_file_with_charts_and_scores(page, tmp_path):
+    model, report = tmp_path / "monod.toml", tmp_path / "report.html"
+    model.write_text(MONOD.replace("V = { ", f'V = {{ label = "{LINK}", '))
+    (tmp_path / "online.csv").write_text("time_h,F_feed,CER\n0,0,0.0039\n3,0,0.0096\n")
+    (tmp_path / "lab.csv").write_text("time_h,X,S\n1,1.3,>5\n2,18,\n")
+    command = "replay", "--model", model, "--run", tmp_path, "--out", tmp_path / "out.csv"
+    assert "another file" in brothsense_command(*command, "--report", command[-1]).err
+    outcome = brothsense_command(*command, "--report", report)
+    assert outcome.code == 0, outcome.err
+    page.goto(report.as_uri())
+    printed = next(line.split() for line in outcome.out.splitlines() if "g/L" in line)
+    expect(page.locator("td")).to_have_text(printed)
+    for label in ("Revised", "Published", "Outlier", "Above the limit", f"{LINK}, L", "Reading"):
+        expect(page.get_by_text(label, exact=True).first).to_be_visible()
