@@ -28,6 +28,7 @@ PENICILLIN_V = Compound(16 / 350.39, 4.5)
 PHENOXYACETATE = Compound(8 / 152.15, 4.25)
 ETHANOL = Compound(2 / 46.07, 6)
 GLYCEROL = Compound(3 / 92.09, 14 / 3)
+PROTEIN = Compound(1 / 22.5, 4.2)
 
 
 def gas_rates(volume: Array, formed: Iterable[tuple[Compound, Array]]) -> dict[str, Array]:

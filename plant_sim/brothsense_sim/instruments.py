@@ -62,6 +62,17 @@ class Probe:
 
 
 @dataclass(frozen=True)
+class Totaliser(Probe):
+    """Shows the sum since the start of the rate that it `measures`."""
+
+    def read(
+        self, time_h: Array, truth: Table, rng: np.random.Generator
+    ) -> tuple[list[Tag], Table]:
+        total = cumulative_trapezoid(truth[self.measures], time_h, initial=0)
+        return super().read(time_h, {self.measures: total}, rng)
+
+
+@dataclass(frozen=True)
 class Pump:
     """A pump that shows its rate in mL/h, off by the error of its calibration."""
 

@@ -20,7 +20,7 @@ from brothsense.store.database import Database
 from brothsense.store.entries import EntryLog
 from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import RunTable
-from tests.support.models import MONOD, WALK
+from tests.support.models import BUMP, KAGER, MONOD, MONOD_REACTING, WALK
 from tests.support.runs import assert_same_rows, estimate, series, settings_for
 
 LAST_CYCLE = 36
@@ -113,7 +113,30 @@ class Story:
 @settings(max_examples=40)
 @given(st.lists(actions, min_size=8, max_size=30))
 def test_any_order_of_arrival_and_any_restart_ends_bit_identical(estimator, script):
-    run_settings = settings_for(MONOD, SIGNALS, estimator=estimator, particles=100, seed=3)
+    assert_order_leaves_no_trace(
+        settings_for(MONOD, SIGNALS, estimator=estimator, particles=100, seed=3), script
+    )
+
+
+OTHER_METHODS = {
+    "ekf": (MONOD, {"estimator": "ekf"}),
+    "fho": (MONOD, {"estimator": "fho", "options": {"fho": {"refit_after": 0.4}}}),
+    "mhe": (MONOD, {"estimator": "mhe", "options": {"mhe": {"window": "1 h", "refit_after": 0.4}}}),
+    "obe": (MONOD_REACTING, {"estimator": "obe"}),
+    "kager": (MONOD, {"estimator": "pf", "options": {"pf": KAGER | {"particles": 100}}}),
+    "hybrid": (MONOD, {"online": {"CER": {"regression": BUMP, "cumulative": True}}}),
+}
+
+
+@pytest.mark.parametrize("method", OTHER_METHODS)
+@settings(max_examples=5)
+@given(st.lists(actions, min_size=15, max_size=30))
+def test_the_other_methods_end_bit_identical_too(method, script):
+    text, tuning = OTHER_METHODS[method]
+    assert_order_leaves_no_trace(settings_for(text, SIGNALS, **tuning), script)
+
+
+def assert_order_leaves_no_trace(run_settings, script):
     with TemporaryDirectory() as folder:
         database = Database("sqlite:///test.db", Path(folder))
         try:

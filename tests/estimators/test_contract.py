@@ -15,7 +15,7 @@ MINUTES = np.arange(0, 481) / 60
 NO_FEED = {"F_feed": ([0], 0.0)}
 
 
-@pytest.fixture(params=["ukf", "pf"])
+@pytest.fixture(params=["ukf", "pf", "ekf", "fho", "mhe"])
 def run(request):
     return partial(estimate, estimator=request.param)
 

@@ -60,6 +60,19 @@ def test_ukf_equals_the_kalman_filter(exact, options):
     assert errors(exact, estimator="ukf", options={"ukf": options}).max() < 1e-4
 
 
+@pytest.mark.parametrize(
+    ("estimator", "options"),
+    [("ekf", {}), ("fho", {}), ("fho", {"refit_after": 0}), ("mhe", {"window": "3 h"})],
+)
+def test_the_linearising_methods_equal_the_kalman_filter(exact, estimator, options):
+    assert errors(exact, estimator=estimator, options={estimator: options}).max() < 1e-4
+
+
+def test_multinomial_resampling_converges_too(exact):
+    options = {"pf": {"resampling": "multinomial", "particles": 25_000}}
+    assert errors(exact, estimator="pf", options=options).mean() < 0.02
+
+
 def test_pf_converges_to_the_kalman_filter(exact):
     few, many = (
         np.mean(

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -6,7 +7,7 @@ from brothsense.engine.archive import MemoryArchive
 from brothsense.engine.engine import Engine
 from brothsense.engine.journal import MemoryJournal
 from brothsense.estimators.quantiles import median_and_interval
-from tests.support.models import WALK
+from tests.support.models import KAGER, MONOD, WALK
 from tests.support.runs import estimate, series, settings_for
 
 
@@ -34,3 +35,16 @@ def test_the_seed_alone_decides_the_random_numbers():
     first, again, other = (estimate(WALK, until=1, estimator="pf", seed=s)["x"] for s in (1, 1, 2))
     assert (first == again).all()
     assert (first != other).all()
+
+
+def test_in_kagers_scheme_parameters_move_only_with_lab_results():
+    feed = {"F_feed": ([0], 0.0)}
+    truth = estimate(MONOD, feed, until=4, estimator="open-loop", parameters={"mu_max": 0.4})
+    rate = truth["mu"] * truth["X"] * truth["V"] * (1 / 15 - 1 / 24.6)
+    online, lab = feed | {"CER": (truth["time_h"], rate)}, [(3, {"S": truth.at(3, "S")})]
+    played = estimate(
+        MONOD, online, lab, estimator="pf", options={"pf": KAGER}, channels={"CER": 0.01}
+    )
+    assert played["time_h"][1:][np.diff(played["mu_max"]) != 0].tolist() == [3]
+    played = estimate(MONOD, feed, lab, estimator="pf", options={"pf": KAGER})
+    assert played["mu_max"][-1] == pytest.approx(0.4, abs=0.04)

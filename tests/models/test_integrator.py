@@ -73,9 +73,8 @@ def test_agrees_with_radau_on_every_catalogue_model(name, hours):
     model = load_model(name)
     feed = 0.004 * model.spec.states[model.volume].initial
     inputs = [feed if spec.default is None else spec.default for spec in model.spec.inputs.values()]
-    assert final_states(model, hours, inputs) == pytest.approx(
-        radau(model, hours, inputs), rel=1e-4, abs=1e-7
-    )
+    expected = radau(model, hours, inputs).clip(0)  # Radau lets a starved `ecoli` owe glucose
+    assert final_states(model, hours, inputs) == pytest.approx(expected, rel=1e-4, abs=1e-7)
 
 
 def test_solves_robertsons_stiff_problem():

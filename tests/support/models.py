@@ -65,3 +65,33 @@ OUR = { expr = "mu * X * V * (1 / (30 * Yxs) - 1.05 / 24.6)", unit = "mol/h", sd
 X = { expr = "X", unit = "g/L", sd = "0.1 + 3%" }
 S = { expr = "S", unit = "g/L", sd = 0.1 }
 """
+
+# For obe, which needs a channel that reads a state: here one that grows as CER would.
+MONOD_REACTING = (
+    MONOD.partition("[online]")[0].replace("initial = 1.0", "initial = 0.004")
+    + """
+[reactions]
+mu = { per = "X", yields = { X = 1, S = "-1 / Yxs" } }
+[online]
+CER = { expr = "X", sd = 0.0005 }
+[lab]
+X = { expr = "X", unit = "g/L", sd = "0.1 + 3%" }
+S = { expr = "S", unit = "g/L", sd = 0.1 }
+"""
+)
+
+KAGER = {"resampling": "multinomial", "parameter_updates": "lab"}
+
+# A regression on two features of MONOD.
+BUMP = {
+    "kind": "svr",
+    "features": [
+        {"expr": "X * V", "low": 0.5, "high": 1.0, "slope": 0.01},
+        {"expr": "S", "low": 5.0, "high": 12.0, "slope": -0.001},
+    ],
+    "target": {"low": 0.0, "high": 0.02},
+    "intercept": 0.002,
+    "gamma": 2.0,
+    "vectors": [[0.1, -0.2], [-0.3, 0.4]],
+    "weights": [0.002, -0.001],
+}

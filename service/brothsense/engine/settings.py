@@ -10,7 +10,7 @@ from brothsense import units
 from brothsense.arrays import Floats, Ints
 from brothsense.documents import Table, merge
 from brothsense.errors import InputError, unknown
-from brothsense.estimators.registry import METHODS, check_options
+from brothsense.estimators.registry import METHODS, check_needs, check_options
 from brothsense.models.loading import Overrides, parse_model
 from brothsense.models.model import Model
 from brothsense.signals.conditioner import Conditioner
@@ -58,12 +58,12 @@ class Tuning(Overrides):
     cycle: Duration | None = None
     seed: Annotated[int, Field(ge=0)] | None = None
     adapt: list[str] | None = None
+    parameter_set: str | None = None
 
     def choices(self) -> dict[str, Any]:
         """What was chosen, in a form in which later choices can be merged over it."""
-        chosen = {
-            key: getattr(self, key) for key in ("estimator", "options", "cycle", "seed", "adapt")
-        }
+        keys = ("estimator", "options", "cycle", "seed", "adapt", "parameter_set")
+        chosen = {key: getattr(self, key) for key in keys}
         given = {key: value for key, value in chosen.items() if value is not None}
         particles = (
             {"options": {"pf": {"particles": self.particles}}} if self.particles is not None else {}
@@ -85,10 +85,11 @@ def settle(model: Model, signals: Mapping[str, SignalSettings], *tunings: Tuning
     cycle_ms = units.milliseconds(tuning.cycle or model.spec.cycle)
     if cycle_ms < _SHORTEST_CYCLE_MS:
         raise InputError(f"must be at least {_SHORTEST_CYCLE_MS} ms", "cycle")
+    changes = merge(_underlay(model, tuning.parameter_set), tuning.as_tables())
     settings = RunSettings(
         model_text=model.text,
         model_source=model.source,
-        overrides=Overrides(**merge(tuning.as_tables(), _adaptation(model, tuning.adapt))),
+        overrides=Overrides(**merge(changes, _adaptation(model, tuning.adapt))),
         estimator=estimator,
         options=check_options(estimator, tuning.options.get(estimator, {})).model_dump(),
         cycle_ms=cycle_ms,
@@ -96,7 +97,19 @@ def settle(model: Model, signals: Mapping[str, SignalSettings], *tunings: Tuning
         signals={name: signal.frozen() for name, signal in signals.items()},
     )
     _ = settings.conditioner  # checks the overrides and the signals
+    check_needs(estimator, settings.model, settings.options)
     return settings
+
+
+def _underlay(model: Model, parameter_set: str | None) -> dict[str, Any]:
+    """What the model's text only names: its regressions, and the chosen set's values."""
+    sets = model.spec.parameter_sets
+    if parameter_set is not None and parameter_set not in sets:
+        raise InputError(unknown("parameter set", parameter_set, sets), "parameter_set")
+    return Overrides(
+        parameters={} if parameter_set is None else sets[parameter_set],
+        online={name: {"regression": r.model_dump()} for name, r in model.regressions.items()},
+    ).as_tables()
 
 
 def _adaptation(model: Model, adapt: list[str] | None) -> dict[str, Any]:

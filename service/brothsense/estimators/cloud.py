@@ -4,6 +4,7 @@ import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.estimators import particles
+from brothsense.estimators.quantiles import median_and_interval
 from brothsense.models.system import System, evaluate_outputs
 
 _MOST_STAGES = 60
@@ -30,10 +31,11 @@ class Cloud:
         time: float,
         random: np.random.Generator,
         resample_below: float,
+        multinomial: bool,
     ) -> None:
         self.system, self.points, self.inputs, self.time = system, points, inputs, time
         self.log_weights, self.weights = log_weights, np.exp(log_weights)
-        self._random = random
+        self._random, self._multinomial = random, multinomial
         self._count = len(log_weights)
         self._least_size = resample_below * self._count
         self.evaluate()
@@ -77,6 +79,20 @@ class Cloud:
         self.points = within_bounds(self.system, self.points + spread)
         self.evaluate()
 
+    def spread(self, row: int) -> float:
+        return float(np.sqrt(particles.mean_and_variance(self.points[row], self.weights)[1]))
+
+    def median(self, row: int) -> float:
+        return float(median_and_interval(self.points[row], self.weights)[0])
+
+    def restore(self, rows: range, medians: Floats, spreads: list[float]) -> None:
+        """Shift and stretch some rows to a given median and sd. Their correlations remain."""
+        for row, median, spread in zip(rows, medians, spreads, strict=True):
+            stretch = spread / now if (now := self.spread(row)) > 0 else 1.0
+            self.points[row] = median + (self.points[row] - self.median(row)) * stretch
+        self.points = within_bounds(self.system, self.points)
+        self.evaluate()
+
     def _bearable_power(self, likelihood: Floats, most: float) -> float:
         """The power of the likelihood that brings the effective size down to its limit."""
         low, high = -40.0, 0.0  # bisect the exponent, as the power can be tiny
@@ -88,7 +104,10 @@ class Cloud:
 
     def _resample(self) -> None:
         n = len(self.points)
-        positions = (self._random.random() + np.arange(self._count)) / self._count
+        if self._multinomial:
+            positions = np.sort(self._random.random(self._count))
+        else:
+            positions = (self._random.random() + np.arange(self._count)) / self._count
         chosen = particles.choose(self.weights, positions)
         normals = self._random.standard_normal((n, self._count))
         bandwidth = (4 / (self._count * (n + 2))) ** (1 / (n + 4))  # Silverman's rule

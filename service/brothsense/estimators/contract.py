@@ -22,10 +22,14 @@ DISPUTED = 2  # one of a series of outliers that the model cannot explain; follo
 CHANGE = 3  # confirmed earlier outliers, so the estimate moved to it
 DROPOUT = 4  # next to nothing where much was expected; ignored as a failure of the sensor
 FROZEN = 5  # has not changed at all for too long; ignored likewise
+EXTRAPOLATED = 6  # compared with a regression outside the range it was trained on
+UNMATCHED = 7  # of no use without another channel, which is missing
 TROUBLES = {
     DISPUTED: "keeps disagreeing with the model",
     DROPOUT: "reads almost nothing and is ignored; check the sensor, and the culture",
     FROZEN: "is frozen and is ignored; check the sensor",
+    EXTRAPOLATED: "is outside the range its regression was trained on; distrust the estimate",
+    UNMATCHED: "cannot be used, as too few channels are read to tell the reactions apart",
 }
 
 Z_95 = 1.959963984540054

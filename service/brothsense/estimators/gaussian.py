@@ -121,21 +121,10 @@ def _widen(
 def _condition(
     mean: Floats, covariance: Floats, row: int, value: float, variance: float, side: int
 ) -> None:
-    """The Kalman update for one component, with the covariance in Joseph's form.
-
-    A value beyond a detection limit gives the moments of the truncated normal distribution, which
-    are those of an ordinary update with another residual and a larger variance.
-    """
-    total = max(covariance[row, row], 0.0) + variance
-    residual = value - mean[row]
-    if side != 0:
-        margin = -side * residual / math.sqrt(total)
-        ratio = _inverse_mills_ratio(margin)
-        information = min(ratio * (ratio + margin), 1.0)
-        if information < 1e-15:
-            return
-        residual = side * ratio * math.sqrt(total) / information
-        total /= information
+    """The Kalman update for one component, with the covariance in Joseph's form."""
+    residual, total = uncensored(value - mean[row], max(covariance[row, row], 0.0) + variance, side)
+    if total == math.inf:
+        return
     cross = np.empty(len(mean))
     for j in range(len(mean)):
         cross[j] = covariance[row, j]
@@ -146,6 +135,23 @@ def _condition(
             other = cross[m] / total
             reduced = covariance[j, m] - gain * cross[m] - cross[j] * other + gain * total * other
             covariance[j, m] = covariance[m, j] = reduced
+
+
+@inner
+def uncensored(residual: float, total: float, side: int) -> tuple[float, float]:
+    """The residual and its variance for an ordinary update; infinite if the value says nothing.
+
+    A value beyond a detection limit gives the moments of the truncated normal distribution, which
+    are those of an ordinary update with another residual and a larger variance.
+    """
+    if side == 0:
+        return residual, total
+    margin = -side * residual / math.sqrt(total)
+    ratio = _inverse_mills_ratio(margin)
+    information = min(ratio * (ratio + margin), 1.0)
+    if information < 1e-15:
+        return 0.0, math.inf
+    return side * ratio * math.sqrt(total) / information, total / information
 
 
 @inner

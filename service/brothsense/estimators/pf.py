@@ -1,7 +1,7 @@
 """The particle filter: sampling, importance weighting and resampling (Gordon et al. 1993)."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -38,12 +38,16 @@ _TOLERANCE = 1e-4
 class PfOptions(RobustOptions):
     particles: Annotated[int, Field(ge=10, le=1_000_000)] = 2500
     resample_below: Annotated[float, Field(gt=0, le=0.9)] = 0.5  # effective share of the particles
+    resampling: Literal["systematic", "multinomial"] = "systematic"
+    parameter_updates: Literal["always", "lab"] = "always"  # "lab" is the scheme of Kager et al.
 
 
 class ParticleFilter:
     def __init__(self, model: Model, options: PfOptions, seed: int) -> None:
         self._model, self._options, self._seed = model, options, seed
         self._system = compile_system(model, _TOLERANCE)
+        first, stop = self._system.n_states, self._system.n_estimated
+        self._held = range(first, stop if options.parameter_updates == "lab" else first)
 
     def start(self) -> State:
         system, count, n = self._system, self._options.particles, self._system.n_estimated
@@ -56,6 +60,7 @@ class ParticleFilter:
             "log_weights": np.full(count, -math.log(count)),
             "last_inputs": system.components["initial"][n:].copy(),
             "streaks": no_streaks(system),
+            "held": system.components["initial"][self._held],
         }
 
     def advance(self, state: State, steps: Steps) -> tuple[State, Estimates]:
@@ -69,7 +74,7 @@ class ParticleFilter:
                 raise breakdown(self._model, step["end"]) from None
             state["points"], state["log_weights"] = cloud.points, cloud.log_weights
             if step["reports"]:
-                self._report(cloud, next(rows))
+                self._report(cloud, state, next(rows))
         return state, estimates
 
     def _random(self, *key: int) -> np.random.Generator:
@@ -87,11 +92,17 @@ class ParticleFilter:
             rows = np.flatnonzero(drifting)
             normals = random.standard_normal((len(rows), points.shape[1]))
             particles.diffuse(system, points, rows, normals, end - start)
-        cloud = Cloud(
-            system, points, state["log_weights"], inputs, end, random, self._options.resample_below
-        )
+        resampling = self._options.resample_below, self._options.resampling == "multinomial"
+        cloud = Cloud(system, points, state["log_weights"], inputs, end, random, *resampling)
+        spreads = [cloud.spread(row) for row in self._held]
         for k in range(step["first"], step["stop"]):
             estimates.judgements[k] = self._observe(cloud, steps.observations[k], state["streaks"])
+        if self._held:
+            channels = steps.observations["channel"][step["first"] : step["stop"]]
+            if (channels >= system.n_online).any():
+                state["held"] = np.array([cloud.median(row) for row in self._held])
+            else:  # a minor update teaches the parameters nothing
+                cloud.restore(self._held, state["held"], spreads)
         if step["jumps"]:
             apply_jump(system, step, steps.amounts[s], steps.scaling, cloud.points)
             cloud.evaluate()
@@ -132,10 +143,12 @@ class ParticleFilter:
         mean, covariance = particles.mean_and_covariance(joint, cloud.weights)
         return explain_change(self._system, mean[:n], covariance, n, observation, cloud.inputs)[:n]
 
-    def _report(self, cloud: Cloud, row: Floats) -> None:
+    def _report(self, cloud: Cloud, state: State, row: Floats) -> None:
         system = self._system
         reported = [*cloud.points[: system.n_estimated], *cloud.outputs[system.n_channels :]]
         for column, values in enumerate(reported):
             row[column] = median_and_interval(values, cloud.weights)
+        if self._held:
+            row[self._held, 0] = state["held"]
         for column in np.flatnonzero(system.components["logarithmic"]).tolist():
             row[column] = [math.exp(logarithm) for logarithm in row[column]]

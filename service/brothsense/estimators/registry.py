@@ -6,7 +6,19 @@ from typing import Any, NamedTuple
 from brothsense.documents import Table, validate
 from brothsense.errors import InputError, unknown
 from brothsense.estimators.contract import Estimator
+from brothsense.estimators.cumulative import Accumulating
+from brothsense.estimators.ekf import ExtendedKalmanFilter
+from brothsense.estimators.extrapolation import RangeWatching
+from brothsense.estimators.horizon import (
+    FhoOptions,
+    HorizonObserver,
+    MheOptions,
+    check_start_bounds,
+)
+from brothsense.estimators.obe import ObserverBasedEstimator
+from brothsense.estimators.outliers import RobustOptions
 from brothsense.estimators.pf import ParticleFilter, PfOptions
+from brothsense.estimators.rate_tuning import ObeOptions
 from brothsense.estimators.ukf import UkfOptions, UnscentedKalmanFilter
 from brothsense.models.model import Model
 
@@ -14,6 +26,7 @@ from brothsense.models.model import Model
 class _Method(NamedTuple):
     options: type[Table]
     build: Callable[[Model, Any, int], Estimator]
+    check: Callable[[Model, Any], object] | None = None  # refuses a model it cannot work with
 
 
 METHODS = {
@@ -22,6 +35,20 @@ METHODS = {
     ),
     "ukf": _Method(UkfOptions, lambda model, options, seed: UnscentedKalmanFilter(model, options)),
     "pf": _Method(PfOptions, ParticleFilter),
+    "ekf": _Method(RobustOptions, lambda model, options, _: ExtendedKalmanFilter(model, options)),
+    "fho": _Method(
+        FhoOptions, lambda model, options, _: HorizonObserver(model, options), check_start_bounds
+    ),
+    "mhe": _Method(
+        MheOptions,
+        lambda model, options, _: HorizonObserver(model, options, options.window),
+        check_start_bounds,
+    ),
+    "obe": _Method(
+        ObeOptions,
+        lambda model, options, _: ObserverBasedEstimator(model, options),
+        ObserverBasedEstimator,
+    ),
 }
 
 
@@ -32,6 +59,19 @@ def check_options(name: str, given: Mapping[str, Any]) -> Table:
     return validate(METHODS[name].options, dict(given), f"options.{name}")
 
 
+def check_needs(name: str, model: Model, options: Mapping[str, Any]) -> None:
+    """Refuse a model that lacks what the estimator needs, before a run starts with it."""
+    if check := METHODS[name].check:
+        check(model, check_options(name, options))
+
+
 def build_estimator(name: str, model: Model, options: Mapping[str, Any], seed: int) -> Estimator:
     checked = check_options(name, options)
-    return METHODS[name].build(model, checked, seed)
+    estimator = METHODS[name].build(model, checked, seed)
+    if name == "open-loop":
+        return estimator
+    if model.regressions:
+        estimator = RangeWatching(model, estimator)
+    if any(channel.cumulative for channel in model.spec.online.values()):
+        estimator = Accumulating(model, estimator)
+    return estimator

@@ -2,8 +2,8 @@
 
 A block is one flat buffer of rows, each `LANES` long: the states, the parameters, the inputs,
 time, and then the results. Constant strides and the loop over points innermost let the compiler
-use vector instructions. No number of a model's tables is compiled in, so changing a value or
-what is adapted needs no new code.
+use vector instructions. Regressions aside, no number of a model's tables is compiled in, so
+changing a value or what is adapted needs no new code.
 """
 
 import hashlib
@@ -20,7 +20,9 @@ from llvmlite import ir
 from numba import cfunc, types
 from numba.extending import intrinsic
 
+from brothsense.arrays import Floats
 from brothsense.jit import cache_folder, caching_in, inner
+from brothsense.models import rbf
 from brothsense.models.expressions import PREFIX, Expression
 from brothsense.models.model import TIME, Model
 
@@ -32,39 +34,51 @@ _compiling = threading.Lock()
 
 def compile_formulas(model: Model, formulas: Sequence[Expression]) -> int:
     """The address of a function that writes `formulas` to the result rows of a block."""
-    source = _source(model, formulas)
-    digest = hashlib.sha256(source.encode() + Path(__file__).read_bytes()).hexdigest()[:24]
+    return compile_program(model.arguments, model.expressions, formulas, model.tables)
+
+
+def compile_program(
+    arguments: Sequence[str],
+    named: Mapping[str, Expression],
+    formulas: Sequence[Expression],
+    tables: Mapping[str, Floats],
+) -> int:
+    """As `compile_formulas`, for any `named` expressions in order, and regressions' `tables`."""
+    source = _source(arguments, named, formulas)
+    tables = {name: table for name, table in tables.items() if name in source}
+    code = [Path(file).read_bytes() for file in (__file__, rbf.__file__)]
+    content = [source.encode(), *code, *(table.tobytes() for table in tables.values())]
+    digest = hashlib.sha256(b"".join(content)).hexdigest()[:24]
     with _compiling:
         if digest not in _compiled:
-            _compiled[digest] = _compile(source, f"brothsense_model_{digest}")
+            _compiled[digest] = _compile(source, f"brothsense_model_{digest}", tables)
     return int(_compiled[digest].address)
 
 
-def _source(model: Model, formulas: Sequence[Expression]) -> str:
+def _source(
+    arguments: Sequence[str], named: Mapping[str, Expression], formulas: Sequence[Expression]
+) -> str:
     # A model's own `t` takes precedence over time.
-    rows = {TIME: len(model.arguments)} | {name: row for row, name in enumerate(model.arguments)}
-    needed = _needed_names(model.expressions, formulas)
+    rows = {TIME: len(arguments)} | {name: row for row, name in enumerate(arguments)}
+    needed = needed_names(named, formulas)
     lines = [
         *(
             f"{PREFIX}{name} = block[{row * LANES} + i]"
             for name, row in rows.items()
             if name in needed
         ),
-        *(
-            f"{PREFIX}{name} = {e.source}"
-            for name, e in model.expressions.items()
-            if name in needed
-        ),
+        *(f"{PREFIX}{name} = {e.source}" for name, e in named.items() if name in needed),
         *(
             f"block[{row * LANES} + i] = {formula.source}"
-            for row, formula in enumerate(formulas, len(model.arguments) + 1)
+            for row, formula in enumerate(formulas, len(arguments) + 1)
         ),
     ]
     body = "".join(f"        {line}\n" for line in lines or ["pass"])
     return f"def evaluate(block, lanes):\n    for i in range(lanes):\n{body}"
 
 
-def _needed_names(named: Mapping[str, Expression], formulas: Iterable[Expression]) -> set[str]:
+def needed_names(named: Mapping[str, Expression], formulas: Iterable[Expression]) -> set[str]:
+    """All that `formulas` depend on, directly or through the `named` expressions."""
     needed = {name for formula in formulas for name in formula.names}
     for name in reversed(list(named)):
         if name in needed:
@@ -77,7 +91,12 @@ def _step(value: float) -> float:
     return 1.0 if value >= 0 else 0.0
 
 
-def _compile(source: str, name: str) -> Any:
+@inner
+def _finite(value: float) -> float:
+    return value if abs(value) < math.inf else 0.0
+
+
+def _compile(source: str, name: str, tables: Mapping[str, Floats]) -> Any:
     folder = cache_folder() / "models"
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{name}.py"
@@ -89,6 +108,9 @@ def _compile(source: str, name: str) -> Any:
     vars(module).update(
         {f: getattr(math, f) for f in ("cos", "exp", "log", "log10", "sin", "sqrt", "tanh")},
         step=_step,
+        finite=_finite,
+        regress=rbf.regress,
+        **tables,
     )
     exec(compile(source, path, "exec"), vars(module))  # only whitelisted arithmetic gets here
     signature = types.void(types.CPointer(types.float64), types.intp)

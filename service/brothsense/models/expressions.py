@@ -52,6 +52,14 @@ def parse_expression(text: str) -> Expression:
     return Expression(text, tree, frozenset(names))
 
 
+def generated(source: str) -> Expression:
+    """An expression from code that was put together of checked ones, names already prefixed."""
+    tree = ast.parse(source, mode="eval").body
+    used = (node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
+    names = frozenset(name.removeprefix(PREFIX) for name in used if name.startswith(PREFIX))
+    return Expression(source, tree, names)
+
+
 def _translate(token: re.Match[str]) -> str:
     if token["other"]:
         raise ValueError(f"{token['other']!r} is not allowed in a formula")

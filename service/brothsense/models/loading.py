@@ -1,5 +1,6 @@
 """Finding a model file, reading it, and laying a reactor's or a run's own values over it."""
 
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from pydantic import Field
 from brothsense.documents import Table, merge, parse_toml, read_text, validate
 from brothsense.errors import InputError, unknown
 from brothsense.models.model import Model
+from brothsense.models.regression import Regression
 from brothsense.models.schema import ModelFile
 
 _CATALOGUE = Path(__file__).parent / "catalogue"
@@ -53,11 +55,32 @@ def catalogue() -> list[str]:
 def load_model(model: str | os.PathLike[str]) -> Model:
     """Read a model, given its name in the catalogue or the path of its file."""
     if isinstance(model, str) and model in catalogue():
-        return parse_model(read_text(_CATALOGUE / f"{model}.toml"), f"model {model}")
+        return _read_model(_CATALOGUE / f"{model}.toml", f"model {model}")
     path = Path(model)
     if not path.suffix and not path.exists():
         raise InputError(unknown("model", path.name, catalogue()) + " (or give a file's path)")
-    return parse_model(read_text(path), str(path))
+    return _read_model(path, str(path))
+
+
+def _read_model(path: Path, source: str) -> Model:
+    """The regressions that it names are read too, from beside it."""
+    text = read_text(path)
+    online = parse_toml(text, source).get("online")
+    learned = {
+        name: {"regression": _read_regression(path.parent / channel["regression"]).model_dump()}
+        for name, channel in (online.items() if isinstance(online, dict) else ())
+        if isinstance(channel, dict) and isinstance(channel.get("regression"), str)
+    }
+    return parse_model(text, source, Overrides(online=learned))
+
+
+def _read_regression(path: Path) -> Regression:
+    text = read_text(path)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}", str(path)) from None
+    return validate(Regression, document, str(path))
 
 
 def parse_model(text: str, source: str = "model", overrides: Overrides | None = None) -> Model:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
+from brothsense.arrays import Floats
 from brothsense.errors import InputError, unknown
-from brothsense.models.expressions import Expression, cannot_be_negative
+from brothsense.models.expressions import Expression, cannot_be_negative, generated
+from brothsense.models.regression import Regression
 from brothsense.models.schema import Bounded, Described, ModelFile, Parameter
 
 TIME = "t"
@@ -71,9 +73,23 @@ class Model:
     def outputs(self) -> list[Expression]:
         """The online channels, then the lab channels, then the published expressions."""
         published = [derived for derived in self.spec.expressions.values() if derived.publish]
-        return [o.expr for o in (*self.spec.online.values(), *self.spec.lab.values())] + [
-            derived.expr for derived in published
-        ]
+        online = {name: channel.expr for name, channel in self.spec.online.items()}
+        for name, regression in self.regressions.items():
+            features = "".join(f"{feature.source}, " for feature in regression.formulas)
+            learned = f"regress(table_{name}, -1, ({features}))"
+            online[name] = generated(f"{online[name].source} + {learned}")
+        lab = [channel.expr for channel in self.spec.lab.values()]
+        return [*online.values(), *lab, *(derived.expr for derived in published)]
+
+    @cached_property
+    def regressions(self) -> dict[str, Regression]:
+        """By online channel."""
+        return {name: c.regression for name, c in self.spec.online.items() if c.regression}
+
+    @cached_property
+    def tables(self) -> dict[str, Floats]:
+        """The regressions' numbers, under the names that `outputs` call them by."""
+        return {f"table_{name}": learned.table() for name, learned in self.regressions.items()}
 
     @cached_property
     def quantities(self) -> list[Quantity]:
@@ -120,6 +136,10 @@ class Model:
         for key, formula in self._formulas():
             for name in sorted(formula.names - defined.keys() - {TIME}):
                 yield key, unknown("name", name, defined)
+        for title, values in spec.parameter_sets.items():
+            for name in values.keys() - spec.parameters.keys():
+                yield f"parameter_sets.{title}", unknown("parameter", name, spec.parameters)
+        yield from self._reaction_problems()
         if sum(state.role == "volume" for state in spec.states.values()) > 1:
             yield "states", 'only one state can have role = "volume"'
         reported = {quantity.name for quantity in self.quantities}
@@ -128,7 +148,24 @@ class Model:
             if is_interval or name in _TIME_COLUMNS:
                 yield name, "would clash with a column of the same name in tables; rename it"
 
+    def _reaction_problems(self) -> Iterator[tuple[str, str]]:
+        spec = self.spec
+        for rate, reaction in spec.reactions.items():
+            if rate not in spec.expressions:
+                yield f"reactions.{rate}", unknown("expression", rate, spec.expressions)
+            for name, formula in reaction.yields.items():
+                key = f"reactions.{rate}.yields.{name}"
+                if name not in spec.states:
+                    yield key, unknown("state", name, spec.states)
+                for used in sorted(formula.names - spec.parameters.keys()):
+                    yield key, unknown("parameter", used, spec.parameters)
+
     def _formulas(self) -> Iterator[tuple[str, Expression]]:
+        for name, reaction in self.spec.reactions.items():
+            yield f"reactions.{name}.per", reaction.per
+        for name, regression in self.regressions.items():
+            for formula in regression.formulas:
+                yield f"online.{name}.regression.features", formula
         for name, formula in self.spec.derivatives.items():
             yield f"derivatives.{name}", formula
         for section in ("expressions", "online", "lab"):

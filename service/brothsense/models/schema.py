@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 from brothsense.documents import Table
 from brothsense.models.expressions import NAME, Expression, parse_expression
 from brothsense.models.noise import Noise, NoiseLevel
+from brothsense.models.regression import Regression
 from brothsense.units import Duration
 
 
@@ -107,6 +108,24 @@ class OnlineChannel(LabChannel):
     correlation: Duration = "1 min"
     frozen_after: Duration | None = None
     dropout: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    regression: Regression | None = None  # added to `expr`
+    cumulative: bool = False  # the readings are a rate, and the model gives its total
+
+    @model_validator(mode="before")
+    @classmethod
+    def _regression_needs_no_formula(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("regression") is None:
+            return given
+        if isinstance(given["regression"], str):
+            raise ValueError("a regression's file can be named only in a model file")
+        return {"expr": "0"} | given
+
+
+class Reaction(Table):
+    """Named for its specific rate. Each state changes by its yield, times that, times `per`."""
+
+    per: Formula
+    yields: dict[Name, Formula] = Field(min_length=1)
 
 
 class ModelFile(Table):
@@ -117,8 +136,10 @@ class ModelFile(Table):
     options: dict[str, dict[str, Any]] = Field(default_factory=dict)
     states: dict[Name, State] = Field(min_length=1, max_length=100)
     parameters: dict[Name, Annotated[Parameter, _short_for("value")]] = Field({}, max_length=500)
+    parameter_sets: dict[str, dict[Name, Number]] = Field({}, max_length=50)
     inputs: dict[Name, Input] = Field({}, max_length=50)
     expressions: dict[Name, Annotated[Derived, _short_for("expr")]] = Field({}, max_length=500)
     derivatives: dict[Name, Formula]
+    reactions: dict[Name, Reaction] = Field({}, max_length=50)
     online: dict[Name, OnlineChannel] = Field({}, max_length=100)
     lab: dict[Name, LabChannel] = Field({}, max_length=100)

@@ -1,0 +1,49 @@
+"""A model as dx/dt = K G(x) theta + transport, with its specific rates theta left open."""
+
+import numpy as np
+
+from brothsense.arrays import Floats
+from brothsense.errors import InputError
+from brothsense.models.expressions import parse_expression
+from brothsense.models.formulas import Formulas, with_given
+from brothsense.models.model import Model
+from brothsense.models.system import compile_system
+
+_NONE = parse_expression("0")
+
+
+class ReactionScheme:
+    """In `system`, the rates follow the model's own inputs, and no parameter is adapted."""
+
+    def __init__(self, model: Model) -> None:
+        spec = model.spec
+        self.rates = list(spec.reactions)
+        self._open = with_given(model, self.rates)
+        self.system = compile_system(self._open)
+        reactions = spec.reactions.values()
+        self.regressors = Formulas(self._open, [reaction.per for reaction in reactions])
+        self.quantities = Formulas(self._open, [parse_expression(q.name) for q in model.quantities])
+        self.kinetics = Formulas(model, [parse_expression(rate) for rate in self.rates])
+        yields = [r.yields.get(state, _NONE) for state in spec.states for r in reactions]
+        start, inputs = np.split(self.system.components["initial"], [len(spec.states)])
+        self.yields = Formulas(self._open, yields).at(start, inputs, 0).reshape(len(start), -1)
+        self._check_yields(start, inputs)
+
+    def _check_yields(self, start: Floats, inputs: Floats) -> None:
+        """The scheme repeats what the derivatives say, so the two must agree."""
+        spec = self._open.spec
+        derivatives = Formulas(self._open, [spec.derivatives[name] for name in spec.states])
+        point = 1.1 * start + 0.1  # where no term vanishes by chance
+        still = derivatives.at(point, inputs, 0)
+        for j, rate in enumerate(self.rates):
+            running = inputs.copy()
+            running[j - len(self.rates)] += 1
+            found = derivatives.at(point, running, 0) - still
+            stated = self.yields[:, j] * self.regressors.at(point, inputs, 0)[j]
+            agrees = np.abs(found - stated) <= 1e-6 * np.abs(stated) + 1e-9 * np.abs(still)
+            for state in np.array(list(spec.states))[~agrees]:
+                raise InputError(
+                    f"reactions.{rate}: derivatives.{state} does not change by {rate} times `per` "
+                    f"times the yield of {state}",
+                    self._open.source,
+                )
