@@ -15,7 +15,7 @@ def cedex(*rows, version=7):
     for time, sample, test, value, *more in rows:
         extra = {"flag": " ", "dilution": "  ", "batch": "", "kind": "SAM", "unit": "g/L"}
         flag, dilution, batch, kind, unit = (extra | dict(*more)).values()
-        middle = [sample, batch, kind, dilution, test, "  "]
+        middle = [sample, batch, kind, "  ", test, dilution]
         if version < 6:
             middle = [test, dilution, batch, sample, kind]
         lines.append(

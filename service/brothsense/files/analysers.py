@@ -7,19 +7,8 @@ from brothsense.files.headers import Column, column_from, folded
 CEDEX, FLEX2, VI_CELL = "Cedex Bio HT", "BioProfile FLEX2", "Vi-CELL BLU"
 
 # A Cedex archive has no header. Software up to version 5 writes the test before the sample.
-_CEDEX_END = ["unit", "flag", "value", "", ""]
-_CEDEX_OLD = ["", "analysis time", "test", "dilution", "batch", "sample id", "type", *_CEDEX_END]
-_CEDEX_NEW = [
-    "",
-    "analysis time",
-    "sample id",
-    "batch",
-    "type",
-    "dilution",
-    "test",
-    "",
-    *_CEDEX_END,
-]
+_CEDEX_OLD = ",analysis time,test,dilution,batch,sample id,type,unit,flag,value"
+_CEDEX_NEW = ",analysis time,sample id,batch,type,dilution,test,rerun dilution,unit,flag,value"
 
 # The export has no units, so these usual ones are assumed, and the reader says so.
 _FLEX2_UNITS = {
@@ -41,7 +30,7 @@ def cedex_columns(rows: list[list[str]]) -> list[Column] | None:
         version in ("3", "4", "5") and not any(row[4] == "SAM" for row in results)
     )
     labels = _CEDEX_OLD if is_old else _CEDEX_NEW
-    return [column_from(index, label) for index, label in enumerate(labels)]
+    return [column_from(index, label) for index, label in enumerate(labels.split(","))]
 
 
 def recognise(columns: list[Column]) -> tuple[str | None, list[Column]]:

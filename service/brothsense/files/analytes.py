@@ -24,7 +24,7 @@ class Measurement:
     analyte: str
     sign: str  # "<" or ">" if the number is a limit
     number: float
-    method: tuple[str, str]  # an analyser's test and dilution
+    method: tuple[str, ...]  # an analyser's test and dilution
 
 
 def column_names(lab: Mapping[str, LabChannel], format: FileFormat) -> dict[str, list[str]]:
@@ -64,12 +64,12 @@ def measurements(
     rows = rows[wanted[rows]]
     source, texts = _source(sheet, analyte), sheet.text(channel.column, rows)
     parse = sheet.number_parser({*sheet.text(channel.column, channel.rows)})
-    flags, dilutions = (
+    flags, *dilutions = (
         sheet.text(sheet.find([name]) if sheet.analyser == CEDEX else None, rows)
-        for name in ("flag", "dilution")
+        for name in ("flag", "dilution", "rerun dilution")
     )
     without_number = []
-    for row, cell, flag, dilution in zip(rows.tolist(), texts, flags, dilutions, strict=True):
+    for row, cell, flag, *dilution in zip(rows.tolist(), texts, flags, *dilutions, strict=True):
         if cells.is_missing(cell):
             without_number += [sheet.lines[row]] * (cell.lower() not in ("", "na", "nan", "n/a"))
             continue
@@ -83,7 +83,7 @@ def measurements(
             sheet.notes.append(
                 f"line {sheet.lines[row]}: {analyte} has the analyser's flag {flag!r}"
             )
-        yield Measurement(row, analyte, sign, number, (folded(channel.heading.name), dilution))
+        yield Measurement(row, analyte, sign, number, (folded(channel.heading.name), *dilution))
     if without_number:
         sheet.notes.append(
             f"{line_list(without_number)}: no number for {analyte}, so it is left out"

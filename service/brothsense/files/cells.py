@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 MISSING = frozenset(
     {
@@ -34,10 +35,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
+@lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
     """Whether it could stand in a row of data but hardly in a header."""
     number = cell.lstrip("<>=≤≥ ")
-    return bool(
+    return len(cell) < 100 and bool(
         _PLAIN.fullmatch(number)
         or _GROUPED.fullmatch(number)
         or DATE.match(cell)

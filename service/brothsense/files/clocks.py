@@ -86,15 +86,18 @@ def _example(sheet: Sheet, column: Column) -> str:
 
 def _with_time_of_day(sheet: Sheet, date: Column) -> Clock:
     example = _example(sheet, date)
-    if re.search(r"[1-9]\d?:\d|:\d?[1-9]", example) or _time_unit(date):
-        return Clock(date)
-    if ":" in example and any(re.search(r"[1-9]\d?:\d|:\d?[1-9]", c) for c in sheet.text(date)):
-        return Clock(date)
     times = [c for c in sheet.columns if CLOCK.fullmatch(_example(sheet, c)) and not _counts(c)]
     if not times and not DATE.match(example) and date.is_called("date"):  # both as Excel's numbers
         times = [column for column in sheet.columns if column.is_called("time") and not column.unit]
+    # Excel pads a date with 00:00, so only a time after midnight shows that it has its own.
+    if not times or _time_unit(date) or (":" in example and _any_after_midnight(sheet, date)):
+        return Clock(date)
     nearest = min(times, key=lambda c: abs(c.index - date.index - 0.1), default=None)
     return Clock(date, None if nearest == date else nearest)
+
+
+def _any_after_midnight(sheet: Sheet, date: Column) -> bool:
+    return any(re.search(r"[1-9]\d?:\d|:\d?[1-9]", str(cell)) for cell in sheet.data[date.index])
 
 
 def _counts(column: Column) -> bool:

@@ -1,9 +1,8 @@
 """Finding a table's separator, its header and its units among a file's first lines."""
 
 import csv
-import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -49,12 +48,13 @@ def column_from(index: int, label: str, unit: str = "") -> Column:
     return Column(index, label, name, None if is_missing(written.strip()) else written.strip())
 
 
-def split_rows(text: str, separator: str) -> "Reader":
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def split_rows(lines: Iterable[str], separator: str) -> "Reader":
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
 def head_rows(text: str, separator: str) -> list[list[str]]:
-    rows = islice(split_rows(text[:2_000_000], separator), HEAD_ROWS)
+    lines = (line[0] for line in re.finditer(r".+\n?|\n", text))  # without copying a large text
+    rows = islice(split_rows(lines, separator), HEAD_ROWS)
     return [[cell.strip() for cell in row] for row in rows]
 
 
@@ -63,14 +63,15 @@ def find_separator(text: str, known: Collection[str]) -> str:
 
     def merit(separator: str) -> tuple[int, int]:
         try:
-            rows = [row for row in head_rows(text[:200_000], separator) if len(row) > 1]
+            rows = [row for row in head_rows(text[:100_000], separator) if len(row) > 1]
         except csv.Error:
             rows = []
         names = find_header(rows, known)[1] if rows else 0
         return names, sum(any(map(is_value, row)) for row in rows)
 
-    best = max(_SEPARATORS, key=merit)
-    return best if any(merit(best)) or not all(merit(" ")) else " "
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    best = max(merits, key=merits.__getitem__)
+    return best if any(merits[best]) or not all(merit(" ")) else " "
 
 
 def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int]:

@@ -19,6 +19,7 @@ from brothsense.files.tables import Cells, Sheet, line_list
 from brothsense.files.workbooks import is_workbook, read_sheets
 
 _LARGE_TEXT = 2_000_000  # from here on, online data go through pandas' faster parser
+_HEAD_LETTERS = 100_000
 
 
 def read_table(
@@ -41,7 +42,6 @@ def parse_table(
         _fill(sheet, rows, list(range(1, len(rows) + 1)), first, limits)
         return sheet
     text = decode(content, name, format.encoding, sheet.notes)
-    limits.check_shape(text.count("\n"), 0, name)
     if declared := re.match(r'"?sep=([^\n"]).*', text, re.IGNORECASE):  # for Excel
         text = text[declared.end() :]
     sheet.separator = (
@@ -72,10 +72,12 @@ def _read_text(
 ) -> None:
     head = headers.head_rows(text, separator)
     first = _read_head(sheet, head, known)
+    width, height = max([len(sheet.columns), *map(len, head[first:])]), text.count("\n")
+    limits.check_shape(height, height * width, sheet.name)
     if len(text) > _LARGE_TEXT and limits != LAB_LIMITS:
-        _fill_large(sheet, text, separator, head, first, limits)
+        _fill_large(sheet, text, separator, first, width)
         return
-    rows, lines, reader = [], [1], headers.split_rows(text, separator)
+    rows, lines, reader = [], [1], headers.split_rows(io.StringIO(text), separator)
     for row in reader:
         if any(cell.count("\n") and _swallows_rows(cell, separator, len(row)) for cell in row):
             raise csv.Error(f"a quotation mark on line {lines[-1]} is not closed")
@@ -138,22 +140,6 @@ def _fill(
     _check_surplus(sheet)
 
 
-def _fill_large(
-    sheet: Sheet, text: str, separator: str, head: list[list[str]], first: int, limits: Limits
-) -> None:
-    width = max([len(sheet.columns), *map(len, head[first:])])
-    limits.check_shape(0, text.count("\n") * width, sheet.name)
-    marks = {cells.MARKS[sheet.format.decimal]} if sheet.format.decimal else sheet.decimal_marks
-    decimal = min(marks) if len(marks) == 1 and marks != {separator} else None
-    sheet.data = _large_body(text, separator, first, width, decimal)
-    sheet.lines = np.arange(len(sheet.data[0])) + first + 1
-    for column in sheet.columns[:1]:
-        if sheet.data[0].dtype.kind != "f" and text.count(f"\n{column.label}{separator}"):
-            keep = ~pd.Series(sheet.data[0], dtype=object).isin([column.label]).to_numpy()
-            sheet.data, sheet.lines = [data[keep] for data in sheet.data], sheet.lines[keep]
-    _check_surplus(sheet)
-
-
 def _check_surplus(sheet: Sheet) -> None:
     """Cells beyond the header mean a shifted row, unless a logger pads each with an empty one."""
     named = sheet.columns
@@ -170,10 +156,14 @@ def _check_surplus(sheet: Sheet) -> None:
             )
 
 
-def _large_body(
-    text: str, separator: str, first: int, width: int, decimal: str | None
-) -> list[Cells]:
-    """Columns of nothing but numbers with that `decimal` mark come as floats, the rest as text."""
+def _fill_large(sheet: Sheet, text: str, separator: str, first: int, width: int) -> None:
+    """Columns of nothing but numbers with the file's decimal mark come as floats, the rest as
+    text, which is then read as in a small file."""
+    marks = {cells.MARKS[sheet.format.decimal]} if sheet.format.decimal else sheet.decimal_marks
+    decimal = min(marks) if len(marks) == 1 and marks != {separator} else None
+    for line in text[:_HEAD_LETTERS].split("\n")[:first]:
+        if separator in line:  # a logger repeats its header when it restarts
+            text = text.replace(f"\n{line}\n", "\n\n")
     spellings = {spell(cell) for cell in cells.MISSING for spell in (str, str.upper, str.title)}
     frame = pd.read_csv(
         io.BytesIO(text.encode()),
@@ -188,7 +178,9 @@ def _large_body(
         skipinitialspace=True,
         low_memory=False,
     )
-    return [
+    sheet.data = [
         np.asarray(column, dtype=float if column.dtype.kind in "fiu" else object)
         for _, column in frame.items()
     ]
+    sheet.lines = np.arange(first + 1, first + 1 + len(frame))
+    _check_surplus(sheet)

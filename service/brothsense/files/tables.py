@@ -17,7 +17,6 @@ from brothsense.files.headers import Column, folded
 from brothsense.files.settings import FileFormat
 
 Cells = NDArray[Any]  # of text; in a large file, of floats where a column holds nothing else
-_SAMPLED_ROWS = 1000
 
 
 @dataclass
@@ -61,11 +60,13 @@ class Sheet:
         return np.array([cells.is_missing(cell) for cell in self.text(column, rows)], dtype=bool)
 
     def is_empty(self, column: Column) -> bool:
-        return not any(self.text(column, slice(_SAMPLED_ROWS))) and not any(self.text(column))
+        found = self.data[column.index]
+        return not any(cell != "" for cell in found[~pd.isna(found)])
 
     def numbers(self, column: Column, rows: Ints | slice = slice(None)) -> Floats:
         """NaN where a value is missing."""
-        found, where = self.data[column.index][rows], np.arange(len(self.lines))[rows]
+        found = self.data[column.index][rows]
+        where = range(len(self.lines))[rows] if isinstance(rows, slice) else rows.tolist()
         if found.dtype.kind != "f":
             codes, spellings = pd.factorize(np.array(self.text(column, rows), dtype=object))
             parse, parsed = self.number_parser(spellings), np.full(len(spellings), np.nan)
@@ -78,8 +79,8 @@ class Sheet:
                 except ValueError as error:
                     raise self.error(where[(codes == code).argmax()], column, str(error)) from None
             found = parsed[codes]
-        for row in where[np.abs(found) > LARGEST_VALUE][:1]:
-            raise self.error(row, column, "is not a finite number")
+        if (too_large := np.abs(found) > LARGEST_VALUE).any():
+            raise self.error(where[too_large.argmax()], column, "is not a finite number")
         return found
 
     def number_parser(self, neighbours: Collection[str]) -> Callable[[str], float]:
