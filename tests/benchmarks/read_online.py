@@ -18,11 +18,14 @@ from brothsense.files.reading import read_table
 from brothsense.files.settings import FileSettings
 
 ROWS = 1_000_000
-SIGNALS = {name: Wanted(name) for name in ("F_glc", "F_pox", "CER", "OUR")}
+SIGNALS = {name: Wanted(name, "1/h") for name in ("F_glc", "F_pox", "CER", "OUR")}
 FORMS = {
     "hours": (None, {}),
+    "hours, Windows line ends": (None, {"lineterminator": "\r\n"}),
     "ISO stamps": ("%Y-%m-%d %H:%M:%S", {}),
     "day first, decimal commas": ("%d.%m.%Y %H:%M:%S", {"sep": ";", "decimal": ","}),
+    "month first, AM/PM": ("%m/%d/%Y %I:%M:%S %p", {}),
+    "date and time apart": ("%Y-%m-%d|%H:%M:%S", {}),
 }
 
 
@@ -31,7 +34,8 @@ def write(path: Path, rows: int, stamp: str | None, dialect: dict[str, str]) -> 
     table = pd.DataFrame(np.random.default_rng(0).random((rows, 4)).round(6), columns=[*SIGNALS])
     if stamp:
         moments = pd.date_range("2026-10-24", periods=rows, freq="s", tz="Europe/Vienna")
-        table.insert(0, "time", moments.tz_localize(None).strftime(stamp))
+        for name, part in zip(("time", "date"), stamp.split("|")[::-1], strict=False):
+            table.insert(0, name, moments.tz_localize(None).strftime(part))
     else:
         table.insert(0, "time_h", (np.arange(rows) / 3600).round(6))
     table.to_csv(path, index=False, **dialect)
@@ -44,14 +48,15 @@ def read(path: Path, rows: int) -> None:
     assert (np.diff(times.values) > 0).all()
 
 
-def seconds(work) -> float:
-    """Of processor time, the best of three."""
-    taken = []
-    for _ in range(3):
+def seconds(*works) -> list[float]:
+    """Of processor time for each: the best of five, in turns so that all meet the same load."""
+
+    def once(work) -> float:
         start = time.process_time()
         work()
-        taken.append(time.process_time() - start)
-    return min(taken)
+        return time.process_time() - start
+
+    return np.min([[once(work) for work in works] for _ in range(5)], axis=0).tolist()
 
 
 def memory_over_size(path: Path, rows: int) -> float:
@@ -70,8 +75,8 @@ def main() -> None:
             for rows in (ROWS // 4, ROWS):
                 write(path, rows, *form)
                 memory.append(memory_over_size(path, rows))
-            ours = seconds(partial(read, path, ROWS))
-            theirs = seconds(partial(pd.read_csv, path, **form[1]))
+            dialect = {key: value for key, value in form[1].items() if key != "lineterminator"}
+            ours, theirs = seconds(partial(read, path, ROWS), partial(pd.read_csv, path, **dialect))
             print(
                 f"{name}: {ours:.2f} s, read_csv {theirs:.2f} s, ratio {ours / theirs:.2f}; peak "
                 f"memory {memory[1]:.1f} times the file, {memory[0]:.1f} at a quarter of the rows"

@@ -8,6 +8,7 @@ import pytest
 
 from brothsense import InputError
 from brothsense.files import reading
+from brothsense.files.settings import FileSettings
 from brothsense.files.sources import LAB_LIMITS
 
 CLEAN = (
@@ -50,6 +51,8 @@ FORMS = {
     "empty rows": "\n" + CLEAN.replace("\n", "\n,,\n\n"),
     "repeated header and rows": CLEAN + CLEAN,
     "footer": CLEAN + "End of report\n",
+    "summary": CLEAN + "Mean,6.9,2.1\n",
+    "stray byte": MICRO.encode() + b"\xff\n",
     "case and spaces": CLEAN.replace("time,X,pen", "TIME,x,Pen").replace(",", " ,\u00a0 "),
     "newest first": "\n".join([HEADER, *ROWS[::-1]]),
     **{
@@ -72,6 +75,13 @@ FORMS = {
     "two columns": with_times(
         "Date,Time", "14.03.2026,9:30", "14.03.2026,2:00 PM", "15.03.2026,0:00"
     ),
+    "named times": with_times(
+        "Date,Retention,Sample time,Analysis date",
+        *(
+            f"2026-03-{day},3:45,{at},2026-03-20"
+            for day, at in [(14, "9:30"), (14, "14:00"), (15, "0:00")]
+        ),
+    ),
     "serials": with_times("time", 46095.395833333, 46095.583333333, 46096),
     "hours": with_times("time_h", 1.5, 6, 16),
     "minutes": with_times("Time [min]", 90, 360, 960),
@@ -85,7 +95,7 @@ def test_a_lab_file(results, form):
 
 
 @pytest.mark.parametrize("large", [False, True])
-@pytest.mark.parametrize("form", sorted(FORMS.keys() - {"molar", "long"}))
+@pytest.mark.parametrize("form", sorted(FORMS.keys() - {"molar", "long", "stray byte", "summary"}))
 def test_an_online_file(readings, monkeypatch, form, large):
     """The same forms, through the parser for small files and that for large ones."""
     monkeypatch.setattr(reading, "_LARGE_TEXT", 0 if large else 10**6)
@@ -102,9 +112,24 @@ def test_an_online_file(readings, monkeypatch, form, large):
     assert set(readings(content)["feed"]) == {(when[0], 1.5), (when[1], 12.25)}
 
 
+def test_odd_cells_deep_in_a_large_file(readings, monkeypatch):
+    monkeypatch.setattr(reading, "_LARGE_TEXT", 0)
+    monkeypatch.setattr(reading, "_CHUNK_CELLS", 0)
+    rows = ["time_h;CER", *(f"{hour},5;1,125" for hour in range(500))]
+    expected = [(hour + 0.5, 1.125) for hour in range(500) if hour != 300]
+    rows[301] = "300,5;<0,1"
+    assert readings("\r\n".join(rows))["CER"] == expected
+    for cell in ("high", "1.125", "1e99"):
+        rows[301] = f"300,5;{cell}"
+        with pytest.raises(InputError, match="line 302, column 'CER'"):
+            readings("\r\n".join(rows))
+    with pytest.raises(InputError, match="line 302"):
+        readings("\n".join([*rows[:301], "300,5;1;2", *rows[302:]]))
+
+
 def test_a_long_online_file_with_units(readings):
     text = "time_h,tag,value,unit\n0,feed,7,mL/h\n0,CER,0.5,\n1,pH,7,\n1,feed,0.01,L/h\n"
-    assert readings(text) == {"feed": [(0, 0.007), (1, 0.01)], "CER": [(0, 0.5)]}
+    assert readings(text + "2,CER,<0.1,\n") == {"feed": [(0, 0.007), (1, 0.01)], "CER": [(0, 0.5)]}
 
 
 def test_a_logger_that_pads_its_rows_and_drops_the_time_at_midnight(readings):
@@ -200,6 +225,26 @@ def test_columns_are_mapped_and_scaled(results):
     assert results("time_h,od600,P (HPLC)\n1,3,50", analytes=analytes) == [
         (1, {"X": 1.2, "pen": 0.05})
     ]
+
+
+def test_a_configured_unit_or_scale_never_hides_the_files_own(results):
+    long = "time_h,test,value,unit\n1,pen,2,mmol/L\n2,pen,700,\n"
+    assert results(long, analytes={"pen": {"unit": "mg/L"}}) == [
+        (1, {"pen": 0.7}),
+        (2, {"pen": 0.7}),
+    ]
+    wide = "time_h,X [mg/L]\n1,500"
+    assert results(wide, analytes={"X": {"scale": 0.001}}) == [(1, {"X": 0.5})]
+    assert results(wide, analytes={"X": {"scale": 2, "unit": "mg/L"}}) == [(1, {"X": 1})]
+    with pytest.raises(InputError, match="unclear whether the scale includes"):
+        results(wide, analytes={"X": {"scale": 2}})
+
+
+def test_a_header_of_numbers_such_as_wavenumbers(tmp_path):
+    (tmp_path / "s.csv").write_text("FTIR;probe 2\ntime_h;950,5;951\n0,5;0,1;0,25\n")
+    sheet = reading.read_table(tmp_path / "s.csv", FileSettings())
+    found = {column.label: sheet.numbers(column).tolist() for column in sheet.columns}
+    assert found == {"time_h": [0.5], "950,5": [0.1], "951": [0.25]}
 
 
 def test_size_limits_hold_for_text_and_for_what_a_workbook_unpacks_to(results):

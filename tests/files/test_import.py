@@ -53,6 +53,7 @@ def test_a_preview_stores_nothing_and_an_import_rolls_back_once(api, monkeypatch
         "sampled_at": at(1),
         "time_h": 1,
         "time_source": "file",
+        "time_column": "time",
         "values": {"X": 1.3, "S": 9},
     }
     before, rewinds, rewind = api.get("estimate").json()["values"], [], Engine.rewind
@@ -79,7 +80,10 @@ def test_corrections_and_withdrawals_outlast_the_file(api):
     api.delete(f"lab-results/{second}").raise_for_status()
     assert statuses(api, SHEET) == ["corrected", "withdrawn"]
     assert statuses(api, SHEET + f"A,{at(1)},1.4,\n,{at(2)},1.9,\n") == ["corrected", "withdrawn"]
+    assert statuses(api, SHEET.replace("1.8,", "1.8,8")) == ["corrected", "withdrawn"]
     assert stored(api) == [(1.5, {"X": 1.5})]
+    assert statuses(api, SHEET.replace("1.8", "1.7")) == ["corrected", "new"]
+    assert statuses(api, SHEET) == ["corrected", "withdrawn"]
 
 
 def test_one_bad_row_stops_the_whole_file(api):

@@ -64,3 +64,14 @@ def test_settings_come_from_run_toml_and_from_set_and_events_give_sampling_times
         brothsense.replay(clean / "m.toml", clean),
         check_exact=True,
     )
+
+
+def test_one_vessel_is_picked_from_an_export_of_several(tmp_path):
+    clean = write(tmp_path / "clean", CLEAN)
+    both = "vessel,time_h,F_feed,CER\nA,0,0.01,\nB,0,5,1\nA,1,,0.0053\nA,2,,0.0071\nB,2,5,1\n"
+    raw = write(tmp_path / "raw", CLEAN | {"online.csv": both})
+    with pytest.raises(brothsense.InputError, match=r"files\.vessel"):
+        brothsense.replay(raw / "m.toml", raw)
+    with pytest.warns(UserWarning, match="vessel"):
+        picked = brothsense.replay(raw / "m.toml", raw, set={"files.vessel": "A"})
+    assert picked.equals(brothsense.replay(clean / "m.toml", clean))

@@ -47,7 +47,9 @@ def _flex2(column: Column) -> Column:
     key = folded(column.name)
     # Many models call glucose "Glu", so this one is never matched by its name alone.
     name = {"date&time": "analysis time", "glu": "glutamate"}.get(key, column.name)
-    return replace(column, name=name, unit=column.unit or _FLEX2_UNITS.get(key))
+    if column.unit or key not in _FLEX2_UNITS:
+        return replace(column, name=name)
+    return replace(column, name=name, unit=_FLEX2_UNITS[key], unit_is_assumed=True)
 
 
 def _vi_cell(column: Column) -> Column:

@@ -11,7 +11,7 @@ from brothsense.engine.lab import LabValue, parse_lab_value, scaled
 from brothsense.errors import InputError, unknown
 from brothsense.files import cells
 from brothsense.files.analysers import CEDEX, FLEX2
-from brothsense.files.channels import Channel, channels_called
+from brothsense.files.channels import Channel, channels_called, unit_factor
 from brothsense.files.headers import folded
 from brothsense.files.settings import AnalyteSource, FileFormat
 from brothsense.files.tables import Sheet, line_list
@@ -88,10 +88,10 @@ def measurements(
         sheet.notes.append(
             f"{line_list(without_number)}: no number for {analyte}, so it is left out"
         )
-    if sheet.analyser == FLEX2 and not source.unit and any(texts):
+    if channel.heading.unit_is_assumed and not source.unit and any(texts):
         sheet.notes.append(
             f"a {FLEX2} export has no units; {channel.heading.label!r} was read in "
-            f"{channel.heading.unit or spec.unit} (files.analytes.{analyte}.unit)"
+            f"{channel.heading.unit} (files.analytes.{analyte}.unit)"
         )
 
 
@@ -106,11 +106,12 @@ def _read(
     sign, digits, own_unit = cells.split_result(cell)
     if own_unit and not (own_unit[0].isalpha() or own_unit == "%"):
         raise ValueError(f"{cell[:60]!r} is neither a number nor a limit such as '<0.02'")
-    # A scale turns the file's unit into another, as when a cell count stands for dry weight.
-    heading_unit = channel.heading.unit if source.scale == 1 else None
-    unit = own_unit or source.unit or heading_unit or spec.unit
+    is_assumed = source.unit and channel.heading.unit_is_assumed
+    written = own_unit or (None if is_assumed else channel.heading.unit)
+    unit, is_settled = source.unit or spec.unit, bool(source.unit and not own_unit)
     try:
-        factor = units.written_factor(unit, spec.unit, spec.molar_mass)
+        factor = unit_factor(written, unit, spec.molar_mass, source.scale, is_settled) or 1.0
+        factor *= units.written_factor(unit, spec.unit, spec.molar_mass)
     except ValueError as error:
         advice = f"in {cell[:60]!r}" if own_unit else f"(files.analytes.{analyte}.unit)"
         raise ValueError(f"{error} {advice}") from None

@@ -14,7 +14,7 @@ MISSING = frozenset(
 )
 MARKS = {"point": ".", "comma": ","}
 
-_PLAIN = re.compile(r"[-+]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[-+]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII
 )
@@ -49,7 +49,7 @@ def is_value(cell: str) -> bool:
 
 def split_result(cell: str) -> tuple[str, str, str]:
     """`"<0,02 g/L"` as its sign, its number and its unit."""
-    if not (match := _RESULT.fullmatch(cell)):
+    if len(cell) > 100 or not (match := _RESULT.fullmatch(cell)):
         raise ValueError(f"{cell[:60]!r} is neither a number nor a limit such as '<0.02'")
     return (match[1] or "")[:1].replace("≤", "<").replace("≥", ">"), match[2], match[3]
 

@@ -1,11 +1,13 @@
 """The measurements in a table, whether it has a column for each (wide) or a row (long)."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from brothsense import units
 from brothsense.arrays import Ints
 from brothsense.files import roles
 from brothsense.files.headers import Column, column_from
@@ -48,12 +50,36 @@ def channels_called(
     return [channel for content, channel in by_content.items() if any(content[1:])][::-1]
 
 
+def unit_factor(
+    written: str | None, target: str, molar_mass: float | None, scale: float, is_settled: bool
+) -> float | None:
+    """From the unit that a file names to `target`, which a configured `scale` is applied besides.
+
+    None where the file's unit is of another kind, and the configuration has settled the matter by
+    a unit or a scale, as for a pump's % that stand for L/h.
+    """
+    try:
+        factor = units.written_factor(written or target, target, molar_mass)
+    except ValueError:
+        if is_settled or scale != 1:
+            return None
+        raise
+    if math.isclose(factor, scale):
+        return 1.0  # the scale is that very conversion
+    if scale != 1 and factor != 1:
+        raise ValueError(
+            f"it is unclear whether the scale includes turning {written} into {target}"
+        )
+    return factor
+
+
 def unused(sheet: Sheet, channels: list[Channel], used: Collection[Channel]) -> list[str]:
     """The headings of the other channels that hold anything."""
     known = {channel.heading.label for channel in used}
     labels = (
         channel.heading.label or f"column {channel.column.index + 1}"
         for channel in channels
-        if channel.heading.label not in known and not sheet.is_empty(channel.column)
+        if channel.heading.label not in known
+        and (channel.heading != channel.column or not sheet.is_empty(channel.column))
     )
     return list(dict.fromkeys(labels))

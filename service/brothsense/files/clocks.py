@@ -6,6 +6,7 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from brothsense import units
 from brothsense.arrays import Bools, Floats, Ints
@@ -14,8 +15,8 @@ from brothsense.files import roles
 from brothsense.files.cells import CLOCK, DATE, is_value
 from brothsense.files.headers import Column
 from brothsense.files.settings import zone_named
-from brothsense.files.stamps import Stamps, parse_stamps
-from brothsense.files.tables import Sheet
+from brothsense.files.stamps import Stamps, as_ascii, parse_stamps
+from brothsense.files.tables import Cells, Sheet
 from brothsense.files.zones import to_utc
 
 _DAY_MS = 24 * units.MS_PER_HOUR
@@ -52,8 +53,29 @@ class Times(NamedTuple):
 
 def named_clock(sheet: Sheet, names: Collection[str]) -> Clock | None:
     found = [column for name in names for column in sheet.columns if column.is_called(name)]
-    dates = [column for column in found if DATE.match(_example(sheet, column))]
-    return _with_time_of_day(sheet, [*dates, *found][0]) if found else None
+    if not found:
+        return None
+    if dates := [column for column in found if DATE.match(_example(sheet, column))]:
+        return _with_time_of_day(sheet, dates[0])
+    date, is_time_of_day = sheet.find(roles.DATE), CLOCK.fullmatch(_example(sheet, found[0]))
+    return (
+        Clock(date, found[0])
+        if date and is_time_of_day and not _time_unit(found[0])
+        else Clock(found[0])
+    )
+
+
+def side_clock(sheet: Sheet, names: Collection[str]) -> Clock | None:
+    """One that the file can do without, and so is passed over if it holds only days or initials."""
+    clock = named_clock(sheet, names)
+    if clock is None:
+        return None
+    example = _example(sheet, clock.column)
+    if clock.time_of_day:
+        return clock if any(map(clock.time_of_day.is_called, names)) else None
+    is_stamp = DATE.match(example) and (":" in example or "T" in example)
+    is_serial = re.fullmatch(r"\d{5}[.,]\d+", example)
+    return clock if is_stamp or is_serial or _time_unit(clock.column) else None
 
 
 def find_clock(sheet: Sheet, taken: Collection[Column] = ()) -> Clock | None:
@@ -70,6 +92,8 @@ def find_clock(sheet: Sheet, taken: Collection[Column] = ()) -> Clock | None:
     identifier = sheet.find(roles.SAMPLE_ID)
     dates = [c for c in (*timely, *free) if c != identifier and DATE.match(_example(sheet, c))]
     counts = [c for c in free if _time_unit(c) and (c in timely or _NAMED_UNIT.fullmatch(c.name))]
+    if any(CLOCK.fullmatch(_example(sheet, column)) for column in timely):
+        counts = [c for c in counts if _time_unit(c) != _DAY_MS]  # days alone would be too coarse
     if dates and (_has_time(sheet, dates[0]) or not counts):
         return _with_time_of_day(sheet, dates[0])
     return next((_with_time_of_day(sheet, column) for column in (*counts, *timely)), None)
@@ -92,7 +116,8 @@ def _with_time_of_day(sheet: Sheet, date: Column) -> Clock:
     # Excel pads a date with 00:00, so only a time after midnight shows that it has its own.
     if not times or _time_unit(date) or (":" in example and _any_after_midnight(sheet, date)):
         return Clock(date)
-    nearest = min(times, key=lambda c: abs(c.index - date.index - 0.1), default=None)
+    named = [c for c in times if any(map(c.is_called, roles.ALL_NAMES))]
+    nearest = min(named or times, key=lambda c: abs(c.index - date.index - 0.1))
     return Clock(date, None if nearest == date else nearest)
 
 
@@ -137,9 +162,7 @@ def read_times(sheet: Sheet, clock: Clock, zone: tzinfo, needed: Bools, is_log: 
 def _written_stamps(sheet: Sheet, clock: Clock, needed: Bools, is_log: bool) -> Stamps:
     cells = sheet.data[clock.column.index]
     if clock.time_of_day:
-        pairs = zip(sheet.text(clock.column), sheet.text(clock.time_of_day), strict=True)
-        midnight = re.compile(r"[ T]00?:00(:00)?$")
-        cells = np.array([f"{midnight.sub('', day)} {time}" for day, time in pairs], dtype=object)
+        cells = _joined(cells, sheet.data[clock.time_of_day.index])
     stamps = parse_stamps(sheet, clock.column, cells, needed)
     undated = stamps.date_only & needed
     if is_log and undated.any() and not stamps.date_only[needed].all():
@@ -148,6 +171,12 @@ def _written_stamps(sheet: Sheet, clock: Clock, needed: Bools, is_log: bool) -> 
         undated[needed] &= np.sign(wall[1:-1] - wall[:-2]) * np.sign(wall[2:] - wall[1:-1]) < 0
     sheet.refuse(undated, clock.column, "{} has no time of day")
     return stamps
+
+
+def _joined(days: Cells, times: Cells) -> Cells:
+    codes, distinct = pd.factorize(days, use_na_sentinel=False)
+    bare = [re.sub(r"[ T]00?:00(:00)?$", "", str(day).strip()) + " " for day in distinct]
+    return np.strings.add(as_ascii(np.array(bare, dtype=object))[codes], as_ascii(times))
 
 
 def _counted(

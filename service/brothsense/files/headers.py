@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 HEAD_ROWS = 200
 _SEPARATORS = "\t;,|"  # on a tie the earlier wins, as commas also stand in numbers
 _MOST_UNIT_ROWS = 3
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _WITH_UNIT = re.compile(
     r"(.*?\S)[\s_,/]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))"
     r"|(.*?\S)(?:,\s*|\s+in\s+|\s+/\s+|\s+)([^\s/]+/[^\s/]+(?<!/time)|%|mM)",
@@ -29,11 +31,13 @@ class Column:
     label: str  # as written
     name: str  # without the unit
     unit: str | None = None
+    unit_is_assumed: bool = False
 
     def is_called(self, name: str) -> bool:
         return folded(name) in (folded(self.label), folded(self.name))
 
 
+@lru_cache(maxsize=65536)
 def folded(name: str) -> str:
     """Without regard to case, spaces and underscores."""
     return re.sub(r"[\s_]+", "", name).casefold().replace("\u00b5", "\u03bc")
@@ -53,7 +57,7 @@ def split_rows(lines: Iterable[str], separator: str) -> "Reader":
 
 
 def head_rows(text: str, separator: str) -> list[list[str]]:
-    lines = (line[0] for line in re.finditer(r".+\n?|\n", text))  # without copying a large text
+    lines = (line[0] for line in _LINE.finditer(text))  # without copying a large text
     rows = islice(split_rows(lines, separator), HEAD_ROWS)
     return [[cell.strip() for cell in row] for row in rows]
 
@@ -85,7 +89,7 @@ def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int
     def merit(row: list[str]) -> tuple[int, ...]:
         filled, count = [cell for cell in row if cell], count_known(row)
         words = sum(not is_value(cell) for cell in filled)
-        return bool(filled), len(filled) > 1, count > 0, words == len(filled), count
+        return bool(filled), len(filled) > 1, count > 0, words == len(filled), count, words
 
     best = max(range(len(rows)), key=lambda index: merit(rows[index]))
     return best, count_known(rows[best])

@@ -1,6 +1,7 @@
 """A lab file's rows, gathered into results for one run."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
@@ -18,8 +19,8 @@ from brothsense.files.analytes import (
     match_analytes,
     measurements,
 )
-from brothsense.files.channels import find_channels, unused
-from brothsense.files.headers import Column
+from brothsense.files.channels import Channel, find_channels, unused
+from brothsense.files.headers import Column, folded
 from brothsense.files.reading import parse_table
 from brothsense.files.sampling import RowTimes, TimeSource
 from brothsense.files.settings import FileFormat
@@ -67,9 +68,9 @@ def read_lab_file(
     wanted = [name for own in names.values() for name in own]
     sheet = parse_table(content, name, format, wanted, LAB_LIMITS)
     file = LabFile(sheet.analyser or "table", notes=sheet.notes)
-    id_column = _id_column(sheet)
+    id_column = _id_column(sheet, wanted)
     ids, times = _ids(sheet, id_column), RowTimes(sheet, to)
-    taken = [*times.columns, *filter(None, (id_column, sheet.find(roles.VESSEL)))]
+    taken = [*times.columns, *filter(None, (id_column, sheet.labels(roles.VESSEL)))]
     channels, others = find_channels(sheet, taken, wanted)
     analytes = match_analytes(sheet, channels, names)
     for label in unused(sheet, channels, analytes):
@@ -84,22 +85,17 @@ def read_lab_file(
             name,
         )
 
-    holds_value = np.zeros(len(ids), dtype=bool)
+    keep = np.zeros(len(ids), dtype=bool)
     for channel in analytes:
-        holds_value[channel.rows] |= ~sheet.is_missing(channel.column, channel.rows)
-    reasons = foreign_rows(sheet, ids, to)
-    in_table = np.zeros(len(ids), dtype=bool)
-    for channel in analytes:
-        in_table[channel.rows] = True
-    keep = in_table.copy()
+        keep[channel.rows] = True
 
     def skip(row: int, reason: str) -> None:
         keep[row], file.skipped[int(sheet.lines[row])] = False, reason
 
-    for row, reason in _unwanted(sheet, in_table, holds_value, reasons):
+    for row, reason in _unwanted(sheet, keep.copy(), analytes, foreign_rows(sheet, ids, to)):
         skip(row, reason)
     times.read(zone, keep, ids)
-    for row, reason in list(times.outside_run(keep)):
+    for row, reason in times.outside_run(keep.copy()):
         skip(row, reason)
     samples: dict[tuple[str, int | None], list[Measurement]] = {}
     found = (
@@ -120,10 +116,11 @@ def read_lab_file(
     return file
 
 
-def _id_column(sheet: Sheet) -> Column | None:
-    if sheet.format.id_column:
-        return sheet.require(sheet.format.id_column, "files.id_column")
-    return sheet.find(roles.SAMPLE_ID)
+def _id_column(sheet: Sheet, analytes: list[str]) -> Column | None:
+    if (name := sheet.format.id_column) is not None:
+        return sheet.require(name, "files.id_column") if name else None
+    taken = set(map(folded, analytes))
+    return sheet.labels(name for name in roles.SAMPLE_ID if folded(name) not in taken)
 
 
 def _ids(sheet: Sheet, column: Column | None) -> list[str]:
@@ -135,10 +132,13 @@ def _ids(sheet: Sheet, column: Column | None) -> list[str]:
 
 
 def _unwanted(
-    sheet: Sheet, in_table: Bools, holds_value: Bools, foreign: list[str | None]
+    sheet: Sheet, rows: Bools, channels: Iterable[Channel], foreign: list[str | None]
 ) -> Iterator[tuple[int, str]]:
+    holds_value = np.zeros_like(rows)
+    for channel in channels:
+        holds_value[channel.rows] |= ~sheet.is_missing(channel.column, channel.rows)
     first_lines: dict[tuple[str, ...], int] = {}
-    for row in np.flatnonzero(in_table).tolist():
+    for row in np.flatnonzero(rows).tolist():
         line = int(sheet.lines[row])
         first = first_lines.setdefault(tuple(data[row] for data in sheet.data), line)
         if reason := foreign[row]:
@@ -176,7 +176,12 @@ def _result(
         analysed=times.analysed.get(rows[0]),
         reported=times.reported(rows),
         values=values,
-        readings={name: [one.number for one in own] for name, own in by_analyte.items()},
+        readings={
+            name: [
+                *(Counter(one.number for one in own) | Counter(values[name].replicates)).elements()
+            ]
+            for name, own in by_analyte.items()
+        },
     )
 
 

@@ -6,11 +6,10 @@ from datetime import tzinfo
 
 import numpy as np
 
-from brothsense import units
 from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError, unknown
 from brothsense.files.cells import is_value
-from brothsense.files.channels import Channel, channels_called, find_channels, unused
+from brothsense.files.channels import Channel, channels_called, find_channels, unit_factor, unused
 from brothsense.files.clocks import Times, find_clock, read_times
 from brothsense.files.headers import Column
 from brothsense.files.tables import Sheet, line_list
@@ -21,15 +20,16 @@ _MOST_NAMED = 3
 @dataclass(frozen=True)
 class Wanted:
     column: str
-    unit: str | None = None  # to convert to, if the file names another; None takes them as they are
+    unit: str  # to convert to, if the file names another
     unit_is_configured: bool = False
+    scale: float = 1.0  # which is applied later, with the signal's other settings
     molar_mass: float | None = None
 
 
 def read_signals(
     sheet: Sheet, wanted: Mapping[str, Wanted], zone: tzinfo
 ) -> tuple[Times, dict[str, Floats]]:
-    """The time of each row that holds a wanted value, and each signal's values there or NaN."""
+    """The time of each row that is of use, and each signal's values there or NaN."""
     if not len(sheet.lines):
         raise InputError("has no rows of data", sheet.name)
     clock = find_clock(sheet)
@@ -55,6 +55,8 @@ def read_signals(
     needed = np.zeros(len(sheet.lines), dtype=bool)
     for values in signals.values():
         needed |= ~np.isnan(values)
+    head = sheet.text(clock.column, slice(1))
+    needed[0] |= is_value(head[0])  # it marks the run's start, even without a value
     if timeless := _without_time(sheet, np.flatnonzero(~needed), clock.column):
         sheet.notes.append(f"skipped {line_list(timeless)}: neither a time nor values")
     times = read_times(sheet, clock, zone, needed, is_log=True)
@@ -71,19 +73,16 @@ def _without_time(sheet: Sheet, rows: Ints, column: Column) -> list[int]:
 
 def _converted(sheet: Sheet, channel: Channel, name: str, signal: Wanted) -> Floats:
     values, written = sheet.numbers(channel.column, channel.rows), channel.heading.unit
-    if written is None or signal.unit is None:
-        return values
+    place, is_settled = f"column {channel.heading.label!r}", signal.unit_is_configured
     try:
-        factor = units.written_factor(written, signal.unit, signal.molar_mass)
+        factor = unit_factor(written, signal.unit, signal.molar_mass, signal.scale, is_settled)
     except ValueError as error:
-        place = f"column {channel.heading.label!r}"
-        if not signal.unit_is_configured:
-            raise InputError(f"{place}: {error}; set signals.{name}.unit", sheet.name) from None
+        raise InputError(f"{place}: {error}; set signals.{name}.unit", sheet.name) from None
+    if factor is None and signal.scale == 1:
         sheet.notes.append(
             f"{place} says {written!r}, but is read in {signal.unit!r} as configured"
         )
-        return values
-    if factor == 1:
+    if factor is None or factor == 1:
         return values
     # Rounding to 14 digits removes the conversion's own error, as it does for lab values.
     values = values * factor

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from brothsense.files.tables import Cells, Sheet, line_list
 from brothsense.files.workbooks import is_workbook, read_sheets
 
 _LARGE_TEXT = 2_000_000  # from here on, online data go through pandas' faster parser
+_CHUNK_CELLS = 250_000
 _HEAD_LETTERS = 100_000
 
 
@@ -42,7 +44,7 @@ def parse_table(
         _fill(sheet, rows, list(range(1, len(rows) + 1)), first, limits)
         return sheet
     text = decode(content, name, format.encoding, sheet.notes)
-    if declared := re.match(r'"?sep=([^\n"]).*', text, re.IGNORECASE):  # for Excel
+    if declared := re.match(r'"?sep=([^\r\n"]).*', text, re.IGNORECASE):  # for Excel
         text = text[declared.end() :]
     sheet.separator = (
         declared[1] if declared else format.separator or headers.find_separator(text, known)
@@ -77,7 +79,7 @@ def _read_text(
     if len(text) > _LARGE_TEXT and limits != LAB_LIMITS:
         _fill_large(sheet, text, separator, first, width)
         return
-    rows, lines, reader = [], [1], headers.split_rows(io.StringIO(text), separator)
+    rows, lines, reader = [], [1], headers.split_rows(io.StringIO(text, newline=None), separator)
     for row in reader:
         if any(cell.count("\n") and _swallows_rows(cell, separator, len(row)) for cell in row):
             raise csv.Error(f"a quotation mark on line {lines[-1]} is not closed")
@@ -124,6 +126,9 @@ def _fill(
     }
     if sheet.analyser == analysers.CEDEX:
         kept = {line: row[:named] for line, row in kept.items() if row[0] != "0"}
+    while kept and _is_summary(kept[line := next(reversed(kept))]):
+        sheet.notes.append(f"skipped line {line}, which sums up the others")
+        del kept[line]
     width = max([named, *map(len, kept.values())])
     limits.check_shape(len(kept), len(kept) * width, sheet.name)
     needed = max((column.index + 1 for column in sheet.columns if column.label), default=0)
@@ -156,8 +161,13 @@ def _check_surplus(sheet: Sheet) -> None:
             )
 
 
+def _is_summary(row: list[str]) -> bool:
+    title = next(cell for cell in row if cell).rstrip(":").casefold()
+    return title in roles.SUMMARY and not any(map(cells.DATE.match, row))
+
+
 def _fill_large(sheet: Sheet, text: str, separator: str, first: int, width: int) -> None:
-    """Columns of nothing but numbers with the file's decimal mark come as floats, the rest as
+    """Stretches of nothing but numbers with the file's decimal mark come as floats, the rest as
     text, which is then read as in a small file."""
     marks = {cells.MARKS[sheet.format.decimal]} if sheet.format.decimal else sheet.decimal_marks
     decimal = min(marks) if len(marks) == 1 and marks != {separator} else None
@@ -165,7 +175,7 @@ def _fill_large(sheet: Sheet, text: str, separator: str, first: int, width: int)
         if separator in line:  # a logger repeats its header when it restarts
             text = text.replace(f"\n{line}\n", "\n\n")
     spellings = {spell(cell) for cell in cells.MISSING for spell in (str, str.upper, str.title)}
-    frame = pd.read_csv(
+    chunks = pd.read_csv(
         io.BytesIO(text.encode()),
         sep=separator,
         names=range(width),
@@ -177,10 +187,16 @@ def _fill_large(sheet: Sheet, text: str, separator: str, first: int, width: int)
         skip_blank_lines=False,
         skipinitialspace=True,
         low_memory=False,
+        chunksize=max(_CHUNK_CELLS // width, 100),
     )
-    sheet.data = [
-        np.asarray(column, dtype=float if column.dtype.kind in "fiu" else object)
-        for _, column in frame.items()
-    ]
-    sheet.lines = np.arange(first + 1, first + 1 + len(frame))
+    with chunks:
+        parts = [[_cells(column) for _, column in chunk.items()] for chunk in chunks]
+    sheet.data = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    sheet.lines = np.arange(first + 1, first + 1 + len(sheet.data[0]))
     _check_surplus(sheet)
+
+
+def _cells(column: "pd.Series[Any]") -> Cells:
+    if column.dtype.kind in "fiu":
+        return np.asarray(column, dtype=float)
+    return np.asarray(column.astype(str) if column.dtype.kind == "b" else column, dtype=object)

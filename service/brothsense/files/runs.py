@@ -22,7 +22,7 @@ from brothsense.files.reading import read_table
 from brothsense.files.settings import FileSettings
 from brothsense.files.sources import LAB_LIMITS, read_bytes
 from brothsense.files.tables import line_list
-from brothsense.files.vessels import Destination
+from brothsense.files.vessels import Destination, keep_own_vessel
 from brothsense.models.model import Model
 from brothsense.signals.series import Series, combine
 from brothsense.units import MS_PER_HOUR
@@ -93,6 +93,7 @@ class RunReader:
         names, tables = [signal.column for signal in self._signals.values()], []
         for path in paths:
             sheet = read_table(path, self._settings, names)
+            keep_own_vessel(sheet, self._to)
             tables.append(read_signals(sheet, self._signals, self._zone))
             self._note(path, sheet.notes)
         if self.started_at is None:

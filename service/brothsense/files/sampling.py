@@ -11,7 +11,7 @@ from brothsense.arrays import Bools
 from brothsense.errors import InputError
 from brothsense.files import roles
 from brothsense.files.analysers import FLEX2
-from brothsense.files.clocks import Clock, find_clock, named_clock, read_times
+from brothsense.files.clocks import Clock, find_clock, read_times, side_clock
 from brothsense.files.headers import Column
 from brothsense.files.tables import Sheet, line_list
 from brothsense.files.vessels import Destination
@@ -26,10 +26,13 @@ class RowTimes:
 
     def __init__(self, sheet: Sheet, to: Destination) -> None:
         self._sheet, self._to = sheet, to
-        self._analysis = named_clock(sheet, roles.ANALYSIS_TIME)
-        self._report = named_clock(sheet, roles.REPORT_TIME)
-        self._sampling: Clock | None = None
-        self._sampling = find_clock(sheet, self.columns)
+        self._analysis = side_clock(sheet, roles.ANALYSIS_TIME)
+        self._report = side_clock(sheet, roles.REPORT_TIME)
+        names = (*roles.ANALYSIS_TIME, *roles.REPORT_TIME)
+        taken = [column for column in sheet.columns if any(map(column.is_called, names))]
+        if self._analysis and not sheet.find(set(roles.TIME) - set(roles.DATE)):
+            taken += self._analysis.columns
+        self._sampling = find_clock(sheet, taken)
         self._ids: list[str] = []
         self._written: dict[int, int] = {}
         self._reported: dict[int, int] = {}

@@ -63,7 +63,7 @@ Moment = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, dateti
 
 class AnalyteSource(Table):
     column: Names = Field(default_factory=list)  # or an analyser's test names
-    unit: str | None = None  # after `scale`; wins over the file's
+    unit: str | None = None  # after `scale`, where the file names none that converts
     scale: Annotated[float, Field(gt=0)] = 1.0
 
 

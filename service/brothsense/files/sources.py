@@ -37,8 +37,6 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp850"]
 _LOOK_ALIKES = {
-    "\r\n": "\n",
-    "\r": "\n",
     "\x1a": "",  # the end-of-file mark of DOS programs
     "\ufeff": "",
     "\u200b": "",
@@ -72,22 +70,33 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
         except UnicodeDecodeError:
             if marked:
                 raise
-            codec = encoding or _code_page(content, notes)
-            text = content.decode(codec)
+            if encoding is None and (text := _nearly_utf8(content)):
+                notes.append("has bytes that are not UTF-8, which were read as '\ufffd'")
+            else:
+                codec = encoding or _code_page(content, notes)
+                text = content.decode(codec)
     except UnicodeError:
         raise InputError(
             f"is not text in {codec}; save it as CSV UTF-8 or xlsx, or set files.encoding", name
         ) from None
     if "\0" in text:
         raise InputError("holds binary data; save it as CSV or xlsx", name)
-    return plain(text)
+    return plain(text if "\n" in text else text.replace("\r", "\n"))
 
 
 def plain(text: str) -> str:
     for odd, usual in _LOOK_ALIKES.items():
-        if odd[0] in text:
+        if odd in text:  # many times faster than a `replace` that finds nothing
             text = text.replace(odd, usual)
     return text
+
+
+def _nearly_utf8(content: bytes) -> str:
+    """The text, if a stray byte is all that spoils it. In a code page most letters would fail."""
+    text = content.decode("utf-8", "replace")
+    failed = text.count("\ufffd")
+    decoded = len(text) - len(text.encode("ascii", "ignore")) - failed
+    return text if decoded >= 2 * failed else ""
 
 
 def _code_page(content: bytes, notes: list[str]) -> str:

@@ -43,14 +43,19 @@ class _Fields:
         self.marks: set[bytes] = set()  # of the dates that do not begin with a full year
 
 
-def parse_stamps(sheet: Sheet, column: Column, cells: Cells, needed: Bools) -> Stamps:
-    """Only the `needed` rows must be readable, but all help to tell days from months."""
+def as_ascii(cells: Cells) -> Cells:
+    """Bytes of one width, the least that will do."""
     try:
         texts = cells.astype(f"S{_WIDEST}")
     except UnicodeEncodeError:
         texts = np.array([str(cell).encode("ascii", "replace") for cell in cells], f"S{_WIDEST}")
-    width = max(int(np.strings.str_len(texts).max(initial=0)), 1)
-    texts = texts.astype(f"S{width}")
+    return texts.astype(f"S{np.strings.str_len(texts).max(initial=1)}")
+
+
+def parse_stamps(sheet: Sheet, column: Column, cells: Cells, needed: Bools) -> Stamps:
+    """Only the `needed` rows must be readable, but all help to tell days from months."""
+    texts = as_ascii(cells)
+    width = texts.itemsize
     letters = texts.view(np.uint8).reshape(-1, width)
     digits = letters - np.uint8(ord("0"))
     shapes = (letters - digits * (digits < 10)).view(f"S{width}").ravel()

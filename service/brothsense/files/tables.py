@@ -16,7 +16,7 @@ from brothsense.files import cells
 from brothsense.files.headers import Column, folded
 from brothsense.files.settings import FileFormat
 
-Cells = NDArray[Any]  # of text; in a large file, of floats where a column holds nothing else
+Cells = NDArray[Any]  # of text; in a large file, of floats wherever pandas could read them
 
 
 @dataclass
@@ -45,6 +45,13 @@ class Sheet:
         """The column with the first of these names that any has."""
         return next((c for name in names for c in self.columns if c.is_called(name)), None)
 
+    def labels(self, names: Iterable[str]) -> Column | None:
+        """As `find`, for a column of text: "Sample [mL]" holds no sample ids."""
+        return self.find(name for name in names if (c := self.find([name])) and not c.unit)
+
+    def keep(self, rows: Bools) -> None:
+        self.data, self.lines = [data[rows] for data in self.data], self.lines[rows]
+
     def require(self, name: str, setting: str) -> Column:
         if column := self.find([name]):
             return column
@@ -66,22 +73,27 @@ class Sheet:
     def numbers(self, column: Column, rows: Ints | slice = slice(None)) -> Floats:
         """NaN where a value is missing."""
         found = self.data[column.index][rows]
-        where = range(len(self.lines))[rows] if isinstance(rows, slice) else rows.tolist()
         if found.dtype.kind != "f":
-            codes, spellings = pd.factorize(np.array(self.text(column, rows), dtype=object))
-            parse, parsed = self.number_parser(spellings), np.full(len(spellings), np.nan)
-            for code, cell in enumerate(spellings):
-                try:
-                    if not cells.is_missing(cell):
-                        parsed[code] = parse(
-                            cell.removesuffix(column.unit or "").rstrip() or cell  # such as "5 %"
-                        )
-                except ValueError as error:
-                    raise self.error(where[(codes == code).argmax()], column, str(error)) from None
-            found = parsed[codes]
+            is_text = np.array([not isinstance(cell, float) for cell in found.tolist()], dtype=bool)
+            found = np.where(is_text, np.nan, found).astype(float)
+            found[is_text] = self._parsed(column, np.arange(len(self.lines))[rows][is_text])
         if (too_large := np.abs(found) > LARGEST_VALUE).any():
-            raise self.error(where[too_large.argmax()], column, "is not a finite number")
+            row = np.arange(len(self.lines))[rows][too_large.argmax()]
+            raise self.error(row, column, "is not a finite number")
         return found
+
+    def _parsed(self, column: Column, rows: Ints) -> Floats:
+        codes, spellings = pd.factorize(np.array(self.text(column, rows), dtype=object))
+        parse, numbers = self.number_parser(spellings), np.full(len(spellings), np.nan)
+        for code, cell in enumerate(spellings):
+            try:
+                if cell.startswith(("<", ">")) and cells.is_value(cell):
+                    self.notes.append(f"left out limits such as '<0.02' in {column.label!r}")
+                elif not cells.is_missing(cell):
+                    numbers[code] = parse(cell.removesuffix(column.unit or "").rstrip() or cell)
+            except ValueError as error:
+                raise self.error(rows[(codes == code).argmax()], column, str(error)) from None
+        return numbers[codes]
 
     def number_parser(self, neighbours: Collection[str]) -> Callable[[str], float]:
         """Reads "1.234" as the settings say, or else its `neighbours`, or else the whole file."""

@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from brothsense.errors import InputError
 from brothsense.files import roles
 from brothsense.files.analysers import CEDEX
@@ -28,28 +30,25 @@ class Destination:
 def foreign_rows(sheet: Sheet, ids: list[str], to: Destination) -> list[str | None]:
     """For each row, why it is not this reactor's, or None if it is."""
     format = sheet.format
-    own = format.vessel or [name for name in (to.reactor,) if name]
-    vessels = sheet.text(sheet.find(roles.VESSEL))
+    own = _own_names(sheet, to)
+    vessels = sheet.text(sheet.labels(roles.VESSEL))
     batches = sheet.text(sheet.find(roles.BATCH) if sheet.analyser else None)
     kinds = sheet.text(sheet.find(["type"]) if sheet.analyser == CEDEX else None)
     named, batch_names = sorted(set(vessels) - {""}), set(batches) - {""}
     if not own and len(named) > 1:
         raise InputError(f"holds the vessels {named[:10]}; name one in files.vessel", sheet.name)
 
-    def is_own(name: str) -> bool:
-        return any(matches(folded(name), folded(pattern)) for pattern in own)
-
     def reason(sample: str, vessel: str, batch: str, kind: str) -> str | None:
         if kind.upper() not in ("", "SAM"):
             return "is a control or a calibration"
-        if vessel and own and not is_own(vessel):
+        if vessel and own and not _is_among(vessel, own):
             return f"is of vessel {vessel!r}, not of {' or '.join(own)} (files.vessel)"
         if sample.casefold() in to.drawn:
             return None
         if format.samples:
             fits = any(matches(sample, pattern) for pattern in format.samples)
             return None if fits else "has a sample id that does not match files.samples"
-        if vessel or (batch and (is_own(batch) or folded(batch) == folded(to.run))):
+        if vessel or (batch and (_is_among(batch, own) or folded(batch) == folded(to.run))):
             return None
         if other := to.drawn_elsewhere.get(sample.casefold()) or _other_named(sample, own, to):
             return f"is a sample of {other} (files.samples says which ids are this reactor's)"
@@ -64,6 +63,30 @@ def foreign_rows(sheet: Sheet, ids: list[str], to: Destination) -> list[str | No
     rows = list(zip(ids, vessels, batches, kinds, strict=True))
     reasons = {row: reason(*row) for row in set(rows)}
     return [reasons[row] for row in rows]
+
+
+def keep_own_vessel(sheet: Sheet, to: Destination) -> None:
+    """For online data, which may be a historian's export of a whole hall."""
+    if (column := sheet.labels(roles.VESSEL)) is None:
+        return
+    vessels = sheet.text(column)
+    named = sorted(set(vessels) - {""})
+    if len(named) > 1 or sheet.format.vessel:
+        own = {name for name in named if _is_among(name, _own_names(sheet, to))}
+        if not own:
+            raise InputError(
+                f"holds the vessels {named[:10]}; name one in files.vessel", sheet.name
+            )
+        sheet.keep(np.array([vessel in own for vessel in vessels], dtype=bool))
+        sheet.notes.append(f"only the rows of vessel {', '.join(sorted(own))} were read")
+
+
+def _own_names(sheet: Sheet, to: Destination) -> list[str]:
+    return sheet.format.vessel or ([to.reactor] if to.reactor else [])
+
+
+def _is_among(name: str, patterns: Collection[str]) -> bool:
+    return any(matches(folded(name), folded(pattern)) for pattern in patterns)
 
 
 def _mentions(text: str, name: str) -> bool:

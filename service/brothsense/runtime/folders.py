@@ -21,7 +21,7 @@ _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx"}
 _SHORTEST_PAUSE_S = 0.05
 _RETRY_AFTER_S = 60.0  # a refused file may be fine once it is unlocked, or a result is corrected
 
-_Version = tuple[int, int, int]  # a file's size and time of change, and the run
+_Version = tuple[int, int]  # a file's time of change and its size
 
 
 class FolderWatch:
@@ -46,7 +46,7 @@ class FolderWatch:
         self._problems = {path: text for path, text in self._problems.items() if path in present}
         steady = {path for path, version in present.items() if self._seen.get(path) == version}
         self._due = {
-            path: self._due.get(path, 0.0) for path in sorted(steady, key=lambda p: present[p][1])
+            path: self._due.get(path, 0.0) for path in sorted(steady, key=present.__getitem__)
         }
         self._seen = present
         for path, due in self._due.items():
@@ -57,22 +57,17 @@ class FolderWatch:
 
     def _versions(self, run: Run) -> dict[Path, _Version]:
         """Without the files of earlier runs, whose hours and ids would pass for this one's."""
-        since = run.started_at if not self._reactor.clock.follows_source else 0
+        since = 0 if self._reactor.clock.follows_source else run.started_at
         versions = {}
         for path in self._folder.iterdir():
             if path.suffix.lower() in _SUFFIXES and path.name[0] not in "~." and path.is_file():
                 with suppress(FileNotFoundError):
                     status = path.stat()
-                    version = (status.st_size, status.st_mtime_ns, run.id)
-                    if path in self._seen and self._seen[path][:2] == version[:2]:
-                        version = self._seen[path]
                     if status.st_mtime * 1000 >= since:
-                        versions[path] = version
+                        versions[path] = (status.st_mtime_ns, status.st_size)
         return versions
 
     def _import(self, path: Path, run: Run) -> bool:
-        if self._seen[path][2] != run.id:
-            return True
         try:
             content = read_bytes(path, LAB_LIMITS)
             imported = import_lab_file(self._service, self._reactor, run, content, path.name)

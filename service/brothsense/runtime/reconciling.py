@@ -12,6 +12,7 @@ from brothsense.runtime.logbook import stored_values
 from brothsense.store.entries import Item
 
 IMPORTED = "imported from "
+_MINUTE_MS = 60_000  # closer times are the same, as files often drop the seconds
 Status = Literal["new", "extended", "recorded", "corrected", "withdrawn"]
 Stored = dict[str, Any]
 
@@ -35,18 +36,18 @@ class Records:
 
     def decide(self, found: FoundResult) -> Decision:
         items, values = self._about(found), stored_values(found.values)
+        standing = [item for item in items if not item.withdrawn]
+        gone = [item for item in items if item.withdrawn and _is_same(item, found)]
+        if gone and not any(_is_same(item, found) for item in standing):
+            return Decision("withdrawn", gone[-1].id)
+        if not standing:
+            content = {"time": found.time, "sample_id": found.sample_id, "values": values}
+            return Decision("new", content=content)
         fresh = {
             name: value
             for name, value in values.items()
-            if not any(_has_said(item, name, value) for item in items)
+            if not any(_has_said(item, name, value) for item in standing)
         }
-        standing = [item for item in items if not item.withdrawn]
-        if not standing:
-            if not fresh:
-                return Decision("withdrawn", items[-1].id)
-            return Decision(
-                "new", content={"time": found.time, "sample_id": found.sample_id, "values": fresh}
-            )
         item = max(standing, key=lambda item: len(item.content["values"].keys() & values.keys()))
         additions = {
             name: value for name, value in fresh.items() if _may_replace(item, name, value, found)
@@ -91,16 +92,28 @@ def _among(some: list[float], others: list[float]) -> bool:
     return counts(some) <= counts(others)
 
 
+def _is_same(item: Item, found: FoundResult) -> bool:
+    """Whether the file says what a version of `item` said, or only adds to that. If not, the row
+    was mended after the result had been withdrawn, and is a result of its own."""
+
+    def agrees(stated: Stored) -> bool:
+        moved = found.time_source == "file" and abs(stated["time"] - found.time) >= _MINUTE_MS
+        pairs = [
+            (value["replicates"], found.readings[name])
+            for name, value in stated["values"].items()
+            if name in found.readings
+        ]
+        return not moved and all(_among(old, new) or _among(new, old) for old, new in pairs)
+
+    return any(map(agrees, _statements(item)))
+
+
 def _has_said(item: Item, analyte: str, value: Stored) -> bool:
-    """A withdrawn value stays so even if a later export has one more replicate of it."""
-    said = [
-        stated["values"][analyte] for stated in _statements(item) if analyte in stated["values"]
-    ]
+    said = (stated["values"].get(analyte) for stated in _statements(item))
     return any(
-        _among(value["replicates"], old["replicates"])
-        or (item.withdrawn and _among(old["replicates"], value["replicates"]))
+        old["side"] == value["side"] and _among(value["replicates"], old["replicates"])
         for old in said
-        if old["side"] == value["side"]
+        if old
     )
 
 
@@ -135,7 +148,7 @@ def _time(item: Item, found: FoundResult) -> int:
         return found.time if was_imported else int(times[-1])
     if times[-1] == found.analysed:
         return found.time
-    if not any(abs(time - found.time) < 60_000 for time in times):  # files often drop seconds
+    if not any(abs(time - found.time) < _MINUTE_MS for time in times):
         raise ConflictError(
             f"{found.sample_id!r} is already recorded, as lab result {item.id}, with another "
             "sampling time. Correct that one, or give this sample an id of its own"

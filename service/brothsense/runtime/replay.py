@@ -161,7 +161,6 @@ def file_settings(setup: ReactorSetup, files: RunFiles, tuning: Tuning) -> FileS
 
 
 def _wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
-    """A unit in a file's header counts, unless the signal has a scale or an offset of its own."""
     wanted = {}
     for name, unit in signal_units(setup.model).items():
         signal = setup.config.signals.get(name, SignalConfig())
@@ -169,8 +168,9 @@ def _wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
         if signal.value is None:
             wanted[name] = Wanted(
                 signal.column or name,
-                (signal.unit or unit) if (signal.scale, signal.offset) == (1, 0) else None,
-                signal.unit is not None,
+                signal.unit or unit,
+                signal.unit is not None or signal.offset != 0,
+                signal.scale,
                 channel.molar_mass if channel else None,
             )
     return wanted

@@ -78,6 +78,7 @@ class ImportedResult(BaseModel):
     sampled_at: Instant
     time_h: float
     time_source: TimeSource
+    time_column: str | None = Field(description="Null if a recorded sample gave the time")
     values: dict[str, Any] = Field(description="In the model's units")
 
 
@@ -166,6 +167,7 @@ def _reply(imported: Imported, run: Run, name: str, preview: bool) -> ImportRepl
                 sampled_at=run.started_at + found.time,
                 time_h=found.time / MS_PER_HOUR,
                 time_source=found.time_source,
+                time_column=found.time_column,
                 values={analyte: value.as_posted() for analyte, value in found.values.items()},
             )
             for found, decision in zip(file.results, imported.decisions, strict=True)
