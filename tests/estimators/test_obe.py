@@ -37,6 +37,13 @@ def test_each_rate_has_its_own_double_pole_and_no_interval():
     assert played["X"][-1] == pytest.approx(biomass[-1], rel=0.01)
 
 
+def test_no_parameter_is_passed_off_as_estimated():
+    assert "mu_max_R" in settings_for(HEK, estimator="ukf").model.adapted
+    assert not settings_for(HEK).model.adapted
+    with pytest.raises(InputError, match="and no parameters"):
+        settings_for(HEK, adapt=["k1"])
+
+
 def test_a_damping_factor_gives_its_overshoot():
     played = run(batch(HOURS)[0], FROM_ZERO | {"omega": 2, "damping": 0.5})
     assert played["mu_R"].max() / 0.03 == pytest.approx(1 + np.exp(-np.pi / np.sqrt(3)), abs=0.02)

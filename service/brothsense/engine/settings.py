@@ -86,10 +86,11 @@ def settle(model: Model, signals: Mapping[str, SignalSettings], *tunings: Tuning
     if cycle_ms < _SHORTEST_CYCLE_MS:
         raise InputError(f"must be at least {_SHORTEST_CYCLE_MS} ms", "cycle")
     changes = merge(_underlay(model, tuning.parameter_set), tuning.as_tables())
+    adapt = tuning.adapt if METHODS[estimator].adapts else tuning.adapt or []
     settings = RunSettings(
         model_text=model.text,
         model_source=model.source,
-        overrides=Overrides(**merge(changes, _adaptation(model, tuning.adapt))),
+        overrides=Overrides(**merge(changes, _adaptation(model, adapt))),
         estimator=estimator,
         options=check_options(estimator, tuning.options.get(estimator, {})).model_dump(),
         cycle_ms=cycle_ms,

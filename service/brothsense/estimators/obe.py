@@ -39,6 +39,8 @@ class ObserverBasedEstimator:
                 f"obe needs the model's [reactions] with their yields, and {model.name!r} has none",
                 "estimator",
             )
+        if model.adapted:
+            raise InputError("obe estimates the reactions' rates, and no parameters", "adapt")
         self._scheme = ReactionScheme(model)
         self._tuning = RateTuning(self._scheme.rates, options)
         self._system, self._yields = self._scheme.system, self._scheme.yields
@@ -59,8 +61,7 @@ class ObserverBasedEstimator:
     def start(self) -> State:
         n, names = self._system.n_states, self._scheme.rates
         point, inputs = np.split(self._system.components["initial"][: -len(names)].copy(), [n])
-        values = np.concatenate([point, [p.value for p in self._model.adapted.values()]])
-        nominal = np.nan_to_num(self._scheme.kinetics.at(values, inputs, 0))
+        nominal = np.nan_to_num(self._scheme.kinetics.at(point, inputs, 0))
         given = self._options.initial_rates
         return {
             "point": point,
@@ -69,7 +70,7 @@ class ObserverBasedEstimator:
             "typical": np.abs(nominal),
             "error": np.zeros(len(names)),
             "exposure": np.zeros(len(names)),  # G, integrated since the last correction
-            "corrected_at": np.array([np.nan]),
+            "corrected_at": np.zeros(1),
             "pending": np.full((2, n), np.nan),  # by state: an unused residual, and its sd
             "streaks": no_streaks(self._system),
         }
@@ -131,7 +132,7 @@ class ObserverBasedEstimator:
             share = 1.0 if verdict == CHANGE else spread / (spread + variance)
             state["point"][j] += share * (value - predicted) if surprise else 0.0
         else:
-            waited = observation["time"] - np.nan_to_num(state["corrected_at"][0])
+            waited = observation["time"] - state["corrected_at"][0]
             if waited > _PATIENCE_H and not np.isnan(state["pending"][0, j]):
                 verdict = UNMATCHED
             sd = reading_variance(observation, predicted, spread) ** 0.5
@@ -147,11 +148,10 @@ class ObserverBasedEstimator:
         residuals, sds = state["pending"][:, read]
         weights = np.maximum(sds.min() / sds, 1e-6)
         extents = np.linalg.lstsq(yields * weights[:, None], residuals * weights)[0]
-        if np.isnan(state["corrected_at"][0]) and time == 0:
-            # Nothing has reacted yet, so these readings are the start values.
+        if time == 0:  # nothing has reacted yet, so these readings are the start values
             state["point"][read] += residuals
         else:
-            hours, error = time - np.nan_to_num(state["corrected_at"][0]), np.zeros(len(extents))
+            hours, error = time - state["corrected_at"][0], np.zeros(len(extents))
             if hours > 0 and (state["exposure"] > 0).all():
                 excess = (state["error"] - extents) / state["exposure"]
                 error, left = self._tuning.relax(

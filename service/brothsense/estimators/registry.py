@@ -27,6 +27,7 @@ class _Method(NamedTuple):
     options: type[Table]
     build: Callable[[Model, Any, int], Estimator]
     check: Callable[[Model, Any], object] | None = None  # refuses a model it cannot work with
+    adapts: bool = True  # whether it estimates parameters
 
 
 METHODS = {
@@ -48,6 +49,7 @@ METHODS = {
         ObeOptions,
         lambda model, options, _: ObserverBasedEstimator(model, options),
         ObserverBasedEstimator,
+        adapts=False,
     ),
 }
 

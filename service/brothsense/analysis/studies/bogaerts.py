@@ -68,7 +68,7 @@ def f_obs(model: Model, **tuning: Any) -> float:
     for experiment in (EXPERIMENTS[1], EXPERIMENTS[2]):
         course = experiment.course(model, **tuning)
         moments = [
-            (course.rows.value[row, : len(states)], course.rows.inputs[row], course.hours[row])
+            (course.values[row, : len(states)], course.inputs[row], course.hours[row])
             for row in np.searchsorted(course.hours, experiment.sampling_times)
         ]
         total += observability_measure(Jacobians(course.settings.model), moments, measured, hidden)

@@ -79,7 +79,7 @@ def study(conditions: Conditions) -> Findings:
             )
     results = {
         f"{name}, {', '.join(case)}: RMSE of {s}, mM": Result(
-            round(paper[j], 2), rms([error[j] for error in errors[name, *case]])
+            paper[j], rms([error[j] for error in errors[name, *case]])
         )
         for name in CULTURES
         for case, paper in zip(_CASES, _PAPER[name], strict=True)
@@ -87,13 +87,14 @@ def study(conditions: Conditions) -> Findings:
     }
     results["runs that diverged"] = Result("some", sum(diverged.values()))
 
-    def glucose(name: str, method: str, values: str) -> float:
-        return results[f"{name}, {method}, {values}: RMSE of Glc, mM"].ours
+    def ours(name: str, method: str, values: str, substrate: str = "Glc") -> float:
+        return results[f"{name}, {method}, {values}: RMSE of {substrate}, mM"].ours
 
     gain = fmean(
-        [1 - glucose(n, "ukf", "nominal") / glucose(n, "ekf", "nominal") for n in CULTURES]
+        1 - ours(name, "ukf", "nominal", s) / ours(name, "ekf", "nominal", s)
+        for name, s in product(CULTURES, _SUBSTRATES)
     )
-    results["glucose error that ukf saves over ekf, nominal, %"] = Result(32, 100 * gain)
+    results["mean error that ukf saves over ekf, nominal, %"] = Result(32, 100 * gain)
     hardest = "exponential feed"
     claims = {
         "with nominal values the UKF is clearly (a tenth or more) better than the EKF": gain >= 0.1,
@@ -101,10 +102,10 @@ def study(conditions: Conditions) -> Findings:
             diverged[hardest, ("ekf", "nominal")] > 0
         ),
         "there, the modified values improve the EKF's glucose": (
-            glucose(hardest, "ekf", "modified") < glucose(hardest, "ekf", "nominal")
+            ours(hardest, "ekf", "modified") < ours(hardest, "ekf", "nominal")
         ),
         "the modified values make the UKF's glucose worse in every feed": all(
-            glucose(n, "ukf", "modified") > glucose(n, "ukf", "nominal") for n in CULTURES
+            ours(n, "ukf", "modified") > ours(n, "ukf", "nominal") for n in CULTURES
         ),
     }
     title = "Fernandes et al.: EKF and UKF on a hybridoma culture"

@@ -35,6 +35,10 @@ class Result(NamedTuple):
     paper: float | str
     ours: float
 
+    @property
+    def shown(self) -> str:
+        return f"{self.ours:.0f}" if abs(self.ours) >= 100 else f"{self.ours:.3g}"
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -53,7 +57,7 @@ class Findings:
     def lines(self) -> list[str]:
         width = max(map(len, self.results))
         table = [
-            f"  {what:<{width}}  {r.paper:>10}  {r.ours:>8.3g}" for what, r in self.results.items()
+            f"  {what:<{width}}  {r.paper:>10}  {r.shown:>8}" for what, r in self.results.items()
         ]
         return [
             self.title,
@@ -80,7 +84,7 @@ def report(studies: Sequence[Findings], seed: int) -> str:
         document.paragraph(study.method)
         document.table(
             ["", "paper", "ours"],
-            ((what, str(r.paper), r.ours) for what, r in study.results.items()),
+            ((what, str(r.paper), r.shown) for what, r in study.results.items()),
         )
         for verdict in study.verdicts():
             document.paragraph(verdict)

@@ -32,7 +32,8 @@ _PAPER: dict[tuple[str, str], float | str] = {
     ("the catalogue's defaults", "POX"): "-",
 }
 _METHOD = (
-    "The paper's two real runs are not public, so its errors and ours are not of the same data. "
+    "The paper's two real runs are not public, so its errors and ours are not of the same data; "
+    "its 1.03 and 0.33 are of the one run in which its scheme had 0.22. "
     "Ours are of the published estimate against the truth, averaged over {runs} simulated plants "
     "whose kinetics differ from the model's. The filter has 2,500 particles, a cycle of 30 min, "
     "CER and OUR, and PEN and POX from the lab every 6 h, an hour late. The paper's scheme adapts "

@@ -1,4 +1,4 @@
-"""Making up runs for a study, and estimating them with the engine that live runs use."""
+"""Making up runs for a study, and estimating them as a replay would."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from brothsense.arrays import Floats
-from brothsense.engine.archive import Rows
+from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.lab import LabResult, LabValue
+from brothsense.engine.planner import Planner
 from brothsense.engine.recording import Recording, Report, play
 from brothsense.engine.settings import RunSettings, Tuning, settle
+from brothsense.estimators.registry import build_estimator
 from brothsense.models.model import Model
 from brothsense.signals.series import Series
 from brothsense.units import MS_PER_HOUR
@@ -43,15 +45,16 @@ class Course:
     """A run's estimates, as they were published."""
 
     settings: RunSettings
-    rows: Rows
+    values: Floats  # by cycle and quantity
+    inputs: Floats
 
     @property
     def hours(self) -> Floats:
-        return self.settings.hours(self.rows.cycles)
+        return self.settings.hours(np.arange(len(self.values)))
 
     def __getitem__(self, name: str) -> Floats:
         names = [quantity.name for quantity in self.settings.model.quantities]
-        return self.rows.value[:, names.index(name)]
+        return self.values[:, names.index(name)]
 
     def at(self, hours: Floats, name: str) -> Floats:
         return np.interp(hours, self.hours, self[name])
@@ -66,7 +69,16 @@ def settings_for(model: Model, **tuning: Any) -> RunSettings:
 
 def estimate(model: Model, recording: Recording, **tuning: Any) -> Course:
     settings = settings_for(model, **tuning)
-    return Course(settings, play(settings, recording).history("published"))
+    if recording.reports:
+        rows = play(settings, recording).history("published")
+        return Course(settings, rows.value, rows.inputs)
+    # With nothing to roll back, one batch gives the same numbers without the cost of checkpoints.
+    planner = Planner(settings, MemoryJournal(recording.series))
+    steps = planner.plan(0, recording.last_cycle(settings))
+    estimator = build_estimator(settings.estimator, settings.model, settings.options, settings.seed)
+    values = estimator.advance(estimator.start(), steps)[1].table[:, :, 0]
+    bounds = np.array([(quantity.min, quantity.max) for quantity in settings.model.quantities]).T
+    return Course(settings, np.clip(values, *bounds), steps.inputs[steps.table["reports"]])
 
 
 def series(hours: Floats, values: Floats) -> Series:
