@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from brothsense import InputError
-from brothsense.signals.series import Series, combine
+from brothsense.signals.series import RETRACTED, Series, combine
 from brothsense.store.database import Database
 from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import RunTable
@@ -51,12 +51,13 @@ def test_a_window_of_readings_is_right_however_they_were_appended(
     runs.end(run, 0)
     log = ReadingLog(database, run.id)
     appended = [
-        Series(np.array(sorted(times)), np.full(len(times), float(i)))
+        Series(np.array(sorted(times)), np.full(len(times), RETRACTED if i % 3 == 2 else float(i)))
         for i, times in enumerate(parts)
     ]
     for part in appended:
         log.append({"CER": part, "OUR": Series(part.times + 1, part.values)})
-    expected = combine(appended).window(start, start + length, earlier)
+    standing = combine(appended)
+    expected = standing.where(standing.values != RETRACTED).window(start, start + length, earlier)
     np.testing.assert_array_equal(log.readings("CER", start, start + length, earlier), expected)
 
 

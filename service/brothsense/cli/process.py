@@ -1,4 +1,4 @@
-"""Running until the user or the system says stop."""
+"""The process around a command: its log, its output, and running until told to stop."""
 
 import asyncio
 import contextlib
@@ -7,12 +7,21 @@ import signal
 from collections.abc import Coroutine
 
 
+def quieten_asyncua() -> None:
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # we report its failures, once each
+
+
+def printable(line: str) -> str:
+    """A server's text must not steer the terminal, or start a line of its own."""
+    return "".join(character if character.isprintable() else " " for character in line)
+
+
 def run_until_stopped(main: Coroutine[object, object, None]) -> None:
     """Ctrl-C and SIGTERM cancel `main`, which then cleans up. A second signal ends the process."""
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     for ours in ("brothsense", "brothsense_sim"):
         logging.getLogger(ours).setLevel(logging.INFO)
-    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # we report its failures, once each
+    quieten_asyncua()
 
     async def supervise() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.ensure_future(main)

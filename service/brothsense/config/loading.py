@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import quote
 
 from pydantic import AfterValidator, Field
 
@@ -16,7 +17,7 @@ from brothsense.engine.settings import RunSettings, Tuning, settle
 from brothsense.errors import InputError, unknown
 from brothsense.models.loading import catalogue, load_model
 from brothsense.models.model import Model
-from brothsense.opcua.settings import Secured
+from brothsense.opcua.settings import Access, Secured
 
 
 def _checked_name(name: str) -> str:
@@ -50,6 +51,19 @@ class Config:
     reactors: dict[str, ReactorSetup]
     folder: Path  # what relative paths start from
 
+    @property
+    def database_url(self) -> str:
+        """With its secrets filled in."""
+        return reveal(
+            self.service.database, self.folder, "service.database", lambda s: quote(s, safe="")
+        )
+
+    def access(self, setup: ReactorSetup) -> Access:
+        table, settings = f"reactors.{setup.name}.opcua", setup.config.opcua
+        if settings is None:
+            raise InputError("is missing", table)
+        return Access(settings, self.folder, self.password(settings, table))
+
     def password(self, settings: Secured, table: str) -> str | None:
         return settings.password and reveal(settings.password, self.folder, f"{table}.password")
 
@@ -79,7 +93,28 @@ def build_config(document: dict[str, Any], source: str, folder: Path) -> Config:
             raise InputError(f"reactors.{name}.model: {error}", source) from None
         reactors[name] = ReactorSetup(name, reactor, model)
         try:
-            reactors[name].settings()
+            _check_write_back(reactor, reactors[name].settings().model)
         except InputError as error:
             raise InputError(f"reactors.{name}: {error}", source) from None
+    _refuse_shared_nodes(file, source)
     return Config(file.service, reactors, folder)
+
+
+def _check_write_back(reactor: ReactorConfig, model: Model) -> None:
+    known = [q.name + suffix for q in model.quantities for suffix in ("", "_lo", "_hi")]
+    for name in reactor.write_back.values if reactor.write_back else ():
+        if name not in known:
+            raise InputError(unknown("estimate", name, known), "write_back.values")
+
+
+def _refuse_shared_nodes(file: ConfigFile, source: str) -> None:
+    """An estimate written over a measurement would be read back as its own evidence."""
+    plants = {name: (r.opcua.url, r) for name, r in file.reactors.items() if r.opcua}
+    used = {(url, node) for url, reactor in plants.values() for node in reactor.tags.values()}
+    for name, (url, reactor) in plants.items():
+        for node in reactor.write_back.nodes if reactor.write_back else ():
+            if (url, node) in used:
+                raise InputError(
+                    f"reactors.{name}.write_back: {node} is already read or written", source
+                )
+            used.add((url, node))

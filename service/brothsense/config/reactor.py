@@ -1,24 +1,36 @@
 """A `[reactors.NAME]` table."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from brothsense.config.alarms import AlarmSettings
 from brothsense.engine.settings import Tuning
 from brothsense.files.settings import FileSettings
-from brothsense.opcua.settings import NodeText, OpcUaSettings
+from brothsense.opcua.settings import (
+    NodeText,
+    OpcUaSettings,
+    RunTagSettings,
+    SpectrumSettings,
+    WriteBackSettings,
+)
 from brothsense.signals.settings import SignalSettings
+
+# The keys of tags that are no signals. A signal's name has no dot.
+RUN_TAG, SPECTRUM = "run_tag.node", "spectra."
 
 
 class SignalConfig(SignalSettings):
     node: NodeText | None = None
+    index: Annotated[int, Field(ge=0)] | None = None  # in a node that holds an array
     column: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.value is not None and (self.node or self.column):
             raise ValueError("give either a constant `value` or a `node` or `column` to read")
+        if self.index is not None and not self.node:
+            raise ValueError("`index` needs a `node`")
         return self
 
 
@@ -29,15 +41,26 @@ class ReactorConfig(Tuning):
     files: FileSettings = FileSettings()
     alarms: AlarmSettings = AlarmSettings()
     signals: dict[str, SignalConfig] = Field(default_factory=dict)
+    spectra: dict[str, SpectrumSettings] = Field(default_factory=dict)
+    run_tag: RunTagSettings | None = None
+    write_back: WriteBackSettings | None = None
 
     @property
     def nodes(self) -> dict[str, str]:
         return {name: signal.node for name, signal in self.signals.items() if signal.node}
 
+    @property
+    def tags(self) -> dict[str, str]:
+        """Every node that is read: those of the signals, the spectra and the run tag."""
+        spectra = {SPECTRUM + name: spectrum.node for name, spectrum in self.spectra.items()}
+        return self.nodes | spectra | ({RUN_TAG: self.run_tag.node} if self.run_tag else {})
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.nodes and self.opcua is None:
+        if (self.tags or self.write_back) and self.opcua is None:
             raise ValueError(
                 "signals have a `node`, but there is no [opcua] table with the server's `url`"
+                if self.nodes
+                else "nodes are named, but there is no [opcua] table with the server's `url`"
             )
         return self

@@ -10,6 +10,7 @@ _HEAD = """\
 listen = "127.0.0.1:8000"
 database = "sqlite:///brothsense.db"  # beside this file
 # timezone = "Europe/Vienna"          # for times typed without an offset; default: this computer's
+# opcua_server.listen = "127.0.0.1:4841"  # serve the estimates over OPC UA
 
 [reactors.R1]
 model = {model}
@@ -18,7 +19,10 @@ cycle = {cycle}
 clock = "wall"  # "source" follows the plant's own time stamps
 
 [reactors.R1.opcua]
-url = "opc.tcp://127.0.0.1:4840"
+url = "opc.tcp://127.0.0.1:4840"  # `brothsense browse URL` lists its tags
+# security = "Basic256Sha256"     # `brothsense cert` shows the certificate that it must trust
+# user = "brothsense"
+# password = "${{PLANT_PASSWORD}}"
 
 # Replace the nodes with your plant's, and the units with those its tags are in.
 [reactors.R1.signals]

@@ -1,129 +1,98 @@
-"""Keeps a subscription to a plant's server alive, whatever happens to the connection."""
+"""Keeps a plant's server connected, whatever happens to it."""
 
 import asyncio
-import contextlib
 import logging
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Coroutine, Sequence
+from dataclasses import dataclass, field
 
-from asyncua import Client, ua
-
-from brothsense import times, units
-from brothsense.opcua.settings import OpcUaSettings, parse_node
+from brothsense.opcua.connection import connected, explain
+from brothsense.opcua.receiver import Receiver
+from brothsense.opcua.settings import Access
+from brothsense.opcua.space import AddressSpace
+from brothsense.opcua.subscription import Subscription, Tag
+from brothsense.opcua.writeback import WriteBack
 
 logger = logging.getLogger(__name__)
 
-_TIMEOUT_S = 5.0
-_CHECK_EVERY_S = 1.0
-_RETRY_TAGS_EVERY = 5  # checks
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 5.0
-_QUEUE_SIZE = 10_000
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 3.0
+_LAST_WORDS_S = 2.0
 
 
-class Receiver(Protocol):
-    """Called on the event loop, so it must not block."""
+@dataclass
+class PlantLink:
+    """All that is read from one server and written to it, over one connection."""
 
-    def value(self, signal: str, value: float, source_time: int | None) -> None: ...
+    access: Access
+    receivers: list[Receiver] = field(default_factory=list)
+    tags: list[Tag] = field(default_factory=list)
+    write_backs: list[WriteBack] = field(default_factory=list)
+    _meanings: dict[int, str] = field(default_factory=dict, init=False)
+    _problem: str | None = field(default=None, init=False)
+    _delay_s: float = field(default=_FIRST_RETRY_S, init=False)
 
-    def lost(self, signal: str, reason: str) -> None: ...
+    async def follow_forever(self) -> None:
+        """Every attempt uses a new client.
 
-    def connection(self, problem: str | None) -> None:
-        """Called with None at every check that finds the connection working."""
-
-
-@dataclass(frozen=True)
-class Tag:
-    node: str
-    signal: str
-    receiver: Receiver
-
-
-async def subscribe_forever(settings: OpcUaSettings, tags: Sequence[Tag]) -> None:
-    """Every attempt uses a new client.
-
-    asyncua's own reconnection keeps namespace indexes, and so can deliver another node's values.
-    """
-    delay, reported = _FIRST_RETRY_S, None
-    while True:
-        session = _Session(settings, tags)
-        try:
-            await session.run()
-        except Exception as error:  # asyncua raises all kinds, and each means: try again
-            problem = f"{settings.url}: {str(error) or type(error).__name__}"
-        if session.worked:
-            delay, reported = _FIRST_RETRY_S, None
-        if problem != reported:
-            logger.warning("No connection to %s", problem)
-            reported = problem
-        for receiver in session.receivers:
-            receiver.connection(problem)
-        await asyncio.sleep(delay)
-        delay = min(2 * delay, _LONGEST_RETRY_S)
-
-
-class _Session:
-    def __init__(self, settings: OpcUaSettings, tags: Sequence[Tag]) -> None:
-        self._settings = settings
-        self._waiting = list(tags)
-        self._subscribed: dict[ua.NodeId, list[Tag]] = {}
-        self._client = Client(settings.url, timeout=_TIMEOUT_S, watchdog_intervall=_TIMEOUT_S)
-        self._ended: str | None = None
-        self.receivers = list({id(tag.receiver): tag.receiver for tag in tags}.values())
-        self.worked = False
-
-    async def run(self) -> None:
-        await self._client.connect()
-        try:
-            interval = units.milliseconds(self._settings.interval)
-            subscription = await self._client.create_subscription(interval, self)
-            logger.info("Connected to %s", self._settings.url)
-            checks = 0
-            while self._ended is None:
-                if self._waiting and checks % _RETRY_TAGS_EVERY == 0:
-                    await self._subscribe(subscription, interval)
-                await self._client.nodes.server_state.read_value()
-                self.worked = True
-                for receiver in self.receivers:
-                    receiver.connection(None)
-                await asyncio.sleep(_CHECK_EVERY_S)
-                checks += 1
-            raise ConnectionError(self._ended)
-        finally:
-            with contextlib.suppress(Exception):
-                await asyncio.wait_for(self._client.disconnect(), _TIMEOUT_S)
-
-    async def _subscribe(self, subscription: Any, interval: int) -> None:
-        namespaces = await self._client.get_namespace_array()
-        waiting, self._waiting = self._waiting, []
-        for tag in waiting:
-            namespace, identifier = parse_node(tag.node)
+        asyncua's own reconnection keeps namespace indexes, and so can deliver another node's
+        values. It also keeps the server's old certificate.
+        """
+        task = asyncio.current_task()
+        while not (task and task.cancelling()):  # asyncua can swallow a cancellation
             try:
-                if isinstance(namespace, str) and namespace not in namespaces:
-                    raise ua.UaError(f"the server has no namespace {namespace}")
-                index = namespaces.index(namespace) if isinstance(namespace, str) else namespace
-                node = self._client.get_node(f"ns={index};{identifier}")
-                listeners = self._subscribed.setdefault(node.nodeid, [])
-                if tag not in listeners:
-                    listeners.append(tag)
-                await subscription.subscribe_data_change(
-                    node, queuesize=_QUEUE_SIZE, sampling_interval=interval
+                await self._follow()
+            except Exception as error:  # asyncua raises all kinds, and each means: try again
+                self._report(error)
+                await asyncio.sleep(self._delay_s)
+                self._delay_s = min(2 * self._delay_s, _LONGEST_RETRY_S)
+
+    async def _follow(self) -> None:
+        async with connected(self.access) as client:
+            space = await AddressSpace.of(client, self._meanings)
+            subscription = Subscription(space, self.access.settings, self.tags, self.receivers)
+            client.connection_lost_callback = subscription.end
+            logger.info("Connected to %s", self.access.settings.url)
+            try:
+                await _until_one_fails(
+                    subscription.run(), *(write_back.run(space) for write_back in self.write_backs)
                 )
-            except ua.UaError as error:
-                self._waiting.append(tag)
-                tag.receiver.lost(tag.signal, f"{tag.node}: {error}")
+            except Exception as error:
+                if subscription.established:
+                    self._problem, self._delay_s = None, _FIRST_RETRY_S
+                subscription.close()
+                self._report(error)  # now, as hanging up can take a while
+                raise
+            except asyncio.CancelledError:
+                subscription.close()
+                await _withdraw(self.write_backs, space)
+                raise
 
-    def datachange_notification(self, node: Any, value: object, data: Any) -> None:
-        reading = data.monitored_item.Value
-        for tag in self._subscribed[node.nodeid]:
-            if not reading.StatusCode.is_good():
-                tag.receiver.lost(tag.signal, f"the server reports {reading.StatusCode.name}")
-            elif not isinstance(value, int | float) or not math.isfinite(value):
-                tag.receiver.lost(tag.signal, f"the value {str(value)[:40]!r} is not a number")
-            else:
-                stamp = reading.SourceTimestamp
-                tag.receiver.value(tag.signal, float(value), stamp and times.from_datetime(stamp))
+    def _report(self, error: Exception) -> None:
+        problem = f"{self.access.settings.url}: {explain(error)}"
+        if problem != self._problem:
+            logger.warning("No connection to %s", problem)
+        self._problem = problem
+        for receiver in self.receivers:
+            receiver.connection(problem)
+        for write_back in self.write_backs:
+            write_back.problem = problem
 
-    def status_change_notification(self, change: Any) -> None:
-        self._ended = f"the subscription ended with {change.Status.name}"
+
+async def _until_one_fails(*work: Coroutine[object, object, None]) -> None:
+    """Python 3.11's TaskGroup would leave the caller marked as being cancelled."""
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _withdraw(write_backs: Sequence[WriteBack], space: AddressSpace) -> None:
+    try:
+        async with asyncio.timeout(_LAST_WORDS_S):
+            for write_back in write_backs:
+                await write_back.withdraw(space)
+    except Exception as error:
+        logger.warning("The plant was not told that the estimates end: %s", explain(error))

@@ -167,11 +167,6 @@ def _create(path: Path, key_path: Path) -> None:
         builder = builder.add_extension(extension, critical=False)
     (path.parent / "trusted").mkdir(parents=True, exist_ok=True)
     with open(key_path, "xb", opener=lambda file, flags: os.open(file, flags, 0o600)) as file:
-        file.write(key_bytes(key))
+        form = (serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8)
+        file.write(key.private_bytes(*form, serialization.NoEncryption()))
     path.write_bytes(builder.sign(key, hashes.SHA256()).public_bytes(serialization.Encoding.DER))
-
-
-def key_bytes(key: rsa.RSAPrivateKey) -> bytes:
-    return key.private_bytes(
-        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )

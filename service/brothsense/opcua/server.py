@@ -131,6 +131,8 @@ class EstimateServer:
         )
         for suffix, meaning in SUFFIXES.items():
             name = quantity.name + suffix
+            if name in self._numbers[reactor]:  # a model may have both X and X_hi
+                continue
             node = await self._add_variable(reactor, name, ua.Variant(0.0, ua.VariantType.Double))
             await self._write(reactor, name, None, Snapshot("idle").quality(name), None)
             description = ua.Variant(ua.LocalizedText((quantity.label or quantity.name) + meaning))

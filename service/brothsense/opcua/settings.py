@@ -1,6 +1,8 @@
 """The configuration's OPC UA tables, and node ids as text."""
 
 import re
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import urlsplit
 
@@ -26,6 +28,8 @@ def parse_node(text: str) -> NodeAddress:
         raise ValueError(
             f"{text!r} is not a node id such as 'nsu=urn:plant;s=R1.CER' or 'ns=2;i=17'"
         )
+    if match["id"].startswith("i=") and int(match["id"][2:]) >= 2**32:
+        raise ValueError(f"the number in {text!r} is too large for a node id")
     return NodeAddress(match["uri"] or int(match["index"] or 0), match["id"])
 
 
@@ -116,6 +120,15 @@ class OpcUaSettings(Secured):
         if self.security == "none" and (self.server_certificate or self.user_certificate):
             raise ValueError('certificates need `security`, such as "Basic256Sha256"')
         return self
+
+
+@dataclass(frozen=True)
+class Access:
+    """All it takes to connect to a plant's server."""
+
+    settings: OpcUaSettings
+    folder: Path  # what relative paths start from
+    password: str | None = field(default=None, repr=False)
 
 
 class ServerSettings(Secured):

@@ -1,5 +1,7 @@
 """What time it is at a reactor."""
 
+import time
+
 from brothsense import times
 from brothsense.units import MS_PER_HOUR
 
@@ -15,15 +17,22 @@ class Clock:
     def __init__(self, follows_source: bool) -> None:
         self.follows_source = follows_source
         self._source: int | None = None
+        self._moved_at = time.monotonic()
 
     def now(self) -> int:
         return self._source if self.follows_source and self._source is not None else times.now()
 
+    @property
+    def still_ms(self) -> float:
+        """For how long, in real time, a source clock has stood still."""
+        return (time.monotonic() - self._moved_at) * 1000 if self.follows_source else 0
+
     def set(self, instant: int) -> None:
-        self._source = instant
+        self._source, self._moved_at = instant, time.monotonic()
 
     def saw(self, instant: int) -> None:
-        self._source = max(instant, self._source or instant)
+        if self._source is None or instant > self._source:
+            self.set(instant)
 
     def due_cycle(self, started_at: int, cycle_ms: int) -> int:
         """The last cycle that is over. By the wall clock, readings get a moment to arrive."""

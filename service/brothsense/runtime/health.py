@@ -6,11 +6,14 @@ from typing import Literal
 import numpy as np
 
 from brothsense import units
+from brothsense.config.reactor import SPECTRUM
 from brothsense.engine.archive import Rows
 from brothsense.estimators.contract import TROUBLES
+from brothsense.runtime.clock import SKEW_MS
 from brothsense.runtime.inbox import Latest
 from brothsense.runtime.reactor import Reactor
-from brothsense.signals.offgas import DRIVERS
+from brothsense.runtime.stamps import Timing
+from brothsense.signals.conversion import measured_signals
 from brothsense.store.archive import StoredArchive
 from brothsense.store.runs import Run
 
@@ -19,6 +22,7 @@ Status = Literal["ok", "degraded", "stale", "failed", "ended"]
 
 _STALE_AFTER_MS = 10 * 60_000
 _LATE_MS = 5000
+_OVERDUE_S = 60
 _RECENT_CYCLES = 30
 
 
@@ -30,6 +34,8 @@ class SignalHealth:
     unit: str
     time: int | None
     age_s: float | None
+    note: str | None = None  # about its time stamps
+    received: int | None = None  # by this computer's clock
 
 
 @dataclass(frozen=True)
@@ -43,31 +49,53 @@ class Present:
 
 def signal_health(reactor: Reactor) -> dict[str, SignalHealth]:
     """Of the signals that are configured or have been heard from."""
-    settings, latest, now = reactor.settings, reactor.inbox.latest, reactor.clock.now()
+    settings, latest = reactor.settings, reactor.inbox.latest
     health = {}
     for name in settings.conditioner.signals:
         if name not in settings.signals and name not in latest:
             continue
-        last = latest.get(name, Latest())
-        age = None if last.time is None else max(now - last.time, 0)
         # Feeds and airflow are set, and may stay the same for days. Measurements never do.
-        is_measured = name in settings.model.spec.online or name in DRIVERS.values()
-        limit = max(_STALE_AFTER_MS, 3 * settings.cycle_ms) if is_measured else None
+        is_measured = name in measured_signals(settings.model)
+        limit = _patience_ms(reactor) if is_measured else None
         if name in settings.signals and (stale_after := settings.signals[name].stale_after):
             limit = units.milliseconds(stale_after)
-        status: SignalStatus = "ok"
-        reason = last.problem
-        if reason:
-            status = "bad"
-        elif age is None:
-            status, reason = "waiting", "no value has arrived yet"
-        elif limit and age > limit:
-            status, reason = "stale", f"no new value for {age / 60_000:.0f} min"
         unit = settings.conditioner.unit(name)
-        health[name] = SignalHealth(
-            status, reason, last.value, unit, last.time, None if age is None else age / 1000
-        )
+        health[name] = _judge(reactor, name, latest.get(name, Latest()), unit, limit)
     return health
+
+
+def spectrum_health(reactor: Reactor) -> dict[str, SignalHealth]:
+    """The value of each is its number of points."""
+    return {
+        name: _judge(
+            reactor,
+            SPECTRUM + name,
+            Latest(last.time, len(last.values) or None, last.problem),
+            "points",
+            _patience_ms(reactor),
+        )
+        for name, last in reactor.intake.spectra.latest.items()
+    }
+
+
+def _patience_ms(reactor: Reactor) -> int:
+    return max(_STALE_AFTER_MS, 3 * reactor.settings.cycle_ms)
+
+
+def _judge(reactor: Reactor, key: str, last: Latest, unit: str, limit: int | None) -> SignalHealth:
+    age = None if last.time is None else max(reactor.clock.now() - last.time, 0)
+    status: SignalStatus = "ok"
+    reason = last.problem
+    if reason:
+        status = "bad"
+    elif age is None:
+        status, reason = "waiting", "no value has arrived yet"
+    elif limit and age > limit:
+        status, reason = "stale", f"no new value for {age / 60_000:.0f} min"
+    age_s, timing = None if age is None else age / 1000, reactor.intake.timings.get(key, Timing())
+    return SignalHealth(
+        status, reason, last.value, unit, last.time, age_s, timing.doubt, timing.received
+    )
 
 
 def present(reactor: Reactor, run: Run) -> Present:
@@ -84,11 +112,27 @@ def present(reactor: Reactor, run: Run) -> Present:
         for name, signal in signal_health(reactor).items()
         if signal.status != "ok"
     ]
-    if reactor.clock.follows_source and reactor.setup.config.nodes and reactor.intake.problem:
-        return Present(rows, "stale", ["the plant's clock is not being received", *reasons])
-    if not reactor.clock.follows_source and reactor.clock.now() > run.end_of(last + 2) + _LATE_MS:
-        return Present(rows, "stale", ["the estimate is behind the clock", *reasons])
+    if staleness := _staleness(reactor, run, last):
+        return Present(rows, "stale", [staleness, *reasons])
     return Present(rows, "degraded" if reasons else "ok", reasons)
+
+
+def _staleness(reactor: Reactor, run: Run, last_cycle: int) -> str | None:
+    """Why the last estimate is not one of the present."""
+    clock = reactor.clock
+    if not clock.follows_source:
+        if clock.now() > run.end_of(last_cycle + 2) + _LATE_MS:
+            return "the estimate is behind the clock"
+        if clock.now() < run.end_of(last_cycle) - SKEW_MS:
+            return "this computer's clock was set back, and the estimate waits for it"
+        return None
+    if reactor.setup.config.nodes and reactor.intake.problem:
+        return "the plant's clock is not being received, so the estimate stands still"
+    if clock.still_ms > _patience_ms(reactor):
+        return f"the plant's clock has stood still for {clock.still_ms / 60_000:.0f} min"
+    if reactor.overdue_s > _OVERDUE_S:
+        return "the estimate is behind the clock"
+    return None
 
 
 def _doubts(run: Run, recent: Rows) -> list[str]:

@@ -2,23 +2,24 @@
 
 import math
 import threading
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from brothsense.signals.series import Series, combine
+from brothsense.signals.series import RETRACTED, Series, combine
 
-_CAPACITY = 500_000
+_CAPACITY = 5_000_000
 
 
 class Reading(NamedTuple):
     signal: str
     time: int  # since 1970
-    value: float  # NaN: lost
+    value: float  # NaN: lost; or RETRACTED
 
 
 @dataclass(frozen=True)
@@ -47,32 +48,39 @@ class Inbox:
             lost if math.isnan(reading.value) else Latest(reading.time, reading.value)
         )
 
-    def add(self, reading: Reading) -> None:
-        self.note(reading)
+    def keep(self, reading: Reading) -> None:
+        """Keep a reading for the journal, without showing it."""
         with self._lock:
             self._readings.append(reading)
 
-    def lose(self, signal: str, time: int, problem: str) -> None:
-        """Mark a signal as unknown from `time` on, or from just after its last value."""
+    def add(self, reading: Reading) -> None:
+        self.note(reading)
+        self.keep(reading)
+
+    def complain(self, signal: str, problem: str) -> None:
         last = self._latest.get(signal, Latest())
         self._latest[signal] = Latest(last.time, last.value, problem)
-        if last.problem is None and last.time is not None:
-            with self._lock:
-                self._readings.append(Reading(signal, max(time, last.time + 1), math.nan))
 
-    def carry_over(self, signals: Collection[str]) -> None:
-        """Keep the latest of `signals` for the next run, as an unchanged tag sends nothing more."""
+    def carry_over(self, signals: Collection[str], readings: list[Reading]) -> None:
+        """Keep what the next run needs of `signals`, as an unchanged tag sends nothing more."""
         self._latest = {name: last for name, last in self.latest.items() if name in signals}
-        for name, last in self.latest.items():
-            if last.time is not None and last.value is not None and not last.problem:
-                self.add(Reading(name, last.time, last.value))
+        with self._lock:
+            self._readings = deque([*readings, *self._readings], maxlen=_CAPACITY)
 
     def forget_outside(self, start: int, end: int) -> None:
-        """Drop all readings but those in a span and each signal's last before it."""
+        """Drop all readings but those in a span and each signal's last two before it.
+
+        The last may be the mark of a gap that is yet to be retracted.
+        """
         with self._lock:
-            held = {r.signal: r for r in self._readings if r.time < start}
-            inside = [r for r in self._readings if start <= r.time <= end]
-            self._readings = deque([*held.values(), *inside], maxlen=_CAPACITY)
+            final = {(r.time, r.signal): r for r in self._readings}
+            standing = [final[key] for key in sorted(final) if final[key].value != RETRACTED]
+            before: defaultdict[str, deque[Reading]] = defaultdict(lambda: deque(maxlen=2))
+            for reading in standing:
+                if reading.time < start:
+                    before[reading.signal].append(reading)
+            inside = [r for r in standing if start <= r.time <= end]
+            self._readings = deque([*chain(*before.values()), *inside], maxlen=_CAPACITY)
 
     @contextmanager
     def taking(self) -> Iterator[list[Reading]]:

@@ -17,7 +17,7 @@ _PATIENCE_S = 5.0
 class Outlet:
     def __init__(self, reactor: Reactor) -> None:
         self._reactor = reactor
-        self.snapshot = Snapshot("stale", ["the service is starting"])
+        self._unreadable = False
 
     async def refresh_forever(self, server: EstimateServer | None) -> None:
         while True:
@@ -31,17 +31,20 @@ class Outlet:
             await asyncio.sleep(_EVERY_S)
 
     async def _show(self, snapshot: Snapshot, server: EstimateServer | None) -> None:
-        self.snapshot = snapshot
+        if self._reactor.write_back:
+            self._reactor.write_back.snapshot = snapshot
         if server:
             await server.show(self._reactor.name, snapshot)
 
     def _read(self) -> Snapshot:
         try:
-            return take_snapshot(self._reactor)
+            snapshot, self._unreadable = take_snapshot(self._reactor), False
         except Exception:
-            if self.snapshot.status != "failed":
+            if not self._unreadable:
                 logger.exception("The estimate of %s cannot be read", self._reactor.name)
+            self._unreadable = True
             return Snapshot("failed", ["the estimate cannot be read; see the service's log"])
+        return snapshot
 
 
 def take_snapshot(reactor: Reactor) -> Snapshot:

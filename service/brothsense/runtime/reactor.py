@@ -4,7 +4,6 @@ Everything here blocks, so it runs in threads and never on the event loop.
 """
 
 import logging
-import math
 import threading
 import time
 
@@ -12,11 +11,14 @@ from brothsense import times
 from brothsense.config.loading import ReactorSetup
 from brothsense.engine.settings import RunSettings, Tuning
 from brothsense.errors import ConflictError, InputError, NotFoundError, unknown
+from brothsense.opcua.writeback import WriteBack
 from brothsense.runtime import metrics
 from brothsense.runtime.clock import LONGEST_LEAP_MS, SKEW_MS, Clock
 from brothsense.runtime.inbox import Inbox, Reading, by_signal
 from brothsense.runtime.intake import Intake
 from brothsense.runtime.worker import Worker
+from brothsense.signals.conversion import measured_signals
+from brothsense.signals.series import Series
 from brothsense.store.database import Database
 from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import Run, RunTable
@@ -28,6 +30,8 @@ _FLUSH_EVERY_S = 30.0
 # Between runs, readings are kept this long for a run that is started in hindsight.
 _IDLE_MEMORY_MS = 2 * MS_PER_HOUR
 _MOST_CYCLES_BEHIND = 1_000_000
+_LONGEST_TAIL = 20_000  # readings, among which a total's last real one is looked for
+_FOREVER = 2**60
 
 
 class Reactor:
@@ -36,18 +40,27 @@ class Reactor:
         self.runs = RunTable(database, setup.name)
         self.clock = Clock(setup.config.clock == "source")
         self.inbox = Inbox()
-        self.intake = Intake(setup.config, self.clock, self.inbox)
+        measured = measured_signals(setup.model)
+        self.intake = Intake(setup.config, measured, self.clock, self.inbox)
+        self.write_back = WriteBack(setup.config.write_back) if setup.config.write_back else None
         self._idle_settings = setup.settings()
         self._active: Run | None = None
         self._workers: dict[int, Worker] = {}
         self._switching = threading.RLock()  # held while readings go to a run, or runs change
         self._flushed_at = time.monotonic()
+        self._due_since: float | None = None
 
     @property
     def settings(self) -> RunSettings:
         """Those of the run under way, or else those that a new run would get."""
         run = self._active
         return run.settings if run else self._idle_settings
+
+    @property
+    def overdue_s(self) -> float:
+        """For how long cycles that are due have been hanging or failing."""
+        since = self._due_since
+        return 0 if since is None else time.monotonic() - since
 
     def resume(self) -> None:
         """Pick up where an earlier process stopped."""
@@ -58,21 +71,25 @@ class Reactor:
             reached = max(log.latest_time() or 0, self._worker(run).target * run.settings.cycle_ms)
             self._activate(run, run.started_at + reached)
             # Nobody watched the plant's tags meanwhile, so their last values must not be held.
-            gaps = [
-                Reading(signal, run.started_at + reached + 1, math.nan)
-                for signal in self.setup.config.nodes
-            ]
-            log.append(by_signal(gaps, run.started_at))
+            for signal, track in self.intake.tracks.items():
+                tail = log.readings(signal, _FOREVER, _FOREVER, _LONGEST_TAIL)
+                track.restore(Series(tail.times + run.started_at, tail.values))
+                track.lose_sight(run.started_at + reached + 1, "not connected yet")
+            self.flush()
             logger.info("%s resumes run %r", self.name, run.name)
 
     def tick(self) -> None:
         """Compute every cycle that is now due."""
         run = self._active
-        if run and self._due_cycle(run) > self._worker(run).target:
+        if run and (self._due_since or self._due_cycle(run) > self._worker(run).target):
+            self._due_since = self._due_since or time.monotonic()
             with metrics.CYCLE_SECONDS.labels(self.name).time():
                 self.catch_up(run)
         elif time.monotonic() - self._flushed_at > _FLUSH_EVERY_S:
             self.flush()
+            if run:  # some of those readings may be about cycles that are over
+                self.catch_up(run)
+        self._due_since = None
 
     def flush(self) -> None:
         with self._switching:
@@ -136,8 +153,8 @@ class Reactor:
                 )
             self.flush()
             self.runs.end(run, end)
-            self._active, self.intake.in_run = None, False
-            self.inbox.carry_over(self.setup.config.nodes)
+            self._active = self.intake.stamps.run_started = None
+            self._carry_over(run, end)
         self.catch_up(run)
         return self.runs.get(run.id)
 
@@ -190,9 +207,21 @@ class Reactor:
     def _journal(self, run: Run, readings: list[Reading]) -> None:
         ReadingLog(self.database, run.id).append(by_signal(readings, run.started_at))
 
+    def _carry_over(self, run: Run, end: int) -> None:
+        """What came after a run's end, and what held at its end, may belong to the next."""
+        log, signals = ReadingLog(self.database, run.id), self.setup.config.nodes
+        readings = [
+            Reading(signal, run.started_at + int(time), float(value))
+            for signal in signals
+            for time, value in zip(
+                *log.readings(signal, end - run.started_at, _FOREVER, 2), strict=True
+            )
+        ]
+        self.inbox.carry_over(signals, readings)
+
     def _activate(self, run: Run, reached: int) -> None:
         self.clock.set(reached)
-        self._active, self.intake.in_run = run, True
+        self._active, self.intake.stamps.run_started = run, run.started_at
 
     def _worker(self, run: Run) -> Worker:
         """A run never has two, or they would overwrite each other's estimates."""

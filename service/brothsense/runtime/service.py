@@ -5,22 +5,24 @@ import logging
 from collections.abc import AsyncIterator, Coroutine
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
 from datetime import UTC
-from urllib.parse import quote
 
 import numpy as np
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
+from brothsense import units
 from brothsense.config.loading import Config
-from brothsense.config.secrets import reveal
 from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import EstimationError, NotFoundError, unknown
-from brothsense.opcua.client import Tag, subscribe_forever
+from brothsense.opcua.client import PlantLink
 from brothsense.opcua.server import EstimateServer
-from brothsense.opcua.settings import OpcUaSettings
+from brothsense.opcua.settings import Access
+from brothsense.opcua.subscription import Tag
 from brothsense.runtime.outlet import Outlet
 from brothsense.runtime.reactor import Reactor
+from brothsense.runtime.switching import follow_run_tag
 from brothsense.signals.series import Series
 from brothsense.store.database import Database
 
@@ -33,10 +35,7 @@ _MOST_THREADS = 32
 class Service:
     def __init__(self, config: Config) -> None:
         self.config = config
-        url = reveal(
-            config.service.database, config.folder, "service.database", lambda s: quote(s, safe="")
-        )
-        self.database = Database(url, config.folder)
+        self.database = Database(config.database_url, config.folder)
         self.reactors = {
             name: Reactor(setup, self.database) for name, setup in config.reactors.items()
         }
@@ -54,12 +53,14 @@ class Service:
         """Follows the plants and computes cycles; on leaving, journals all that was received."""
         async with AsyncExitStack() as stack:
             stack.push_async_callback(asyncio.to_thread, self._close)
+            links = self._links()
             await asyncio.to_thread(self._prepare)
             server = await self._start_server(stack)
-            for reactor in self.reactors.values() if server else ():
-                _spawn(stack, Outlet(reactor).refresh_forever(server))
-            for plant in self._servers().items():
-                _spawn(stack, subscribe_forever(*plant))
+            for reactor in self.reactors.values():
+                if server or reactor.write_back:
+                    _spawn(stack, Outlet(reactor).refresh_forever(server))
+            for link in links:
+                _spawn(stack, link.follow_forever())
             scheduler = AsyncIOScheduler(timezone=UTC)
             # A late tick must still run, since it computes whatever is due by then.
             scheduler.add_job(
@@ -86,15 +87,24 @@ class Service:
             reactor.resume()
             _warm_up(reactor.settings)
 
-    def _servers(self) -> dict[OpcUaSettings, list[Tag]]:
+    def _links(self) -> list[PlantLink]:
         """Reactors on one server share a connection, as servers limit their sessions."""
-        servers: dict[OpcUaSettings, list[Tag]] = {}
-        for reactor in self.reactors.values():
-            config = reactor.setup.config
-            for signal, node in config.nodes.items():
-                if config.opcua:
-                    servers.setdefault(config.opcua, []).append(Tag(node, signal, reactor.intake))
-        return servers
+        links: dict[Access, PlantLink] = {}
+        plants = [(r, r.setup.config.opcua) for r in self.reactors.values()]
+        wired = [
+            (r, opcua) for r, opcua in plants if opcua and (r.setup.config.tags or r.write_back)
+        ]
+        for reactor, opcua in sorted(wired, key=lambda pair: units.milliseconds(pair[1].interval)):
+            access = self.config.access(reactor.setup)
+            any_interval = replace(access, settings=opcua.replace(interval=""))
+            link = links.setdefault(any_interval, PlantLink(access))
+            link.receivers.append(reactor.intake)
+            link.tags += [
+                Tag(node, key, reactor.intake) for key, node in reactor.setup.config.tags.items()
+            ]
+            if reactor.write_back:
+                link.write_backs.append(reactor.write_back)
+        return list(links.values())
 
     async def _tick(self) -> None:
         """Returns at once, so a reactor that is busy holds up no other."""
@@ -115,6 +125,12 @@ def _spawn(stack: AsyncExitStack, work: Coroutine[object, object, None]) -> None
     task = asyncio.create_task(work)
     stack.push_async_callback(asyncio.wait, [task])
     stack.callback(task.cancel)
+    task.add_done_callback(_log_failure)
+
+
+def _log_failure(task: asyncio.Task[None]) -> None:
+    if not task.cancelled() and (error := task.exception()):
+        logger.error("A part of the service has stopped; restart it", exc_info=error)
 
 
 async def _stop_scheduler(scheduler: AsyncIOScheduler) -> None:
@@ -124,6 +140,7 @@ async def _stop_scheduler(scheduler: AsyncIOScheduler) -> None:
 
 def _tick_safely(reactor: Reactor) -> None:
     try:
+        follow_run_tag(reactor)
         reactor.tick()
     except Exception:
         logger.exception("A cycle of %s failed, and will be tried again", reactor.name)

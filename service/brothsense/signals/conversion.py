@@ -30,6 +30,11 @@ def signal_units(model: Model) -> dict[str, str]:
     }
 
 
+def measured_signals(model: Model) -> set[str]:
+    """Those that keep changing. The others are set, and hold until they are set anew."""
+    return {*model.spec.online, *DRIVERS.values()}
+
+
 def conversions(model: Model, signals: Mapping[str, SignalSettings]) -> dict[str, Conversion]:
     """A conversion for every signal the model can take, whether configured or not."""
     wanted = signal_units(model)
@@ -45,7 +50,7 @@ def conversions(model: Model, signals: Mapping[str, SignalSettings]) -> dict[str
 
 
 def _conversion(model: Model, name: str, signal: SignalSettings, wanted: str) -> Conversion:
-    if signal.value is not None and (name in model.spec.online or name in DRIVERS.values()):
+    if signal.value is not None and name in measured_signals(model):
         raise ValueError("a measurement cannot be a constant `value`")
     if signal.kind == "rate":
         unit = signal.unit or wanted

@@ -7,6 +7,9 @@ import numpy as np
 
 from brothsense.arrays import Bools, Floats, Ints
 
+# Appended to a journal, this withdraws what was said of that instant.
+RETRACTED = np.inf
+
 
 class Series(NamedTuple):
     """Values at ascending times, in milliseconds from the run's start.

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import bindparam, func, insert, select
 
 from brothsense import times
-from brothsense.signals.series import EMPTY, Series, combine
+from brothsense.signals.series import EMPTY, RETRACTED, Series, combine
 from brothsense.store.database import Database
 from brothsense.store.runs import reserve_sequence
 from brothsense.store.tables import readings
@@ -79,4 +79,5 @@ def _unpack(rows: Sequence[Any]) -> Series:
     packed = np.frombuffer(
         b"".join(row[2] for row in sorted(rows, key=lambda row: row[0])), _READING
     )
-    return combine([Series(packed["time"], packed["value"])])
+    series = combine([Series(packed["time"], packed["value"])])
+    return series.where(series.values != RETRACTED)
