@@ -4,11 +4,21 @@ import asyncio
 import logging
 import signal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from brothsense_sim import SCENARIOS, Plant, PlantError, find_scenario, simulate, write_run_folder
+from brothsense_sim import (
+    SCENARIOS,
+    FolderPlant,
+    Plant,
+    PlantError,
+    find_scenario,
+    parse_fault,
+    simulate,
+    write_run_folder,
+)
+from brothsense_sim.player import Player
 
 log = logging.getLogger("brothsense_sim")
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -18,7 +28,9 @@ SUBSCRIBER_PATIENCE_S = 30
 
 @app.command()
 def main(
-    scenario: Annotated[str, typer.Argument(help=f"One of: {', '.join(SCENARIOS)}.")],
+    scenario: Annotated[
+        str, typer.Argument(help=f"One of: {', '.join(SCENARIOS)}; or a run folder to play.")
+    ],
     port: Annotated[int, typer.Option(help="OPC UA port; 0 takes a free one.")] = 4840,
     host: Annotated[str, typer.Option(help="Address to listen on, unsecured.")] = "127.0.0.1",
     speed: Annotated[
@@ -36,25 +48,37 @@ def main(
     folder: Annotated[
         Path | None, typer.Option(help="Write the run to this folder instead of serving it.")
     ] = None,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(help="Such as outage@5+2 or drift:BiomassProbe@10=0.05; repeat for several."),
+    ] = None,
+    history: Annotated[bool, typer.Option(help="Whether the server keeps history.")] = True,
 ) -> None:
-    """Serve a simulated cultivation over OPC UA, or write it as a run folder."""
+    """Serve a simulated or recorded cultivation over OPC UA, or write one as a run folder."""
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     log.setLevel(logging.INFO)
     logging.getLogger("asyncua").setLevel(logging.ERROR)
     try:
         if folder is None:
-            plant = Plant(
-                scenario,
-                host=host,
-                port=port,
-                speed=speed,
-                seed=seed,
-                reactors=reactor or ["R1"],
-                service_url=service,
+            options: dict[str, Any] = {
+                "host": host,
+                "port": port,
+                "reactors": reactor or ["R1"],
+                "service_url": service,
+                "faults": [parse_fault(text) for text in fault or ()],
+                "history": history,
+            }
+            plant = (
+                FolderPlant(Path(scenario), speed=speed, **options)
+                if scenario not in SCENARIOS and Path(scenario).is_dir()
+                else Plant(scenario, speed=speed, seed=seed, **options)
             )
             asyncio.run(_serve_until_stopped(plant, start_runs=service is not None))
-        elif service is not None or reactor:
-            raise PlantError("--folder writes one run to files: leave out --service and --reactor")
+        elif service is not None or reactor or fault:
+            raise PlantError(
+                "--folder writes one run to files: leave out --service and --reactor, "
+                "and any --fault"
+            )
         else:
             write_run_folder(simulate(find_scenario(scenario), seed), folder)
             typer.echo(f"Wrote {folder}")
@@ -63,7 +87,7 @@ def main(
         raise typer.Exit(1) from error
 
 
-async def _serve_until_stopped(plant: Plant, *, start_runs: bool) -> None:
+async def _serve_until_stopped(plant: Player, *, start_runs: bool) -> None:
     loop = asyncio.get_running_loop()
     serving = asyncio.create_task(_serve(plant, start_runs=start_runs))
     # Unlike loop.add_signal_handler, this works on Windows.
@@ -80,10 +104,10 @@ async def _serve_until_stopped(plant: Plant, *, start_runs: bool) -> None:
             signal.signal(number, handler)
 
 
-async def _serve(plant: Plant, *, start_runs: bool) -> None:
+async def _serve(plant: Player, *, start_runs: bool) -> None:
     async with plant:
         typer.echo(
-            f"Serving {plant.scenario.name} as {', '.join(plant.recordings)} at {plant.url} "
+            f"Serving {plant.name} as {', '.join(plant.recordings)} at {plant.url} "
             f"(speed {plant.speed:g}, time zero {plant.started_at.isoformat()})"
         )
         if start_runs:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -27,12 +27,18 @@ class Message:
     body: dict[str, object]
 
 
+def moment(started_at: datetime, hours: float) -> datetime:
+    """To the millisecond, rounded as a replay of the same run rounds it."""
+    return started_at + timedelta(milliseconds=round(hours * 3_600_000))
+
+
 def messages(reactor: str, samples: Iterable[LabSample], started_at: datetime) -> Iterator[Message]:
     for sample in samples:
         name = sample.sample_id
-        time = (started_at + timedelta(hours=sample.sampled_h)).isoformat()
+        time = moment(started_at, sample.sampled_h).isoformat()
         drawn = {"kind": "sample", "time": time, "volume": sample.volume, "sample_id": name}
-        yield Message(sample.sampled_h, reactor, "events", f"drawing of sample {name}", drawn)
+        if sample.volume:
+            yield Message(sample.sampled_h, reactor, "events", f"drawing of sample {name}", drawn)
         result: dict[str, object] = {"sample_id": name, "sampled_at": time, "values": sample.values}
         yield Message(sample.reported_h, reactor, "lab-results", f"result of sample {name}", result)
 
@@ -49,11 +55,14 @@ class Outbox:
     def close(self) -> None:
         self._queue.put_nowait(None)
 
-    async def deliver(self, client: httpx.AsyncClient) -> None:
+    async def deliver(
+        self, client: httpx.AsyncClient, heard: Callable[[], Awaitable[None]]
+    ) -> None:
         """Return once the outbox is closed and the service has answered every message."""
         while entry := await self._queue.get():
             not_before, message = entry
             await asyncio.sleep(not_before - asyncio.get_running_loop().time())
+            await heard()  # during an outage, too, the service does not know the time
             try:
                 await post(client, message.reactor, message.route, message.body)
             except RefusedError as refusal:

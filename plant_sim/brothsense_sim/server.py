@@ -8,20 +8,25 @@ from datetime import UTC, datetime
 from asyncua import Server, ua
 
 from brothsense_sim.errors import PlantError
+from brothsense_sim.history import History
 from brothsense_sim.recording import NAMESPACE, Tag, node_name
 
 UNECE_URI = "http://www.opcfoundation.org/UA/units/un/cefact"
 UNECE_CODES = {"g": b"GRM", "%": b"P1", "g/L": b"GL", "L/min": b"L2"}
 LONGEST_FLUSH_S = 5.0
+LONGEST_RETURN_S = 15.0  # how long a client gets to come back after an outage
 
 
 class TagServer:
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, *, history: bool) -> None:
         self._host = host
         self._port = port
         self._server = Server()
         self._namespace = 0
         self._nodes: dict[tuple[str, str], ua.NodeId] = {}
+        self._history = History() if history else None
+        self._reachable = True
+        self._missed: list[str] = []  # reactors whose subscribers an outage has cut off
 
     @property
     def url(self) -> str:
@@ -38,6 +43,8 @@ class TagServer:
         self._server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         self._server.set_identity_tokens([ua.AnonymousIdentityToken])
         self._server.allow_remote_admin(False)
+        if self._history:
+            self._server.iserver.history_manager.set_storage(self._history)
         self._namespace = await self._server.register_namespace(NAMESPACE)
 
     async def add_reactor(self, reactor: str, tags: Iterable[Tag]) -> None:
@@ -60,6 +67,14 @@ class TagServer:
                 _engineering_units(tag.unit),
                 datatype=ua.NodeId(ua.ObjectIds.EUInformation),
             )
+            await self._server.write_attribute_value(
+                node.nodeid,
+                ua.DataValue(None, ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData)),
+            )
+            if self._history:
+                await node.write_attribute(ua.AttributeIds.Historizing, ua.DataValue(True))
+                for access in (ua.AttributeIds.AccessLevel, ua.AttributeIds.UserAccessLevel):
+                    await node.set_attr_bit(access, ua.AccessLevel.HistoryRead)
             self._nodes[reactor, tag.name] = node.nodeid
 
     async def start(self) -> None:
@@ -72,12 +87,43 @@ class TagServer:
     async def stop(self) -> None:
         await self._server.stop()
 
-    async def write(self, reactor: str, tag: str, value: float, time: datetime) -> None:
+    async def set_reachable(self, reachable: bool) -> None:
+        """An outage drops all connections and sessions. Tags and history go on meanwhile."""
+        if reachable == self._reachable:
+            return
+        if reachable:
+            await self._server.bserver.start()
+        else:
+            self._missed += filter(self.is_watched, {reactor for reactor, _ in self._nodes})
+            await self.flush()
+            await self._server.bserver.stop()
+            service = self._server.iserver.subscription_service
+            await service.delete_subscriptions(list(service.subscriptions))
+        self._reachable = reachable
+
+    async def wait_until_heard(self) -> None:
+        """Return once an outage is over and those it cut off have had the time to catch up."""
+        waited_s = 0.0
+        while self._missed and waited_s < LONGEST_RETURN_S:
+            await asyncio.sleep(0.1)
+            waited_s = waited_s + 0.1 if self._reachable else 0
+            if self._reachable and all(map(self.is_watched, self._missed)):
+                await asyncio.sleep(1)
+                await self.flush()
+                if self._reachable and all(map(self.is_watched, self._missed)):
+                    break
+        self._missed = []
+
+    async def write(self, reactor: str, tag: str, value: float | None, time: datetime) -> None:
+        """None is a failed sensor."""
         reading = ua.DataValue(
-            ua.Variant(value, ua.VariantType.Double),
+            ua.Variant(value),
+            ua.StatusCode(ua.StatusCodes.BadSensorFailure if value is None else 0),
             SourceTimestamp=time,
             ServerTimestamp=datetime.now(UTC),
         )
+        if self._history:
+            self._history.add(self._nodes[reactor, tag], reading)
         await self._server.write_attribute_value(self._nodes[reactor, tag], reading)
 
     def is_watched(self, reactor: str) -> bool:

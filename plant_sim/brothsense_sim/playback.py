@@ -1,0 +1,134 @@
+"""Any run folder as a live plant: each column of `online.csv` becomes a tag of that name."""
+
+import csv
+import io
+import math
+import tomllib
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brothsense_sim.errors import PlantError
+from brothsense_sim.player import Player
+from brothsense_sim.recording import LabSample, Recording, Tag
+
+DEFAULT_SPEED = 300.0
+_NO_VALUE = ("", "nan", "na", "n/a", "null")
+
+
+class FolderPlant(Player):
+    """Takes the options of `Player`. Every reactor plays the same run."""
+
+    def __init__(self, folder: Path, *, speed: float | None = None, **options: Any) -> None:
+        name = folder.resolve().name
+        super().__init__(name, speed=DEFAULT_SPEED if speed is None else speed, **options)
+        self._folder = folder
+
+    def _record(self, number: int) -> Recording:
+        return read_run_folder(self._folder)
+
+    def _run_settings(self, recording: Recording) -> dict[str, Any]:
+        path = self._folder / "run.toml"
+        try:
+            return tomllib.loads(_text(path)) if path.exists() else {}
+        except tomllib.TOMLDecodeError as error:
+            raise PlantError(f"{path} is not valid TOML: {error}") from None
+
+
+def read_run_folder(folder: Path) -> Recording:
+    path = folder / "online.csv"
+    rows = list(_rows(path))
+    if not rows:
+        raise PlantError(f"{path} has no readings")
+    stamps = [_stamp(place, row) for place, row in rows if "time_h" not in row]
+    zero = min(stamps, default=None)
+    time_h = np.array([_pop_hours(place, row, zero) for place, row in rows])
+    order = np.argsort(time_h, kind="stable")
+    online = {
+        name: np.array([_number(place, row[name]) for place, row in rows])[order]
+        for name in rows[0][1]
+    }
+    tags = {name: Tag(name, "", f"Column of {path.name}", data) for name, data in online.items()}
+    lab = folder / "lab.csv"
+    samples = tuple(_samples(lab, zero)) if lab.exists() else ()
+    return Recording(time_h[order], tags, online, samples, truth={}, initial={})
+
+
+def _samples(path: Path, zero: datetime | None) -> Iterator[LabSample]:
+    for count, (place, row) in enumerate(_rows(path), 1):
+        sampled_h = _pop_hours(place, row, zero)
+        reported_h = _number(place, row.pop("reported_h", ""))
+        name = row.pop("sample_id", "") or f"S{count}"
+        values: dict[str, Any] = {
+            analyte: cell if cell.startswith(("<", ">")) else _number(place, cell)
+            for analyte, cell in row.items()
+            if cell.lower() not in _NO_VALUE
+        }
+        if values:
+            known_h = sampled_h if math.isnan(reported_h) else reported_h
+            yield LabSample(name, sampled_h, known_h, 0.0, values)
+
+
+def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
+    """Each with its place in the file, for messages."""
+    reader, names = csv.reader(io.StringIO(_text(path))), None
+    try:
+        for cells in reader:
+            place, cells = f"{path}, line {reader.line_num}", [cell.strip() for cell in cells]
+            if not any(cells):
+                continue
+            if names is None:
+                names = cells
+                if len(set(names)) < len(names) or not all(names):
+                    raise PlantError(f"{place}: every column needs a name of its own")
+            elif len(cells) != len(names):
+                raise PlantError(f"{place}: has {len(cells)} cells for {len(names)} columns")
+            else:
+                yield place, dict(zip(names, cells, strict=True))
+    except csv.Error as error:
+        raise PlantError(f"{path}: {error}") from None
+
+
+def _text(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except OSError as error:
+        raise PlantError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise PlantError(f"{path} is not UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _pop_hours(place: str, row: dict[str, str], zero: datetime | None) -> float:
+    if "time_h" in row:
+        hours = _number(place, row.pop("time_h"))
+    elif zero is None:
+        raise PlantError(f"{place}: needs a column time_h, as online.csv has")
+    else:
+        hours = (_stamp(place, row) - zero).total_seconds() / 3600
+        del row[next(iter(row))]
+    if not abs(hours) < 1e5:
+        raise PlantError(f"{place}: has no usable time")
+    return hours
+
+
+def _stamp(place: str, row: dict[str, str]) -> datetime:
+    try:
+        moment = datetime.fromisoformat(next(iter(row.values())))
+    except ValueError:
+        raise PlantError(
+            f"{place}: needs commas between cells, and a column time_h or ISO times in the first"
+        ) from None
+    return moment.astimezone(UTC)
+
+
+def _number(place: str, cell: str) -> float:
+    try:
+        return math.nan if cell.lower() in _NO_VALUE else float(cell)
+    except ValueError:
+        raise PlantError(f"{place}: {cell[:40]!r} is not a number") from None

@@ -1,0 +1,178 @@
+"""Play recorded runs in (sped-up) real time, over OPC UA and HTTP."""
+
+import asyncio
+import logging
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime
+from typing import Any, Self
+
+import httpx
+
+from brothsense_sim import lab, service
+from brothsense_sim.errors import PlantError
+from brothsense_sim.faults import Fault, with_faults
+from brothsense_sim.recording import Recording
+from brothsense_sim.server import TagServer
+
+log = logging.getLogger(__name__)
+
+SHORTEST_SLEEP_S = 0.05
+
+
+class Player(ABC):
+    """Reactors behind one OPC UA server, and their lab.
+
+    Entering it records the runs and serves their first readings; `run` plays the rest. Port 0
+    takes a free port. Without a `service_url` there is no lab. Faults strike every reactor.
+    """
+
+    started_at: datetime
+    """Process time zero; set on entering."""
+    recordings: dict[str, Recording]
+    """Each reactor's whole run, with its truth; set on entering."""
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        speed: float,
+        port: int = 4840,
+        reactors: Sequence[str] = ("R1",),
+        service_url: str | None = None,
+        host: str = "127.0.0.1",
+        faults: Sequence[Fault] = (),
+        history: bool = True,
+    ) -> None:
+        _check(host, port, speed, reactors)
+        self.name, self.speed, self._reactors, self._faults = name, speed, reactors, faults
+        self._service_url = None if service_url is None else service.parse_service_url(service_url)
+        self._client: httpx.AsyncClient | None = None
+        self._server = TagServer(host, port, history=history)
+
+    @abstractmethod
+    def _record(self, number: int) -> Recording:
+        """The run of the reactor at that place in the list."""
+
+    def _run_settings(self, recording: Recording) -> dict[str, Any]:
+        return {"initial": recording.initial}
+
+    @property
+    def url(self) -> str:
+        return self._server.url
+
+    async def __aenter__(self) -> Self:
+        await self._server.prepare()
+        self.recordings = {}
+        for number, reactor in enumerate(self._reactors):
+            recording = await asyncio.to_thread(self._record, number)
+            self.recordings[reactor] = with_faults(recording, self._faults)
+            await self._server.add_reactor(reactor, self.recordings[reactor].tags.values())
+        self.started_at = datetime.now(UTC).replace(microsecond=0)
+        for reactor, recording in self.recordings.items():
+            for row in range(int((recording.time_h <= 0).sum())):
+                await self._show(reactor, row)
+        async with AsyncExitStack() as stack:
+            if self._service_url is not None:
+                self._client = await stack.enter_async_context(service.connect(self._service_url))
+            await self._server.start()
+            stack.push_async_callback(self._server.stop)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    async def start_runs(self) -> None:
+        """Start a run for each reactor at the service, waiting until the service answers."""
+        if self._client is None:
+            raise PlantError("starting runs needs an entered plant with a service URL")
+        for reactor, recording in self.recordings.items():
+            name = f"{self.name}-{reactor}-{self.started_at:%Y%m%d-%H%M%S}"
+            body = self._run_settings(recording) | {
+                "name": name,
+                "started_at": self.started_at.isoformat(),
+            }
+            try:
+                await service.post(self._client, reactor, "runs", body)
+            except service.RefusedError as refusal:
+                raise PlantError(f"the service refused a run on {reactor}: {refusal}") from refusal
+            log.info("%s: started run %s", reactor, name)
+
+    async def wait_for_subscribers(self, patience_s: float) -> bool:
+        """Wait until a client subscribes to every reactor; False if none did in time."""
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + patience_s
+        while not all(map(self._server.is_watched, self.recordings)):
+            if loop.time() >= deadline:
+                return False
+            await asyncio.sleep(SHORTEST_SLEEP_S)
+        return True
+
+    async def run(self) -> None:
+        """Return when the cultures have ended and the service has answered all the lab sent."""
+        outbox = lab.Outbox()
+        async with asyncio.TaskGroup() as tasks:
+            if self._client is not None:
+                tasks.create_task(outbox.deliver(self._client, self._server.wait_until_heard))
+            await self._play(outbox)
+            outbox.close()
+            await self._server.set_reachable(True)
+            await self._server.wait_until_heard()
+            await self._server.flush()
+
+    async def _play(self, outbox: lab.Outbox) -> None:
+        loop = asyncio.get_running_loop()
+        # The wait before `run` counts at speed 1, so an unhurried plant agrees with the wall clock.
+        waited_s = (datetime.now(UTC) - self.started_at).total_seconds()
+        zero = loop.time() - waited_s / self.speed
+        for time_h, reactor, happening in self._timeline():
+            early_s = zero + time_h * 3600 / self.speed - loop.time()
+            # A plant that has fallen behind skips nothing, but lets the subscriptions publish.
+            await asyncio.sleep(max(early_s, SHORTEST_SLEEP_S) if early_s > 0 else 0)
+            out = any(fault.kind == "outage" and fault.covers(time_h) for fault in self._faults)
+            await self._server.set_reachable(not out)
+            if isinstance(happening, lab.Message):
+                outbox.add(happening)
+            else:
+                await self._show(reactor, happening)
+
+    def _timeline(self) -> list[tuple[float, str, int | lab.Message]]:
+        """All that happens after time zero, in order: rows of readings, and the lab's messages."""
+        timeline: list[tuple[float, str, int | lab.Message]] = []
+        for reactor, recording in self.recordings.items():
+            times = recording.time_h.tolist()
+            timeline += [(time_h, reactor, row) for row, time_h in enumerate(times) if time_h > 0]
+            for message in lab.messages(reactor, recording.samples, self.started_at):
+                timeline.append((message.due_h, reactor, message))
+        return sorted(timeline, key=lambda entry: entry[0])
+
+    async def _show(self, reactor: str, row: int) -> None:
+        recording = self.recordings[reactor]
+        time_h = float(recording.time_h[row])
+        time = lab.moment(self.started_at, time_h)
+        bad = {fault.tag for fault in self._faults if fault.kind == "bad" and fault.covers(time_h)}
+        for tag in recording.tags.values():
+            if not math.isnan(value := float(tag.values[row])):
+                await self._server.write(
+                    reactor, tag.name, None if tag.name in bad else value, time
+                )
+
+
+def _check(host: str, port: int, speed: float, reactors: Sequence[str]) -> None:
+    if not host:
+        raise PlantError("the host is empty: give an address such as 127.0.0.1")
+    if not 0 <= port < 2**16:
+        raise PlantError(f"the port must be from 0 to 65535, not {port}")
+    if not 0 < speed < math.inf:
+        raise PlantError(f"the speed must be a finite number above 0, not {speed:g}")
+    if isinstance(reactors, str) or not reactors:
+        raise PlantError("reactors must be a list of one or more names")
+    for name in reactors:
+        if not re.fullmatch(r"[\w-]+", name):
+            raise PlantError(f"reactor name {name!r} may hold only letters, digits, _ and -")
+        if reactors.count(name) > 1:
+            raise PlantError(f"reactor {name} is named twice")

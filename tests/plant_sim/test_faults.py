@@ -1,0 +1,68 @@
+"""Faults, and reading run folders to play."""
+
+import asyncio
+
+import numpy as np
+import pytest
+from asyncua import Client
+
+from brothsense_sim import FolderPlant, PlantError, parse_fault
+from brothsense_sim.faults import with_faults
+from brothsense_sim.playback import read_run_folder
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "online.csv").write_text("time_h,a\n0,10\n1,11\n2,12\n3,13\n4,14\n")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected"),
+    [
+        ("frozen:a@1+2", [10, 11, 11, 13, 14]),
+        ("spike:a@1.5=100", [10, 11, 112, 13, 14]),
+        ("drift:a@1+2=-0.5", [10, 11, 11.5, 12, 13]),
+        ("refill:a@2=100", [10, 11, 112, 113, 114]),
+        ("refill:a@1+2=100", [10, 11, 62, 113, 114]),
+    ],
+)
+def test_a_fault_distorts_its_tag(folder, fault, expected):
+    faulty = with_faults(read_run_folder(folder), [parse_fault(fault)])
+    assert faulty.tags["a"].values.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "fault", ["outage", "melt@1", "outage:a@1", "spike:a@1", "bad:a@1+0", "bad:b@1", "drift:a@1=x"]
+)
+def test_a_faulty_fault_is_refused(folder, fault):
+    with pytest.raises(PlantError):
+        with_faults(read_run_folder(folder), [parse_fault(fault)])
+
+
+async def test_history_holds_what_happened_during_an_outage_with_its_status(folder):
+    faults = [parse_fault("bad:a@2+1"), parse_fault("outage@1+2")]
+    async with FolderPlant(folder, port=0, speed=1e9, faults=faults) as plant:
+        await asyncio.wait_for(plant.run(), 120)
+        async with Client(plant.url, 60, 60) as client:
+            history = await client.get_node("ns=2;s=R1.a").read_raw_history(plant.started_at)
+    assert [reading.Value.Value for reading in history] == [10, 11, None, 13, 14]
+    assert history[2].StatusCode.name == "BadSensorFailure"
+
+
+def test_time_stamps_count_from_the_first_and_empty_cells_are_not_played(folder):
+    online = "time,a\r\n2026-03-02T09:30:00Z,\r\n2026-03-02T09:00:00+01:00,1\r\n"
+    (folder / "online.csv").write_text(online, encoding="utf-16", newline="")
+    (folder / "lab.csv").write_text("time,X,S\n2026-03-02T09:00:00Z,2,<0.1\n")
+    run = read_run_folder(folder)
+    np.testing.assert_array_equal([run.time_h, run.tags["a"].values], [[0, 1.5], [1, np.nan]])
+    assert (run.samples[0].sampled_h, run.samples[0].values) == (1, {"X": 2, "S": "<0.1"})
+
+
+@pytest.mark.parametrize(
+    "text", ["time_h,a\n0,x\n", "time_h,a\n0\n", "time_h;a\n0;1\n", "time_h,a\n,1"]
+)
+def test_a_table_that_cannot_be_played_is_refused_with_its_line(folder, text):
+    (folder / "online.csv").write_text(text)
+    with pytest.raises(PlantError, match=r"online\.csv, line 2"):
+        read_run_folder(folder)
