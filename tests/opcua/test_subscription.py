@@ -51,6 +51,8 @@ def test_it_connects_late_and_after_a_namespace_shift_reads_the_right_nodes(tmp_
         relay.target = plant.port
         start(api)
         wait_for(lambda: estimate(api)["values"]["V"]["value"] > 0.5)
+        plant.set("a.feed", 0.015)
+        wait_for(lambda: signal(api, "F_feed")["value"] == 0.015)
         assert estimate(api)["status"] == "ok"
 
         def width():
@@ -68,7 +70,7 @@ def test_it_connects_late_and_after_a_namespace_shift_reads_the_right_nodes(tmp_
         shifted.set("a.CER", 0.005)
         relay.target = shifted.port
         wait_for(lambda: not feed_is_unknown(api))
-        assert values(api, "F_feed") == [0.01, None, 0.02]
+        assert values(api, "F_feed") == [0.01, 0.015, None, 0.02]
         assert values(api, "CER") == [0.004, None, 0.005]
 
 
@@ -241,3 +243,10 @@ def test_a_restart_of_the_service_is_backfilled_to_the_estimates_of_an_unbroken_
             wait_for(lambda: journal(unbroken, "F_feed")[-1][0] == 90 * 60_000)
             assert revised(broken, 90) == revised(unbroken, 90)
             assert revised(broken, 90)["V"]["value"][-1] == pytest.approx(0.5061, abs=0.0005)
+
+
+def test_a_feed_that_was_never_known_is_not_said_to_be_held(tmp_path, plant):
+    with following(tmp_path, plant.url, {"F_feed": "j.missing"}) as api:
+        start(api)
+        wait_for(lambda: feed_is_unknown(api))
+        assert "no value in this run" in estimate(api)["reasons"][0]

@@ -1,5 +1,6 @@
 """How far a reactor's signals and its estimate can be trusted."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -107,7 +108,7 @@ def present(reactor: Reactor, run: Run) -> Present:
         return Present(rows, "failed", [run.failure])
     if run.ended_at is not None:
         return Present(rows, "ended", [])
-    reasons = _doubts(run, recent) + [
+    reasons = _doubts(reactor, run, recent) + [
         f"{name}: {signal.reason}"
         for name, signal in signal_health(reactor).items()
         if signal.status != "ok"
@@ -135,12 +136,20 @@ def _staleness(reactor: Reactor, run: Run, last_cycle: int) -> str | None:
     return None
 
 
-def _doubts(run: Run, recent: Rows) -> list[str]:
+def _assumption(reactor: Reactor, run: Run, name: str) -> str:
+    track = reactor.intake.tracks.get(name)
+    if track and (track.time is None or (track.gap or math.inf) <= run.started_at):
+        default = run.settings.model.spec.inputs[name].default or 0
+        return f"it has had no value in this run, and is taken to be near {default:g}"
+    return "it is assumed to stay as it was"
+
+
+def _doubts(reactor: Reactor, run: Run, recent: Rows) -> list[str]:
     if not len(recent.cycles):
         return []
     spec = run.settings.model.spec
     doubts = [
-        f"{name} is unknown; it is assumed to stay as it was, with growing uncertainty"
+        f"{name} is unknown; {_assumption(reactor, run, name)}, with growing uncertainty"
         for name, value in zip(spec.inputs, recent.inputs[-1], strict=True)
         if np.isnan(value)
     ]
