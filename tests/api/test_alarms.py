@@ -47,6 +47,8 @@ def test_limits_are_stored_acknowledged_and_outlast_a_restart(tmp_path):
         start(api, 4)
         alarms = {a["kind"]: a for a in active(api, ("limit", "X"), ("forecast", "S"))}
         assert alarms["forecast"]["message"].startswith("S is expected below 1 g/L in 1.")
+        grow(api, 4, 5)
+        wait_for(lambda: "below 1 g/L in 0." in api.get("alarms").text)
         for note in ("seen", "again"):
             reply = api.post(f"alarms/{alarms['limit']['id']}/acknowledge", json={"note": note})
             assert (reply.json()["note"], reply.json()["active"]) == ("seen", True)
@@ -85,6 +87,15 @@ def test_silent_frozen_and_disagreeing_sensors_need_no_configuration(tmp_path):
         active(api)
         grow(api, 4, 4.5, CER=lambda true: -true)
         assert "lower than the model expects" in active(api, ("model", "CER"))[0]["message"]
+
+
+def test_lab_results_that_keep_disagreeing_raise_an_alarm_until_one_is_withdrawn(api):
+    for hour in (3, 3.5):
+        result = {"sampled_at": at(hour), "values": {"S": 13}}
+        last = api.post("lab-results", json=result).json()
+    assert "finding S higher" in active(api, ("model", "S"))[0]["message"]
+    api.delete(f"lab-results/{last['id']}")
+    active(api)
 
 
 def test_a_lost_plant_raises_one_alarm_for_all_its_tags(tmp_path):

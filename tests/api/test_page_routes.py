@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from tests.support.cultures import grow, start
-from tests.support.processes import PATIENCE_S
+from tests.support.processes import PATIENCE_S, client_for, free_port, running, wait_for
 from tests.support.service import at, monod_reactor, served
 
 
@@ -39,6 +39,16 @@ def test_raw_signals_are_thinned_with_their_peaks(api):
     signal = api.get("signal-history?max_points=10").json()["values"]["CER"]
     assert (len(signal["value"]) <= 10, max(signal["value"]), signal["unit"]) == (True, 9, "mol/h")
     assert api.get("truth").json()["values"] == {}
+
+
+def test_the_demo_tells_the_truth_up_to_now():
+    port = free_port()
+    with running("brothsense", "demo", "--port", port, "--speed", 2000), client_for(port) as api:
+        wait_for(lambda: api.get("estimate").json().get("time_h", 0) > 1)
+        truth = api.get("truth").json()["values"]["X"]
+        estimate = api.get("estimate").json()
+    assert 1 <= truth["time_h"][-1] <= estimate["time_h"] + 10 < 96
+    assert truth["value"][-1] == pytest.approx(estimate["values"]["X"]["value"], rel=0.2)
 
 
 def next_event(lines, name):

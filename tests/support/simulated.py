@@ -14,20 +14,21 @@ from brothsense_sim import SCENARIOS, simulate
 from tests.support.runs import ms, series
 
 
-def simulated(name, seed, blocked_at=None, frozen_at=None, **tuning):
+def simulated(name, seed, blocked_at=None, frozen_at=None, line=0, **tuning):
     """Settings, recording and the simulator's own record.
 
-    From `blocked_at` hours the first feed no longer reaches the broth, while its instrument goes on
-    as before. From `frozen_at` the gas analyser repeats its last values.
+    From `blocked_at` hours feed number `line` no longer reaches the broth, while its instrument
+    goes on as before. From `frozen_at` the gas analyser repeats its last values.
     """
     scenario = SCENARIOS[name]
     run = simulate(scenario, seed)
     tags = {tag: shown.values for tag, shown in run.tags.items()}
     wiring = {s: wire for i in scenario.instruments for s, wire in i.wiring.items()}
     if blocked_at is not None:
-        feed, *others = scenario.feeds
+        feed = scenario.feeds[line]
         blocked = replace(feed, rate=lambda t: feed.rate(t) * (t < blocked_at))
-        run = simulate(replace(scenario, feeds=(blocked, *others)), seed)
+        feeds = tuple(blocked if other is feed else other for other in scenario.feeds)
+        run = simulate(replace(scenario, feeds=feeds), seed)
         tags |= {
             tag: shown.values for tag, shown in run.tags.items() if tag != wiring[feed.name][0]
         }

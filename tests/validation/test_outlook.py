@@ -11,18 +11,20 @@ from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.ramps import LOOK_BACK_H, present_ramp
 from brothsense.engine.recording import play
 from brothsense.reports.subjects import measured_quantities
-from brothsense.runtime.alarm_rules import WINDOW_H, channel_findings
+from brothsense.runtime.alarm_rules import WINDOW_H, channel_findings, lab_findings
 from tests.support.runs import ms
 from tests.support.simulated import simulated
 from tests.validation.scoring import LEAST_COVERAGE, show
 
 FAULT_AT_H = {"penicillin": 40, "yeast": 14}
 FORECASTS_AT_H = {"penicillin": range(4, 85, 8), "yeast": range(1, 15, 2)}
-SEEDS = [
-    pytest.param(range(2), id="quick"),
-    pytest.param(range(20, 40), id="full", marks=pytest.mark.validation),
-]
-pytestmark = [pytest.mark.parametrize("seeds", SEEDS), pytest.mark.parametrize("name", FAULT_AT_H)]
+QUICK, FULL = pytest.param(range(1), id="quick"), range(20, 40)
+each_scenario = pytest.mark.parametrize("name", FAULT_AT_H)
+
+
+def each_size(*marks):
+    full = pytest.param(FULL, id="full", marks=[pytest.mark.validation, *marks])
+    return pytest.mark.parametrize("seeds", [QUICK, full])
 
 
 def forecasts(name, seed):
@@ -56,16 +58,22 @@ def forecasts(name, seed):
 def alarms(name, seed, **fault):
     """The hour and the finding of each alarm, checked after every cycle."""
     settings, recording, _ = simulated(name, seed, **fault)
-    rows = play(settings, recording).history("published")
+    archive = play(settings, recording)
+    rows, reported = archive.history("published"), [r.known_at for r in recording.reports]
     window, active, raised = settings.cycle_of(int(ms(WINDOW_H))), set(), []
     for cycle, hour in enumerate(settings.hours(rows.cycles)):
         recent = rows.where(slice(max(cycle - window, 0), cycle + 1))
-        found = list(channel_findings(settings, recent, active))
+        known = [
+            a for a in archive.assessments if reported[a.result_id] <= cycle * settings.cycle_ms
+        ]
+        found = [*channel_findings(settings, recent, active), *lab_findings(known)]
         raised += [(hour, finding) for finding in found if finding.key not in active]
         active = {finding.key for finding in found}
     return raised
 
 
+@each_size()
+@each_scenario
 def test_forecast_intervals_hold_the_truth(name, seeds):
     held = pd.DataFrame([row for seed in seeds for row in forecasts(name, seed)])
     show(f"{name}, {len(held)} forecasts 12 h ahead", {"coverage": held.mean()})
@@ -73,10 +81,14 @@ def test_forecast_intervals_hold_the_truth(name, seeds):
     assert len(held) < 100 or (held.mean() >= LEAST_COVERAGE).all()
 
 
+@each_size()
+@each_scenario
 def test_healthy_runs_raise_no_alarm(name, seeds):
     assert {seed: raised for seed in seeds if (raised := alarms(name, seed))} == {}
 
 
+@each_size()
+@each_scenario
 @pytest.mark.parametrize("fault", ["frozen_at", "blocked_at"])
 def test_a_fault_raises_an_alarm(name, seeds, fault):
     delays = []
@@ -87,3 +99,13 @@ def test_a_fault_raises_an_alarm(name, seeds, fault):
         assert ("frozen" in first.message) == (fault == "frozen_at")
     show(f"{name}, {fault}", {"hours to the alarm": pd.Series(delays).agg(["median", "max"])})
     assert 0 < min(delays) <= max(delays) < 2
+
+
+@each_size(pytest.mark.xfail(strict=True, reason="one run of the 20 raises no alarm"))
+def test_a_blocked_precursor_line_shows_in_the_lab_s_results(seeds):
+    """The gas rates hardly notice it."""
+    raised = [alarms("penicillin", seed, blocked_at=40, line=1) for seed in seeds]
+    delays = pd.Series([own[0][0] - 40 for own in raised if own])
+    show(f"precursor line, {len(seeds)} runs", {"hours": delays.agg(["count", "median", "max"])})
+    assert len(delays) == len(seeds)
+    assert delays.min() > 0

@@ -167,6 +167,20 @@ def test_names_stay_text_in_the_page_its_charts_and_its_exports(page, api):
     assert [row["sample_id"] for row in rows] == [MARKUP, LINK, "'=1+1"]
 
 
+def test_a_file_is_previewed_before_it_is_imported(page, api, tmp_path):
+    file = tmp_path / "hplc.csv"
+    file.write_text(f"time_h;sample_id;X [mg/L];colour\n1;{MARKUP};1400,5;red\n2;B;1800;red\n")
+    visit(page, api)
+    press(page, "Import file")
+    page.locator("input[type=file]").set_input_files(file)
+    dialog = page.get_by_role("dialog")
+    expect(dialog).to_contain_text(re.compile(f"{re.escape(MARKUP)}.*1.4005.*Column “colour”"))
+    assert results(api) == []
+    press(dialog, "Import 2 results")
+    expect(page.locator(".change")).to_contain_text("hplc.csv imported")
+    drawn(page, "Lab", "t.x.length == 2")
+
+
 def test_a_run_with_a_sample_and_a_bolus_is_ended_and_opened_again(page, api):
     visit(page, api)
     press(page, "Sample taken now")
@@ -218,6 +232,22 @@ def test_a_lost_service_and_a_standing_clock_show_and_it_reconnects(page, tmp_pa
         drawn(page, "Estimate", "t.x.at(-1) == 5")
         expect(page.get_by_text("No connection to the service")).to_be_hidden()
         expect(page.locator(".value").first).to_have_css("text-decoration-line", "none")
+
+
+def test_an_estimator_without_intervals_is_shown_and_forecast(page, tmp_path):
+    reactor = {"model": "hek293", "estimator": "obe", "clock": "source"}
+    with served(tmp_path, {"R1": reactor}) as api:
+        api.post("runs", json={"name": "cells", "started_at": at(0)}).raise_for_status()
+        api.post("readings", json={"time": at(2), "values": {"F_in": 0}}).raise_for_status()
+        visit(page, api, "")  # with one reactor, that leads straight to it
+        drawn(page, "Forecast", "t.x[0] == 2 && t.y.at(-1) > t.y[0]")
+        expect(page.locator("[data-quantity=Glc]")).to_contain_text("no interval")
+        biomass = api.get("forecast").json()["values"]["X"]["value"]
+        page.get_by_label("Side").select_option("above")
+        page.get_by_label("Threshold").fill(str(biomass[30]))
+        page.keyboard.press("Enter")
+        expect(page.locator(".answer")).to_have_text(re.compile(r"above .* in 6 h$"))
+        page.goto("about:blank")
 
 
 def test_the_api_s_description_needs_no_other_host(page, api):

@@ -20,8 +20,9 @@ Its lab posts results late, and each one corrects the estimate. Watch it at
 
   {url}/
 
-or try `curl {api}/estimate`.
-All routes are described at {url}/docs. Ctrl-C stops the demo and discards its data.
+The estimates are also at {opcua}, and at
+{url}/api/v1/reactors/{reactor}/estimate. All routes are described at {url}/docs.
+Ctrl-C stops the demo and discards its data.
 """
 
 
@@ -34,14 +35,18 @@ async def demonstrate(scenario: str, port: int, speed: float | None) -> None:
             url = url_of(listener)
             async with (
                 Plant(scenario, port=0, speed=speed, reactors=[_REACTOR], service_url=url) as plant,
-                serving(_config(plant, Path(folder)), listener, partial(_truth, plant)),
+                serving(_config(plant, Path(folder)), listener, partial(_truth, plant)) as service,
             ):
                 await plant.wait_for_subscribers(30)
                 await plant.start_runs()
-                api = f"{url}/api/v1/reactors/{_REACTOR}"
                 print(
                     _WELCOME.format(
-                        scenario=scenario, speed=plant.speed, plant=plant.url, api=api, url=url
+                        scenario=scenario,
+                        speed=plant.speed,
+                        plant=plant.url,
+                        opcua=service.opcua_url,
+                        reactor=_REACTOR,
+                        url=url,
                     ),
                     flush=True,
                 )
@@ -71,4 +76,5 @@ def _config(plant: Plant, folder: Path) -> Config:
         "opcua": {"url": plant.url},
         "signals": plant.scenario.signals(_REACTOR),
     }
-    return build_config({"reactors": {_REACTOR: reactor}}, "demo", folder)
+    service = {"opcua_server": {"listen": "127.0.0.1:0"}}
+    return build_config({"service": service, "reactors": {_REACTOR: reactor}}, "demo", folder)

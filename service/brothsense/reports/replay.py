@@ -161,6 +161,7 @@ def _grid(titles: Sequence[tuple[str, str]], panels: Sequence[Sequence[Scatter]]
         subplot_titles=[
             chart_text(f"{label}, {unit}" if unit else label) for label, unit in titles
         ],
+        horizontal_spacing=0.06,
         vertical_spacing=0.3 / rows,
     )
     named = set()

@@ -1,6 +1,16 @@
 """Which of a model's quantities people look at first, and what things are called."""
 
+from brothsense import units
 from brothsense.models.model import Model, Quantity
+
+_GASES = {
+    "air": "Airflow",
+    "co2_out": "CO2 in the off-gas",
+    "o2_out": "O2 in the off-gas",
+    "co2_in": "CO2 at the inlet",
+    "o2_in": "O2 at the inlet",
+    "humidity": "Humidity",
+}
 
 
 def measured_quantities(model: Model) -> dict[str, Quantity]:
@@ -11,9 +21,11 @@ def measured_quantities(model: Model) -> dict[str, Quantity]:
 
 
 def key_quantities(model: Model) -> list[Quantity]:
-    """What the lab measures, or else all states; then what is published, and the volume."""
+    """What is measured directly, or else all states; then what is published, and the volume."""
     states = [q for q in model.quantities if q.kind == "state" and q.name != model.volume]
-    first = list(measured_quantities(model).values()) or states
+    read = {channel.expr.text.strip() for channel in model.spec.online.values()}
+    probed = [q for q in states if q.name in read and units.is_per_volume(q.unit)]
+    first = [*measured_quantities(model).values(), *probed] or states
     published = [q for q in model.quantities if q.kind == "expression"]
     volume = [q for q in model.quantities if q.name == model.volume]
     return list(dict.fromkeys([*first, *published, *volume]))
@@ -26,4 +38,4 @@ def analyte_label(model: Model, analyte: str) -> str:
 
 def signal_label(model: Model, signal: str) -> str:
     described = model.spec.inputs.get(signal) or model.spec.online.get(signal)
-    return (described.label if described else None) or signal
+    return (described.label if described else _GASES.get(signal)) or signal

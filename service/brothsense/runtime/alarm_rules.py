@@ -5,16 +5,24 @@ takes to raise them, so that a value near a limit raises one alarm and not a ser
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.config.alarms import Limit
-from brothsense.engine.archive import Rows
+from brothsense.engine.archive import Assessment, Rows
 from brothsense.engine.forecast import Crossing, Forecast, crossing
 from brothsense.engine.settings import RunSettings
-from brothsense.estimators.contract import CHANGE, DISPUTED, DROPOUT, FROZEN, TROUBLES
+from brothsense.estimators.contract import (
+    CHANGE,
+    DISPUTED,
+    DROPOUT,
+    EXTRAPOLATED,
+    FROZEN,
+    TROUBLES,
+    UNMATCHED,
+)
 from brothsense.models.model import Model, Quantity
 from brothsense.models.noise import Noise
 from brothsense.store.alarms import AlarmKind, Finding
@@ -25,12 +33,18 @@ _FAULT_H = 0.15
 _LEAST_READINGS = 3
 _RAISE_SD, _CLEAR_SD = 3.0, 1.5
 _NARROW_AGAIN = 0.8
+_FAULTS: dict[int, tuple[str, AlarmKind]] = {
+    FROZEN: ("frozen", "sensor"),
+    DROPOUT: ("dropout", "sensor"),
+    EXTRAPOLATED: ("extrapolated", "model"),
+    UNMATCHED: ("unmatched", "model"),
+}
 
 
 def channel_findings(
     settings: RunSettings, rows: Rows, active: Collection[str]
 ) -> Iterator[Finding]:
-    """Sensors that the estimator ignores, and channels that keep disagreeing with the model."""
+    """Channels that the estimator cannot use, and those that keep disagreeing with the model."""
     hours = settings.hours(rows.cycles)
     for column, name in enumerate(settings.model.spec.online):
         read = ~np.isnan(rows.verdict[:, column])
@@ -38,11 +52,11 @@ def channel_findings(
             continue
         age = hours[read][-1] - hours[read]
         verdicts, surprises = rows.verdict[read, column], rows.surprise[read, column]
-        for fault, word in ((FROZEN, "frozen"), (DROPOUT, "dropout")):
+        for fault, (word, kind) in _FAULTS.items():
             key, faulty = f"{word} {name}", verdicts == fault
             lasts = len(age) >= _LEAST_READINGS and _last(faulty, age, _FAULT_H).all()
             if _last(faulty, age, _PERSISTS_H).any() if key in active else lasts:
-                yield Finding(key, "sensor", name, f"{name} {TROUBLES[fault]}")
+                yield Finding(key, kind, name, f"{name} {TROUBLES[fault]}")
         used = ~np.isin(verdicts, (FROZEN, DROPOUT)) & ~np.isnan(surprises)
         key = f"disagrees {name}"
         if side := _disagreement(age[used], verdicts[used], surprises[used], key in active):
@@ -66,6 +80,29 @@ def _disagreement(age: Floats, verdicts: Floats, surprises: Floats, is_active: b
         disputed = np.isin(_last(verdicts, age, 2 * _PERSISTS_H), (DISPUTED, CHANGE)).any()
         return typical if disputed or abs(typical) > _CLEAR_SD else 0.0
     return typical if age[0] >= _PERSISTS_H and abs(typical) > _RAISE_SD else 0.0
+
+
+def lab_findings(assessments: Iterable[Assessment]) -> Iterator[Finding]:
+    """Analytes whose results keep falling on one side of what was expected."""
+    surprises: dict[str, list[float]] = {}
+    for assessment in sorted(assessments, key=lambda assessment: assessment.cycle):
+        if not math.isnan(assessment.surprise):
+            surprises.setdefault(assessment.analyte, []).append(assessment.surprise)
+    for name, own in surprises.items():
+        for side, word in ((-1, "lower"), (1, "higher")):
+            if _keeps_exceeding(side * surprise for surprise in own):
+                message = f"The lab keeps finding {name} {word} than the model expects"
+                yield Finding(f"lab {name} {word}", "model", name, f"{message}; check the feeds")
+
+
+def _keeps_exceeding(surprises: Iterable[float]) -> bool:
+    """A cumulative sum of what exceeds one standard deviation. No single value, such as a typo,
+    can raise it, and it is capped so that a few good ones end it."""
+    total, is_raised = 0.0, False
+    for surprise in surprises:
+        total = min(max(total + min(surprise, _RAISE_SD) - 1, 0), _RAISE_SD + 1)
+        is_raised = total > (_CLEAR_SD if is_raised else _RAISE_SD)
+    return is_raised
 
 
 def limit_findings(

@@ -22,7 +22,7 @@ from brothsense.store.runs import Run
 
 logger = logging.getLogger(__name__)
 
-_CHECK_EVERY_S = 1.0
+_CHECK_EVERY_S, _LONGEST_REST_S = 1.0, 20.0
 _FIRST_VALUE_MS = 10 * 60_000  # by when in a run each signal should have been heard from
 _RECOVERED_MS = 5 * 60_000  # for which a signal must be good again
 
@@ -50,6 +50,8 @@ class Watch:
         for alarm in standing:
             if alarm.key in active and alarm.key in found:
                 self._last_found[alarm.key] = now
+                if found[alarm.key].message != alarm.message:  # "in 9 h" does not stay true
+                    self._table.reword(alarm.id, found[alarm.key].message)
             elif alarm.key not in active or self._has_recovered(alarm.key, now):
                 self._table.clear(alarm.id, max(now, alarm.raised_at), notify)
         for key, finding in found.items():
@@ -95,12 +97,17 @@ class Watch:
             return []
         if self._judged != (run.id, last, run.processed):
             window = math.ceil(alarm_rules.WINDOW_H * units.MS_PER_HOUR / settings.cycle_ms)
-            rows, ahead = archive.history("revised", last - window, last), self._forecast(run)
+            rows, ahead = archive.history("revised", last - window, last), None
             found = [
                 finding
                 for finding in alarm_rules.channel_findings(settings, rows, active)
                 if finding.subject not in self._settings.ignore
             ]
+            found += alarm_rules.lab_findings(archive.assessments())
+            try:
+                ahead = self._forecast(run)
+            except EstimationError as error:
+                found.append(Finding("forecast", "model", "estimate", f"No forecast: {error}"))
             for limit in self._settings.limits:
                 found += alarm_rules.limit_findings(settings.model, limit, rows, ahead, active)
             due = self._settings.sample_due
@@ -109,14 +116,11 @@ class Watch:
         return self._in_estimates
 
     def _forecast(self, run: Run) -> Forecast | None:
-        hours = max((limit.within_h for limit in self._settings.limits), default=0)
-        if not hours:
-            return None
-        try:  # further than needed, to see the far end of the interval
-            return look_ahead(self._reactor.database, run, min(2 * hours, LONGEST_H), {}).forecast
-        except EstimationError as error:
-            logger.warning("No forecast for the alarms of %s: %s", self._reactor.name, error)
-            return None
+        """It goes further than any limit looks, to see the far end of the interval."""
+        hours = min(
+            2 * max((limit.within_h for limit in self._settings.limits), default=0), LONGEST_H
+        )
+        return look_ahead(self._reactor.database, run, hours, {}).forecast if hours else None
 
 
 @asynccontextmanager
@@ -146,9 +150,12 @@ async def watching_alarms(service: Service) -> AsyncIterator[None]:
 async def _watch(reactor: Reactor, stop: asyncio.Event) -> None:
     watch = Watch(reactor)
     while not stop.is_set():
+        began = time.monotonic()
         try:
             await asyncio.to_thread(watch.check)
         except Exception:
             logger.exception("The alarms of %s could not be checked", reactor.name)
+        # A costly forecast is made less often, to leave the processor to the cycles.
+        rest = min(max(_CHECK_EVERY_S, 4 * (time.monotonic() - began)), _LONGEST_REST_S)
         with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), _CHECK_EVERY_S)
+            await asyncio.wait_for(stop.wait(), rest)

@@ -50,6 +50,9 @@ class AlarmTable:
         with self._database.writing() as connection:
             connection.execute(insert(alarms).values(**vars(finding), **row))
 
+    def reword(self, alarm_id: int, message: str) -> None:
+        self._update(alarm_id, message=message)
+
     def clear(self, alarm_id: int, at: int, notify: bool) -> None:
         self._update(alarm_id, alarms.c.cleared_at.is_(None), cleared_at=at, cleared_unsent=notify)
 

@@ -15,12 +15,15 @@ from brothsense.store.runs import Run
 from brothsense.store.tables import entries, readings
 
 
-def lab_result(item: Item) -> LabResult:
-    values = {
+def lab_values(content: dict[str, Any]) -> dict[str, LabValue]:
+    return {
         analyte: LabValue(tuple(value["replicates"]), value["side"], value["sd"])
-        for analyte, value in item.content["values"].items()
+        for analyte, value in content["values"].items()
     }
-    return LabResult(item.id, item.content["time"], values)
+
+
+def lab_result(item: Item) -> LabResult:
+    return LabResult(item.id, item.content["time"], lab_values(item.content))
 
 
 def event(item: Item) -> Event:

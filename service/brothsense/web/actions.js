@@ -1,19 +1,23 @@
 // Starting and ending runs, recording samples and boluses, and exports.
 
 import { routesOf } from "./api.js";
+import { showConnection } from "./connection.js";
 import { STAY, field, openForm, refuse, required, timeField, typed } from "./dialog.js";
 import { button, h } from "./dom.js";
 import { parseNumber, size } from "./format.js";
 
 /** The inputs named `prefix.NAME` that were filled in, by NAME. */
 function filledIn(form, prefix, read) {
-  const inputs = [...form.elements].filter((i) => i.name?.startsWith(`${prefix}.`) && i.value.trim());
+  const inputs = [...form.elements].filter(
+    (i) => i.name?.startsWith(`${prefix}.`) && i.value.trim(),
+  );
   return Object.fromEntries(inputs.map((i) => [i.name.slice(prefix.length + 1), read(i)]));
 }
 
-export async function startRun(name) {
-  const api = routesOf(name);
-  const [model, reactor] = await Promise.all([api.get("model"), api.get(`../${name}`)]);
+export async function startRun(reactor) {
+  const [{ name }, api] = [reactor, routesOf(reactor.name)];
+  const model = await api.get("model").catch(() => showConnection(false));
+  if (!model) return;
   const time = timeField("Started", "started_at", reactor.time);
   const states = Object.entries(model.quantities).filter(([, { kind }]) => kind === "state");
   const starts = states.map(([state, quantity]) =>
@@ -42,7 +46,10 @@ export function endRun({ api, run, now }) {
   const route = `runs/${encodeURIComponent(run.name)}/end`;
   openForm({
     title: `End run ${run.name}`,
-    content: [h("p", {}, "It cannot be resumed. Lab results can still be entered afterwards."), time],
+    content: [
+      h("p", {}, "It cannot be resumed. Lab results can still be entered afterwards."),
+      time,
+    ],
     action: "End run",
     submit: () => api.post(route, { ended_at: time.isEdited() ? time.read() : null }),
   });
@@ -59,7 +66,13 @@ export function recordSample({ name, api, run, model, now, lab }) {
   const id = field({ label: "Sample id" }, "sample_id", { value: lab?.nextId() });
   openForm({
     title: "Sample taken",
-    content: h("div.fields", {}, id, model.volume && volumeField(model, localStorage.getItem(memory)), time),
+    content: h(
+      "div.fields",
+      {},
+      id,
+      model.volume && volumeField(model, localStorage.getItem(memory)),
+      time,
+    ),
     action: "Record sample",
     async submit(form) {
       const volume = model.volume ? typed(form, "volume") : "";

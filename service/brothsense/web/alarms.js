@@ -3,7 +3,13 @@
 import { button, fill, fold, h, row, table } from "./dom.js";
 import { localTime } from "./format.js";
 
-const KINDS = { limit: "Limit", forecast: "Forecast", sensor: "Sensor", model: "Model", sample: "Sample" };
+const KINDS = {
+  limit: "Limit",
+  forecast: "Forecast",
+  sensor: "Sensor",
+  model: "Model",
+  sample: "Sample",
+};
 
 export function alarmPanel({ api }) {
   const open = h("div.stack", { role: "alert", "aria-label": "Alarms" });
@@ -36,7 +42,10 @@ export function alarmPanel({ api }) {
       ]),
     );
     fill(count, String(alarms.length));
-    fill(list, rows.length ? table(["Raised", "Alarm", "Over", "Acknowledged"], rows) : "None in this run.");
+    fill(
+      list,
+      rows.length ? table(["Raised", "Alarm", "Over", "Acknowledged"], rows) : "None in this run.",
+    );
   }
 
   return { open, history: fold(["Alarm history ", count], list), show };

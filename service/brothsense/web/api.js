@@ -66,7 +66,8 @@ async function follow(path, query, onEvent, signal) {
   }
   while (!signal.aborted) {
     const isParked = await listen(path, query, tell, signal).catch((error) => {
-      if (!(error instanceof Refusal) || error.status === 404) throw error;
+      if (error.status === 404) throw error;
+      if (!(error instanceof Refusal)) reportError(error);
     });
     if (!isParked && !signal.aborted) showConnection(false);
     await pause(RETRY_MS);
@@ -81,7 +82,7 @@ async function listen(path, query, tell, signal) {
   try {
     const response = await send(path, { query, signal: AbortSignal.any([signal, silent.signal]) });
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let rest = ""; ; ) {
+    for (let rest = ""; ;) {
       const { value, done } = await reader.read().catch(unreachable);
       if (done) return false;
       clearTimeout(watchdog);
@@ -112,7 +113,7 @@ export function paced(task, signal) {
       wanted = urgent = false;
       const began = performance.now();
       await task().catch((error) => {
-        if (!(error instanceof Refusal)) throw error;
+        if (!(error instanceof Refusal)) reportError(error);
         wanted = true;
       });
       const rest = Math.min(Math.max(RETRY_MS, 3 * (performance.now() - began)), LONGEST_REST_MS);

@@ -15,7 +15,12 @@ export function chartBoard({ api, model, run, now, signal }) {
   const tools = toolbar(run, now, () => refresh(true));
   const charts = (names, described) =>
     new Map(names.map((name) => [name, chart(described[name], tools.zoomTo, signal)]));
-  const grid = (group) => h("div.charts", {}, [...group.values()].map(({ element }) => element));
+  const grid = (group) =>
+    h(
+      "div.charts",
+      {},
+      [...group.values()].map(({ element }) => element),
+    );
 
   const key = charts(model.key, model.quantities);
   const rest = Object.keys(model.quantities).filter((name) => !key.has(name));
@@ -27,7 +32,10 @@ export function chartBoard({ api, model, run, now, signal }) {
     .filter(([, names]) => names.length)
     .map(([title, names]) => {
       const group = charts(names, model.quantities);
-      return { group, element: fold([`${title} `, h("small", {}, String(names.length))], grid(group)) };
+      return {
+        group,
+        element: fold([`${title} `, h("small", {}, String(names.length))], grid(group)),
+      };
     });
   const raw = charts(Object.keys(model.signals), model.signals);
   const health = h("small");
@@ -37,7 +45,9 @@ export function chartBoard({ api, model, run, now, signal }) {
 
   // Redrawing would cut short a drag to zoom.
   let isDragging = false;
-  addEventListener("pointerdown", ({ target }) => (isDragging = !!target.closest?.(".plot")), { signal });
+  addEventListener("pointerdown", ({ target }) => (isDragging = !!target.closest?.(".plot")), {
+    signal,
+  });
   for (const type of ["pointerup", "pointercancel"]) {
     addEventListener(type, () => (isDragging = false), { signal });
   }
@@ -46,7 +56,8 @@ export function chartBoard({ api, model, run, now, signal }) {
     const unfolded = groups.filter(({ element }) => element.open).map(({ group }) => group);
     const shown = [key, ...unfolded].flatMap((group) => [...group]);
     const query = { ...tools.wanted(), max_points: MOST_POINTS };
-    const history = (view) => api.get("history", { ...query, view, names: shown.map(([name]) => name) });
+    const history = (view) =>
+      api.get("history", { ...query, view, names: shown.map(([name]) => name) });
     const mayHaveTruth = !data.truth || Object.keys(data.truth.values).length > 0;
     const [revised, published, truth, readings] = await Promise.all([
       history("revised"),
@@ -58,7 +69,8 @@ export function chartBoard({ api, model, run, now, signal }) {
     while (isDragging) await pause(100);
     if (signal.aborted) return;
     const range = tools.show(data);
-    for (const [name, { draw }] of shown) await draw(quantityFigure(model, name, data, range), range);
+    for (const [name, { draw }] of shown)
+      await draw(quantityFigure(model, name, data, range), range);
     for (const [name, { draw, element }] of readings ? raw : []) {
       element.hidden = !readings.values[name] && !element.querySelector(".badge");
       if (!element.hidden) await draw(signalFigure(readings.values[name], range), range);
@@ -66,7 +78,9 @@ export function chartBoard({ api, model, run, now, signal }) {
   }
 
   const refresh = paced(load, signal);
-  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => refresh(true), { signal });
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => refresh(true), {
+    signal,
+  });
 
   return {
     main: h("section.card.stack", { "aria-label": "Charts" }, tools.element, grid(key)),
@@ -83,9 +97,16 @@ export function chartBoard({ api, model, run, now, signal }) {
     showHealth({ signals }) {
       const all = Object.entries(signals).filter(([name]) => raw.has(name));
       const troubled = all.filter(([, { status }]) => status !== "ok").map(([name]) => name);
-      fill(health, troubled.length ? badge("warn", troubled.join(", ")) : all.length > 0 && "all good");
+      fill(
+        health,
+        troubled.length ? badge("warn", troubled.join(", ")) : all.length > 0 && "all good",
+      );
       for (const [name, { status, reason, value }] of all) {
-        fill(raw.get(name).note, `${number(value, 4)} `, badge(SIGNAL_TONES[status] ?? "warn", reason ?? "OK"));
+        fill(
+          raw.get(name).note,
+          `${number(value, 4)} `,
+          badge(SIGNAL_TONES[status] ?? "warn", reason ?? "OK"),
+        );
       }
     },
   };

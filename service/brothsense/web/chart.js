@@ -5,10 +5,12 @@ import { h, withUnit } from "./dom.js";
 const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 const isTouch = matchMedia("(pointer: coarse)"); // where dragging must scroll the page
 
-export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 /** Plotly reads tags in its labels. */
-export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const plain = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 /** `onZoom` gets the hours that were dragged over, or null after a double click. */
 export function chart(described, onZoom, signal) {
@@ -28,9 +30,20 @@ export function chart(described, onZoom, signal) {
       showlegend: false,
       dragmode: isTouch.matches ? false : "zoom",
       hovermode: "closest",
-      hoverlabel: { bgcolor: colour("card"), bordercolor: colour("rule"), font: { color: colour("ink") } },
+      hoverlabel: {
+        bgcolor: colour("card"),
+        bordercolor: colour("rule"),
+        font: { color: colour("ink") },
+      },
       xaxis: { ...axis, range: [...range], ticksuffix: " h", linecolor: colour("rule") },
-      yaxis: { ...axis, range: yRange, fixedrange: true, nticks: 6, exponentformat: "e", minexponent: 5 },
+      yaxis: {
+        ...axis,
+        range: yRange,
+        fixedrange: true,
+        nticks: 6,
+        exponentformat: "e",
+        minexponent: 5,
+      },
       yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
       shapes,
     };
@@ -39,7 +52,8 @@ export function chart(described, onZoom, signal) {
     isDrawn = true;
     plot.on("plotly_doubleclick", () => onZoom(null));
     plot.on("plotly_relayout", (change) => {
-      if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) onZoom([...plot.layout.xaxis.range]);
+      if ("xaxis.range[0]" in change || "xaxis.range[1]" in change)
+        onZoom([...plot.layout.xaxis.range]);
     });
   }
 

@@ -94,5 +94,5 @@ export function openForm({ title, content, action, submit, other, after }) {
   });
   document.body.append(dialog);
   dialog.showModal();
-  return { form, main, attempt, close: () => dialog.close() };
+  return { form, main, attempt };
 }

@@ -31,17 +31,40 @@ export function say(element, text) {
 export const button = (label, onclick, style = "", attributes = {}) =>
   h(`button${style}`, { type: "button", onclick, ...attributes }, label);
 
+/** `options` are pairs of a value and its text. */
+export const select = (label, options, chosen) =>
+  h(
+    "select",
+    { "aria-label": label },
+    options.map(([value, text]) =>
+      h("option", { value, selected: String(value) === chosen }, text),
+    ),
+  );
+
 export const badge = (tone, text) => h(`span.badge.${tone}`, {}, text);
 
 export const withUnit = ({ label, unit }) => [label, unit && [" ", h("small", {}, unit)]];
 
-export const row = (cells) => h("tr", {}, cells.map((c) => h("td", {}, c)));
+export const row = (cells) =>
+  h(
+    "tr",
+    {},
+    cells.map((c) => h("td", {}, c)),
+  );
 
 export const table = (headings, rows, style = "") =>
   h(
     `table${style}`,
     {},
-    h("thead", {}, h("tr", {}, headings.map((heading) => h("th", { scope: "col" }, heading)))),
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        headings.map((heading) => h("th", { scope: "col" }, heading)),
+      ),
+    ),
     h("tbody", {}, rows),
   );
 

@@ -26,15 +26,17 @@ export function eventPanel({ api, model }) {
     });
 
   function show(events) {
-    const rows = events.toReversed().map((event) =>
-      row([
-        `${localTime(event.time)} (${hours(event.time_h)})`,
-        describeEvent(model, event),
-        event.withdrawn
-          ? "withdrawn"
-          : button("Withdraw", () => withdraw(event), ".link", { "data-key": event.id }),
-      ]),
-    );
+    const rows = events
+      .toReversed()
+      .map((event) =>
+        row([
+          `${localTime(event.time)} (${hours(event.time_h)})`,
+          describeEvent(model, event),
+          event.withdrawn
+            ? "withdrawn"
+            : button("Withdraw", () => withdraw(event), ".link", { "data-key": event.id }),
+        ]),
+      );
     fill(count, String(events.length));
     fill(list, rows.length ? table(["Time", "Event", "Change"], rows) : "None in this run.");
   }

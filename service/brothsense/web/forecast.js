@@ -2,17 +2,10 @@
 
 import { paced } from "./api.js";
 import { field } from "./dialog.js";
-import { h, say } from "./dom.js";
+import { h, say, select } from "./dom.js";
 import { number, size } from "./format.js";
 
 const HORIZONS_H = [0, 3, 6, 12, 24, 48, 96];
-
-const select = (label, options, chosen) =>
-  h(
-    "select",
-    { "aria-label": label },
-    options.map(([value, text]) => h("option", { value, selected: String(value) === chosen }, text)),
-  );
 
 export function forecastPanel({ name, api, model, signal }, draw) {
   // The question is remembered. A what-if is not, lest it be taken for the real feed tomorrow.
@@ -21,8 +14,19 @@ export function forecastPanel({ name, api, model, signal }, draw) {
   const horizons = HORIZONS_H.map((hours) => [hours, hours ? `${hours} h ahead` : "Off"]);
   const horizon = select("Forecast horizon", horizons, saved[0]);
   const names = [...new Set([...model.key, ...Object.keys(model.quantities)])];
-  const quantity = select("Quantity", names.map((n) => [n, model.quantities[n].label]), saved[1]);
-  const side = select("Side", [["<", "below"], [">", "above"]], saved[2]);
+  const quantity = select(
+    "Quantity",
+    names.map((n) => [n, model.quantities[n].label]),
+    saved[1],
+  );
+  const side = select(
+    "Side",
+    [
+      ["<", "below"],
+      [">", "above"],
+    ],
+    saved[2],
+  );
   const limit = h("input", { "aria-label": "Threshold", inputmode: "decimal", value: saved[3] });
   const feeds = Object.entries(model.inputs).map(([input, described]) =>
     field(described, input, { inputmode: "decimal" }),
@@ -50,7 +54,8 @@ export function forecastPanel({ name, api, model, signal }, draw) {
     say(problem, refusal);
     say(answer, threshold ? inWords(model, threshold, query.hours) : "");
     say(basis, forecast ? assumptions(model, forecast) : "");
-    for (const { input } of feeds) input.placeholder = forecast ? number(forecast.inputs[input.name].value) : "";
+    for (const { input } of feeds)
+      input.placeholder = forecast ? number(forecast.inputs[input.name].value) : "";
     draw(forecast);
   }
 
@@ -63,7 +68,8 @@ export function forecastPanel({ name, api, model, signal }, draw) {
     answer,
     problem,
     basis,
-    feeds.length > 0 && h("details", {}, h("summary", {}, "What if the feed were…"), h("div.fields", {}, feeds)),
+    feeds.length > 0 &&
+      h("details", {}, h("summary", {}, "What if the feed were…"), h("div.fields", {}, feeds)),
   );
   return { element, refresh };
 }
@@ -71,7 +77,9 @@ export function forecastPanel({ name, api, model, signal }, draw) {
 function inWords(model, { quantity, side, limit, in_h, earliest_h, latest_h }, horizon) {
   const { label, unit } = model.quantities[quantity];
   const level = `${side} ${number(limit, 6)} ${unit}`.trim();
-  const [expected, earliest, latest] = [in_h, earliest_h, latest_h].map((hours) => number(hours, 2));
+  const [expected, earliest, latest] = [in_h, earliest_h, latest_h].map((hours) =>
+    number(hours, 2),
+  );
   if (in_h === 0) return `${label} is ${level} now`;
   if (in_h === null) {
     const chance = earliest_h === null ? "" : `, but could be in ${earliest} h`;

@@ -9,7 +9,8 @@ export function number(value, digits = 3) {
 
 /** Value and interval with the same decimals, and no more than the interval can support. */
 export function estimate({ value, lo, hi }) {
-  if (value == null || lo == null || hi == null) return { value: number(value), interval: "no interval" };
+  if (value == null || lo == null || hi == null)
+    return { value: number(value), interval: "no interval" };
   const scale = Math.max(hi - lo, Math.abs(value) / 100);
   const decimals = scale ? Math.max(1 - Math.floor(Math.log10(scale)), 0) : 0;
   const write = decimals > 5 || Math.abs(value) >= 1e6 ? number : (x) => x.toFixed(decimals);
@@ -48,7 +49,10 @@ export const size = (text) => text.trim().replace(/^(\d*),(\d)/, "$1.$2");
 
 /** A number, "<0.02", or a list of them; null if a part is neither. */
 export function parseLabValue(text) {
-  const parts = text.replace(/([<>])=?\s*/g, "$1").split(/\s*;\s*|,?\s+/).filter(Boolean);
+  const parts = text
+    .replace(/([<>])=?\s*/g, "$1")
+    .split(/\s*;\s*|,?\s+/)
+    .filter(Boolean);
   const values = parts.map((part) => {
     const side = /^[<>]?/.exec(part)[0];
     const value = parseNumber(part.slice(side.length));

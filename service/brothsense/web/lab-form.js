@@ -2,7 +2,7 @@
 
 import { STAY, field, openForm, refuse, required, timeField, typed } from "./dialog.js";
 import { fill, h } from "./dom.js";
-import { labText, localTime, parseLabValue } from "./format.js";
+import { labText, localTime, number, parseLabValue } from "./format.js";
 
 const FORMS = "Decimal point or comma. Replicates as 3,1; 3,3. Below a limit as <0.02.";
 
@@ -40,11 +40,23 @@ export function openLabForm({ api, run, model, now }, book, { result, sample } =
     }
     const reason = result && required(form, "reason");
     if (confirmed !== JSON.stringify(entry)) {
-      const trial = await api.post("lab-results/preview", { ...entry, run: run.name, replaces: result?.id });
+      const trial = await api.post("lab-results/preview", {
+        ...entry,
+        run: run.name,
+        replaces: result?.id,
+      });
       if (trial.warnings.length) {
         confirmed = JSON.stringify(entry);
         const ask = h("strong", {}, "This is surprising, and is not saved yet. Is it right?");
-        fill(warnings, h("div.banner.warn", {}, ask, trial.warnings.map((text) => h("p", {}, text))));
+        fill(
+          warnings,
+          h(
+            "div.banner.warn",
+            {},
+            ask,
+            surprises(model, trial).map((text) => h("p", {}, text)),
+          ),
+        );
         fill(main, "Save anyway");
         return STAY;
       }
@@ -82,18 +94,33 @@ export function openLabForm({ api, run, model, now }, book, { result, sample } =
     fill(warnings);
     fill(dialog.main, action);
   });
-  if (result || sample) values[0].input.select();
+  if (result || sample) (values.find(({ input }) => input.value) ?? values[0]).input.select();
+}
+
+function surprises(model, { assessments, warnings }) {
+  const doubted = Object.entries(assessments).filter(([, { verdict }]) => verdict !== "accepted");
+  const sentence = ([name, { predicted, surprise, verdict }]) => {
+    const { label, unit } = model.analytes[name];
+    const gap = `${number(Math.abs(surprise), 2)} standard deviations ${surprise > 0 ? "above" : "below"}`;
+    const effect =
+      verdict === "change" ? "The estimate would follow it" : "It would count as an outlier";
+    return `${label} is ${gap} the expected ${number(predicted)} ${unit}. ${effect}.`;
+  };
+  return doubted.length ? doubted.map(sentence) : warnings;
 }
 
 function valueField(name, analyte, posted) {
-  const element = field(analyte, `values.${name}`, { value: posted == null ? "" : labText(posted) });
+  const element = field(analyte, `values.${name}`, {
+    value: posted == null ? "" : labText(posted),
+  });
   const { input, hint } = element;
   input.addEventListener("input", () => {
     const value = parseLabValue(input.value);
     fill(hint, Array.isArray(value) && `${value.length} replicates: ${labText(value)}`);
   });
   element.read = () => {
-    const value = parseLabValue(input.value) ?? refuse(`“${input.value}” is not a number.`, input.name);
+    const value =
+      parseLabValue(input.value) ?? refuse(`“${input.value}” is not a number.`, input.name);
     return [name, posted?.sd == null ? value : { value, sd: posted.sd }];
   };
   return element;
@@ -111,7 +138,12 @@ function trail(model, { versions }) {
       {},
       h("strong", {}, `${verb} ${localTime(recorded_at)}`),
       reason && `: ${reason}`,
-      values && h("p.muted", {}, [`${sample_id ?? "Sample"} of ${localTime(sampled_at)}`, ...stated].join(" · ")),
+      values &&
+        h(
+          "p.muted",
+          {},
+          [`${sample_id ?? "Sample"} of ${localTime(sampled_at)}`, ...stated].join(" · "),
+        ),
     );
   };
   return [h("h3", {}, "Trail"), h("ol.trail", {}, versions.map(line))];

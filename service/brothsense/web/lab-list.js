@@ -3,6 +3,7 @@
 import { button, fill, h, row, table } from "./dom.js";
 import * as format from "./format.js";
 import { openLabForm } from "./lab-form.js";
+import { openImport } from "./lab-import.js";
 
 export function labPanel(context) {
   const { api, model } = context;
@@ -22,16 +23,32 @@ export function labPanel(context) {
       const cycle = { view: "revised", start: before?.time, end: before?.time, names: model.key };
       const after = before && (await api.get("history", cycle).catch(() => null));
       const isLater = before && reply.time_h > before.time_h;
-      fill(effect, heading, isLater ? "It counts from the next cycle." : after && changes(model, before, after));
+      fill(
+        effect,
+        heading,
+        isLater ? "It counts from the next cycle." : after && changes(model, before, after),
+      );
+      // Once the dialog has closed, and the focus has gone back to where it was.
+      setTimeout(() => effect.scrollIntoView({ block: "nearest" }));
     },
   };
   const enter = (which) => openLabForm(context, book, which);
 
   function line(item, which, cells) {
     const key = `${Object.keys(which)[0]}-${item.id}`;
-    const name = button(item.sample_id ?? `#${item.id}`, () => enter(which), ".link", { "data-key": key });
-    const when = h("span.muted", { title: format.localTime(item.sampled_at ?? item.time) }, format.hours(item.time_h));
-    const element = row([name, when, ...(Array.isArray(cells) ? cells : [h("span.muted", {}, cells)])]);
+    const name = button(item.sample_id ?? `#${item.id}`, () => enter(which), ".link", {
+      "data-key": key,
+    });
+    const when = h(
+      "span.muted",
+      { title: format.localTime(item.sampled_at ?? item.time) },
+      format.hours(item.time_h),
+    );
+    const element = row([
+      name,
+      when,
+      ...(Array.isArray(cells) ? cells : [h("span.muted", {}, cells)]),
+    ]);
     if (!Array.isArray(cells)) element.lastChild.colSpan = analytes.length;
     return { element, time: item.time_h };
   }
@@ -48,7 +65,11 @@ export function labPanel(context) {
     samples = events.filter((e) => e.kind !== "bolus" && e.sample_id && !e.withdrawn);
     const lines = [
       ...results.map((result) =>
-        line(result, { result }, result.withdrawn ? "withdrawn" : analytes.map(([name]) => cell(result, name))),
+        line(
+          result,
+          { result },
+          result.withdrawn ? "withdrawn" : analytes.map(([name]) => cell(result, name)),
+        ),
       ),
       ...book.waiting().map((sample) => line(sample, { sample }, "awaiting its result")),
     ];
@@ -56,17 +77,25 @@ export function labPanel(context) {
     const headings = analytes.map(([name, { label, unit }]) =>
       h("span", { title: label }, name, h("br"), unit),
     );
-    fill(list, rows.length ? table(["Sample", "Taken", ...headings], rows, ".numbers") : h("p.muted", {}, "None yet."));
+    fill(
+      list,
+      rows.length
+        ? table(["Sample", "Taken", ...headings], rows, ".numbers")
+        : h("p.muted", {}, "None yet."),
+    );
   }
 
   /** The last sample's id with its number counted up. */
   function nextId() {
     const last = samples.at(-1)?.sample_id ?? "S0";
-    const next = last.replace(/\d+$/, (digits) => String(Number(digits) + 1).padStart(digits.length, "0"));
+    const next = last.replace(/\d+$/, (digits) =>
+      String(Number(digits) + 1).padStart(digits.length, "0"),
+    );
     return book.sample(next) || book.result(next) ? "" : next;
   }
 
-  const head = h("div.row", {}, h("h2", {}, "Lab results"));
+  const upload = button("Import file", () => openImport(context, book), ".small.push");
+  const head = h("div.row", {}, h("h2", {}, "Lab results"), upload);
   const element = h("section.card.stack", { "aria-label": "Lab results" }, head, effect, list);
   return { element, show, enter, nextId };
 }
@@ -74,9 +103,15 @@ export function labPanel(context) {
 function changes(model, before, after) {
   const rows = model.key.flatMap((name) => {
     const { value, lo, hi } = after.values[name];
-    const [old, now] = [before.values[name], { value: value[0], lo: lo[0], hi: hi[0] }].map(format.estimate);
+    const [old, now] = [before.values[name], { value: value[0], lo: lo[0], hi: hi[0] }].map(
+      format.estimate,
+    );
     if (old.value === now.value && old.interval === now.interval) return [];
-    const cells = [old, now].map(({ value, interval }) => [value, h("br"), h("small", {}, interval)]);
+    const cells = [old, now].map(({ value, interval }) => [
+      value,
+      h("br"),
+      h("small", {}, interval),
+    ]);
     return [row([model.quantities[name].label, ...cells])];
   });
   if (!rows.length) return "The present estimate stays as it was.";

@@ -36,8 +36,13 @@ function decode(part) {
 async function showTabs(current) {
   const tab = (label, name) =>
     h("a", { href: `#/${name ?? ""}`, "aria-current": name === current && "page" }, label);
-  const tabs = (await listReactors()).map(({ name }) => tab(name, name));
-  fill(document.getElementById("reactors"), tab("Overview"), tabs);
+  const names = (await listReactors()).map(({ name }) => name);
+  fill(
+    document.getElementById("reactors"),
+    tab("Overview"),
+    names.map((name) => tab(name, name)),
+  );
+  if (!location.hash && names.length === 1) location.replace(`#/${names[0]}`);
 }
 
 addEventListener("hashchange", () => {

@@ -6,6 +6,8 @@ import { badge, fill, h } from "./dom.js";
 import { hours, hoursInto, localTime, plural } from "./format.js";
 import { doubts, isOld, showTitle, statusBadge, tiles } from "./status.js";
 
+const MOST_TILES = 4;
+
 export function showOverview(view, signal) {
   const [grid, models, cards] = [h("div.overview"), new Map(), new Map()];
   fill(view, h("div.stack", {}, h("h1", {}, "Reactors"), grid));
@@ -31,10 +33,14 @@ export function showOverview(view, signal) {
     if (signal.aborted) return;
     showConnection(states !== null);
     if (!states) return;
-    showTitle("Reactors", states.flatMap((state) => state.alarms));
+    showTitle(
+      "Reactors",
+      states.flatMap((state) => state.alarms),
+    );
     for (const state of states) {
       const { name } = state.reactor;
-      if (!cards.has(name)) cards.set(name, grid.appendChild(h("a.card.stack", { href: `#/${name}` })));
+      if (!cards.has(name))
+        cards.set(name, grid.appendChild(h("a.card.stack", { href: `#/${name}` })));
       cards.get(name).classList.toggle("stale", isOld(state.estimate ?? {}));
       fill(cards.get(name), card(state));
     }
@@ -46,7 +52,8 @@ function card({ reactor, model, estimate, alarms }) {
   const { run, signals, connection } = reactor;
   const open = alarms.filter((alarm) => alarm.active || !alarm.acknowledged_at);
   const good = Object.values(signals).filter(({ status }) => status === "ok").length;
-  const health = `${good} of ${plural(Object.keys(signals).length, "signal")} good`;
+  const count = Object.keys(signals).length;
+  const health = count ? `${good} of ${plural(count, "signal")} good` : "no signals yet";
   return [
     h(
       "div.row",
@@ -58,7 +65,7 @@ function card({ reactor, model, estimate, alarms }) {
       run && h("strong.age.push", {}, hours(hoursInto(run, reactor.time))),
     ),
     h("p.muted", {}, [run?.name, `${reactor.model} model`, health].filter(Boolean).join(" · ")),
-    estimate?.values && [tiles(model, estimate), doubts(estimate)],
+    estimate?.values && [tiles(model, estimate, model.key.slice(0, MOST_TILES)), doubts(estimate)],
     estimate?.missing && h("p.banner.warn", {}, estimate.missing),
     open.slice(0, 3).map((a) => h("p.error", {}, `${localTime(a.raised_at)} · ${a.message}`)),
   ];

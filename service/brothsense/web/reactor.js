@@ -37,7 +37,14 @@ export function showReactor(view, name, pinned, signal) {
     leaving.abort();
     leaving = new AbortController();
     const now = () => run.ended_at ?? reactor.time;
-    const context = { name, api, run, model, now, signal: AbortSignal.any([signal, leaving.signal]) };
+    const context = {
+      name,
+      api,
+      run,
+      model,
+      now,
+      signal: AbortSignal.any([signal, leaving.signal]),
+    };
     shown = runView(context, showStatus);
     shown.onReactor(reactor);
     fill(status);
@@ -62,7 +69,7 @@ export function showReactor(view, name, pinned, signal) {
       context?.model.volume && action("Bolus", recordBolus),
       context && action("Export", exportRun),
       isLive && action("End run", endRun),
-      !reactor.run && action("Start run", () => startRun(name), context ? "" : ".primary"),
+      !reactor.run && action("Start run", () => startRun(reactor), context ? "" : ".primary"),
     );
   }
 

@@ -4,7 +4,7 @@ import { badge, h } from "./dom.js";
 import * as format from "./format.js";
 
 const STATUSES = {
-  ok: ["good", "OK"],
+  ok: ["good", "Estimate OK"],
   degraded: ["warn", "Degraded"],
   stale: ["bad", "Stale"],
   failed: ["bad", "Failed"],
@@ -22,7 +22,7 @@ export function doubts(estimate) {
   return h(`p.banner.${isOld(estimate) ? "bad" : "warn"}`, {}, lead, estimate.reasons.join(" · "));
 }
 
-export function tiles(model, estimate) {
+export function tiles(model, estimate, names = model.key) {
   const tile = (name) => {
     const { label, unit } = model.quantities[name];
     const { value, interval } = format.estimate(estimate.values[name]);
@@ -34,7 +34,7 @@ export function tiles(model, estimate) {
       h("span.muted", { title: "95 % interval" }, interval),
     );
   };
-  return h("div.tiles", {}, model.key.map(tile));
+  return h("div.tiles", {}, names.map(tile));
 }
 
 export function showTitle(name, alarms) {

@@ -3,9 +3,14 @@
 import { button, fill, h } from "./dom.js";
 import { hoursInto } from "./format.js";
 
-const SPANS_H = [["All", Infinity], ["24 h", 24], ["6 h", 6]];
+const SPANS_H = [
+  ["All", Infinity],
+  ["24 h", 24],
+  ["6 h", 6],
+];
 
-const key = (style, label, sign) => h("span", {}, h(`i.key.${style}`, { "aria-hidden": "true" }, sign), label);
+const key = (style, label, sign) =>
+  h("span", {}, h(`i.key.${style}`, { "aria-hidden": "true" }, sign), label);
 
 export function toolbar(run, now, onChange) {
   // Either the last `span` hours, moving with the run, or a stretch that stays.
@@ -21,7 +26,11 @@ export function toolbar(run, now, onChange) {
   }
 
   function pan(sign, label, direction) {
-    const move = () => choose(span, range.map((end) => end + (direction * (range[1] - range[0])) / 2));
+    const move = () =>
+      choose(
+        span,
+        range.map((end) => end + (direction * (range[1] - range[0])) / 2),
+      );
     return button(sign, move, ".small", { "aria-label": label, title: label });
   }
 
@@ -30,12 +39,24 @@ export function toolbar(run, now, onChange) {
     "div.row.legend",
     {},
     key("revised", "Estimate, 95 %"),
-    h("label", { title: "What was shown at the time" }, published, h("i.key.published"), "As published"),
+    h(
+      "label",
+      { title: "What was shown at the time" },
+      published,
+      h("i.key.published"),
+      "As published",
+    ),
     key("lab", "Lab", "●"),
     key("outlier", "Outlier", "✕"),
     extras,
   );
-  const zoom = h("div.row.push", { role: "group", "aria-label": "Time shown" }, pan("‹", "Earlier", -1), spans, pan("›", "Later", 1));
+  const zoom = h(
+    "div.row.push",
+    { role: "group", "aria-label": "Time shown" },
+    pan("‹", "Earlier", -1),
+    spans,
+    pan("›", "Later", 1),
+  );
   spans.forEach((b, i) => (b.ariaPressed = String(!i)));
 
   return {

@@ -56,7 +56,13 @@ function labPoints(model, name, results) {
         const value = `${pointText(point)} ${model.analytes[analyte].unit}${isOutlier ? ", outlier" : ""}`;
         const label = [`${result.sample_id ?? "Lab"}: ${value}`, localTime(result.sampled_at)];
         const error = point.side ? 0 : Z_95 * point.sd;
-        return { ...point, x: result.time_h, error, isOutlier, text: label.map(plain).join("<br>") };
+        return {
+          ...point,
+          x: result.time_h,
+          error,
+          isOutlier,
+          text: label.map(plain).join("<br>"),
+        };
       }),
   );
 }
@@ -98,7 +104,11 @@ function eventTrace(model, events) {
     y: events.map(() => 0.02),
     text: events.map((event) => plain(`${describeEvent(model, event)}, at ${hours(event.time_h)}`)),
     hoverinfo: "text",
-    marker: { symbol: events.map(({ kind }) => EVENT_SYMBOLS[kind]), color: colour("muted"), size: 7 },
+    marker: {
+      symbol: events.map(({ kind }) => EVENT_SYMBOLS[kind]),
+      color: colour("muted"),
+      size: 7,
+    },
   };
 }
 
@@ -107,29 +117,45 @@ function upright(x) {
   return { type: "line", layer: "below", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: style };
 }
 
+/** A forecast may be a few cycles old; the estimate takes the place of its start. */
+function beyond(forecast, name, now) {
+  const first = forecast.time_h.findLastIndex((time) => time <= now);
+  const { value, lo, hi } = forecast.values[name];
+  const rest = (column) => column.slice(Math.max(first, 0));
+  return [rest(forecast.time_h), { value: rest(value), lo: rest(lo), hi: rest(hi) }];
+}
+
 export function quantityFigure(model, name, data, range) {
   const { revised, published, forecast, truth, results, events } = data;
-  const [past, then, ahead, real] = [revised, published, forecast, truth].map((d) => d?.values[name]);
+  const [past, then, real] = [revised, published, truth].map((source) => source?.values[name]);
+  const ahead = forecast && beyond(forecast, name, revised.time_h.at(-1));
   const curves = [
     then && line("Published", published.time_h, then.value, "muted", { width: 1.5, dash: "dot" }),
     real && line("Truth", real.time_h, real.value, "truth", { width: 1.2 }),
     past && withBand("Estimate", revised.time_h, past, ["accent", "band"], { width: 2.2 }),
-    ahead && withBand("Forecast", forecast.time_h, ahead, ["ahead", "ahead-band"], { width: 2, dash: "5px,3px" }),
+    ahead && withBand("Forecast", ...ahead, ["ahead", "ahead-band"], { width: 2, dash: "5px,3px" }),
   ]
     .flat()
     .filter(Boolean);
   const points = labPoints(model, name, results).filter(({ x }) => x >= range[0] && x <= range[1]);
   const trusted = points.filter((p) => !p.isOutlier);
-  const bars = trusted.map(({ x, value, error }) => ({ x: [x, x], y: [value - error, value + error] }));
+  const bars = trusted.map(({ x, value, error }) => ({
+    x: [x, x],
+    y: [value - error, value + error],
+  }));
   const yRange = heightOf([...curves, ...bars], range);
   const marks = events.filter(({ kind }) => kind !== "sample").map((event) => event.time_h);
-  const shapes = [...marks, ...(ahead ? [forecast.time_h[0]] : [])].map(upright);
+  const shapes = [...marks, ...(ahead ? [ahead[0][0]] : [])].map(upright);
   for (const { quantity, limit } of forecast?.thresholds ?? []) {
     const style = { color: colour("ahead"), width: 1, dash: "dashdot" };
     const level = { type: "line", xref: "paper", x0: 0, x1: 1, y0: limit, y1: limit, line: style };
     if (quantity === name) shapes.push(level);
   }
-  return { traces: [...curves, labTrace(points, yRange), eventTrace(model, events)], shapes, yRange };
+  return {
+    traces: [...curves, labTrace(points, yRange), eventTrace(model, events)],
+    shapes,
+    yRange,
+  };
 }
 
 export function signalFigure({ time_h, value } = { time_h: [], value: [] }, range) {

@@ -22,7 +22,7 @@ class AlarmReply(BaseModel):
     run: str
     kind: AlarmKind
     subject: str
-    message: str = Field(description="As things stood when it was raised")
+    message: str = Field(description="Kept up to date while it is active")
     active: bool
     raised_at: Instant
     cleared_at: Instant | None

@@ -26,7 +26,7 @@ from brothsense.runtime.logbook import EventBook, Filed, LabBook
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
 from brothsense.store.entries import Item
-from brothsense.store.journal import lab_result
+from brothsense.store.journal import lab_values
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 
@@ -200,7 +200,7 @@ def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultRepl
         **dict(judge(run, own)),
         points={
             name: Point(value=v.mean, sd=v.standard_error(lab[name].sd), side=v.side)
-            for name, v in lab_result(item).values.items()
+            for name, v in lab_values(item.content).items()
         },
         versions=[
             VersionReply(
@@ -216,12 +216,4 @@ def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultRepl
 
 
 def _as_posted(content: dict[str, Any]) -> dict[str, Any]:
-    """Each value in the shortest form that means the same when posted again."""
-    values = {}
-    for analyte, stored in content["values"].items():
-        replicates = stored["replicates"]
-        value = replicates if len(replicates) > 1 else replicates[0]
-        if stored["side"]:
-            value = f"{'<' if stored['side'] < 0 else '>'}{value}"
-        values[analyte] = value if stored["sd"] is None else {"value": value, "sd": stored["sd"]}
-    return values
+    return {analyte: value.as_posted() for analyte, value in lab_values(content).items()}
