@@ -78,13 +78,14 @@ def settle(model: Model, signals: Mapping[str, SignalSettings], *tunings: Tuning
         choices = merge(choices, layer.choices())
     tuning = Tuning(**choices)
     estimator = tuning.estimator or model.spec.estimator
-    for name, options in tuning.options.items():
+    for name, given in tuning.options.items():
         if name not in METHODS:
             raise InputError(unknown("estimator", name, METHODS), "options")
-        check_options(name, options)
+        check_options(name, given)
     cycle_ms = units.milliseconds(tuning.cycle or model.spec.cycle)
     if cycle_ms < _SHORTEST_CYCLE_MS:
         raise InputError(f"must be at least {_SHORTEST_CYCLE_MS} ms", "cycle")
+    options = check_options(estimator, tuning.options.get(estimator, {}))
     changes = merge(_underlay(model, tuning.parameter_set), tuning.as_tables())
     adapt = tuning.adapt if METHODS[estimator].adapts else tuning.adapt or []
     settings = RunSettings(
@@ -92,7 +93,7 @@ def settle(model: Model, signals: Mapping[str, SignalSettings], *tunings: Tuning
         model_source=model.source,
         overrides=Overrides(**merge(changes, _adaptation(model, adapt))),
         estimator=estimator,
-        options=check_options(estimator, tuning.options.get(estimator, {})).model_dump(),
+        options=options.model_dump(),
         cycle_ms=cycle_ms,
         seed=tuning.seed or 0,
         signals={name: signal.frozen() for name, signal in signals.items()},
