@@ -30,9 +30,12 @@ def run_until_stopped(main: Coroutine[object, object, None]) -> None:
             signal.signal(number, signal.SIG_DFL)
             loop.call_soon_threadsafe(task.cancel)
 
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, stop)
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
+        before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            with contextlib.suppress(asyncio.CancelledError):
+                await task
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
 
     asyncio.run(supervise())
