@@ -16,6 +16,7 @@ from brothsense_sim.player import Player
 from brothsense_sim.recording import LabSample, Recording, Tag
 
 DEFAULT_SPEED = 300.0
+_TIMES = ("time_h", "reported_h")
 _NO_VALUE = ("", "nan", "na", "n/a", "null")
 
 
@@ -50,6 +51,7 @@ def read_run_folder(folder: Path) -> Recording:
     online = {
         name: np.array([_number(place, row[name]) for place, row in rows])[order]
         for name in rows[0][1]
+        if not all(_is_remark(row[name]) for _, row in rows)
     }
     tags = {name: Tag(name, "", f"Column of {path.name}", data) for name, data in online.items()}
     lab = folder / "lab.csv"
@@ -74,20 +76,22 @@ def _samples(path: Path, zero: datetime | None) -> Iterator[LabSample]:
 
 def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
     """Each with its place in the file, for messages."""
-    reader, names = csv.reader(io.StringIO(_text(path))), None
+    text = _text(path)
+    separator = max(",;\t", key=text.strip().partition("\n")[0].count)
+    reader, names = csv.reader(io.StringIO(text), delimiter=separator), None
     try:
         for cells in reader:
             place, cells = f"{path}, line {reader.line_num}", [cell.strip() for cell in cells]
             if not any(cells):
                 continue
             if names is None:
-                names = cells
-                if len(set(names)) < len(names) or not all(names):
+                names = [cell.lower() if cell.lower() in _TIMES else cell for cell in cells]
+                if any(names.count(name) > 1 for name in names if name):
                     raise PlantError(f"{place}: every column needs a name of its own")
             elif len(cells) != len(names):
                 raise PlantError(f"{place}: has {len(cells)} cells for {len(names)} columns")
             else:
-                yield place, dict(zip(names, cells, strict=True))
+                yield place, {name: cell for name, cell in zip(names, cells, strict=True) if name}
     except csv.Error as error:
         raise PlantError(f"{path}: {error}") from None
 
@@ -119,10 +123,10 @@ def _pop_hours(place: str, row: dict[str, str], zero: datetime | None) -> float:
 
 def _stamp(place: str, row: dict[str, str]) -> datetime:
     try:
-        moment = datetime.fromisoformat(next(iter(row.values())))
+        moment = datetime.fromisoformat(next(iter(row.values()), ""))
     except ValueError:
         raise PlantError(
-            f"{place}: needs commas between cells, and a column time_h or ISO times in the first"
+            f"{place}: needs a column time_h, or ISO times in the first column"
         ) from None
     return moment.astimezone(UTC)
 
@@ -132,3 +136,7 @@ def _number(place: str, cell: str) -> float:
         return math.nan if cell.lower() in _NO_VALUE else float(cell)
     except ValueError:
         raise PlantError(f"{place}: {cell[:40]!r} is not a number") from None
+
+
+def _is_remark(cell: str) -> bool:
+    return cell.lower() in _NO_VALUE or cell[0].isalpha()

@@ -132,13 +132,20 @@ def test_status_codes_types_and_stamps_are_honoured(tmp_path, plant):
         assert "1 points, not 2" in state(api)["spectra"]["NIR"]["reason"]
 
 
-def test_bursts_and_long_histories_arrive_whole_and_once(tmp_path, plant, relay):
+@pytest.mark.parametrize("tag", ["continued", "cut at a page"])
+def test_bursts_and_long_histories_arrive_whole_and_once(tmp_path, plant, relay, monkeypatch, tag):
+    async def read_page(*arguments, read=plant.history.read_node_history):
+        page, onward = await read(*arguments)
+        return page, onward if tag == "continued" else None
+
+    monkeypatch.setattr(plant.history, "read_node_history", read_page)
+
     def send(steps):
         for k in steps:
-            plant.set("e.CER", float(k), time=ZERO + k * 10)
+            plant.set(tag, float(k), time=ZERO + k * 10)
 
     send([0])
-    with following(tmp_path, relay.url, {"CER": "e.CER"}, clock="source", cycle="1 min") as api:
+    with following(tmp_path, relay.url, {"CER": tag}, clock="source", cycle="1 min") as api:
         start(api, started_at=START)
         send(range(1, 1200))
         wait_for(lambda: signal(api, "CER")["value"] == 1199)

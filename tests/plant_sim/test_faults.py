@@ -60,9 +60,16 @@ def test_time_stamps_count_from_the_first_and_empty_cells_are_not_played(folder)
 
 
 @pytest.mark.parametrize(
-    "text", ["time_h,a\n0,x\n", "time_h,a\n0\n", "time_h;a\n0;1\n", "time_h,a\n,1"]
+    "text", ["time_h,a\n0,1x\n", "time_h,a\n0\n", "time_h;a\n0;1,5\n", "time_h,a\n,1"]
 )
 def test_a_table_that_cannot_be_played_is_refused_with_its_line(folder, text):
     (folder / "online.csv").write_text(text)
     with pytest.raises(PlantError, match=r"online\.csv, line 2"):
         read_run_folder(folder)
+
+
+def test_a_spreadsheets_table_is_played_without_its_remarks(folder):
+    (folder / "online.csv").write_text("Time_h;a;note;\n0;1.5;checked;\n1;2;;\n")
+    assert {name: tag.values.tolist() for name, tag in read_run_folder(folder).tags.items()} == {
+        "a": [1.5, 2]
+    }
