@@ -68,7 +68,7 @@ class Watch:
 
     def _signals(self, run: Run, now: int) -> Iterator[Finding]:
         reactor, problems = self._reactor, {}
-        if reactor.setup.config.nodes and reactor.intake.problem:
+        if reactor.setup.config.tags and reactor.intake.problem:
             problems["connection"] = f"No connection to the plant: {reactor.intake.problem}"
         else:
             for name, signal in signal_health(reactor).items():
