@@ -3,7 +3,7 @@
 import pytest
 
 from brothsense import load_model
-from brothsense.analysis.studies import STUDIES, bogaerts
+from brothsense.analysis.studies import STUDIES, experiments
 from brothsense.analysis.studies.fernandes import CULTURES
 from brothsense.analysis.studies.findings import Conditions
 from brothsense_sim import SCENARIOS, simulate
@@ -65,7 +65,7 @@ def test_the_hybrid_filter_tracks_unseen_runs():
 
 @pytest.mark.parametrize(("values", "expected"), [(None, 4840), ("modified", 2150)])
 def test_the_observability_measure_matches_the_reference(values, expected):
-    found = bogaerts.f_obs(load_model("two-substrate"), parameter_set=values)
+    found = experiments.f_obs(load_model("two-substrate"), parameter_set=values)
     assert found == pytest.approx(expected, rel=0.005)
 
 
@@ -73,8 +73,18 @@ def test_the_observability_measure_matches_the_reference(values, expected):
 def test_both_observers_find_the_biomass_with_both_tables():
     found = run("bogaerts")
     errors = [error for what, error in found.items() if "RMSE of X" in what]
-    assert len(errors) == 4
+    assert len(errors) == 8
     assert max(errors) < 2  # the error of the start value
+    assert found["F_obs, weight 0 over weight 0.1"] >= 1.5
+    assert 14 < found["weight 0.1: K_i_g, mM"] < 50
+
+
+def test_the_weight_trades_likelihood_for_observability():
+    fit, found = experiments.identify(load_model("two-substrate"), [0], [0.01, 0.1, 1])
+    _, f_ml, f_obs, _ = zip(*found.values(), strict=True)
+    assert (list(f_ml), list(f_obs)) == (sorted(f_ml), sorted(f_obs, reverse=True))
+    assert found[0].f_obs / found[0.1].f_obs >= 1.5
+    assert 14 < fit.changes(found[0.1].coordinates)["parameters"]["K_i_g"]["value"] < 50
 
 
 def test_the_command_writes_the_papers_figures_beside_ours(tmp_path):
@@ -85,4 +95,5 @@ def test_the_command_writes_the_papers_figures_beside_ours(tmp_path):
     assert "<td>F_obs, table 1 over table 3</td><td>2.6</td><td>2.25</td>" in page
     assert "Not reproduced: table 3 cuts that error of ekf" in page
     assert 'id="figure-' in page
+    assert "weight of F_obs" in page
     assert "did you mean 'kager'" in brothsense_command("reproduce", "kagr", "--out", out).err

@@ -5,15 +5,15 @@ from typing import Annotated
 
 import typer
 
+from brothsense.cli import options
+
 
 def train(
     run: Annotated[list[Path], typer.Option(help="Two run folders or more.")],
     out: Annotated[Path, typer.Option(help="The model file to write; JSON files go beside it.")],
-    model: Annotated[str | None, typer.Option(help="A catalogue name or a model file.")] = None,
-    config: Annotated[
-        Path | None, typer.Option(help="A configuration, in place of --model.")
-    ] = None,
-    reactor: Annotated[str | None, typer.Option(help="Which one, if it has several.")] = None,
+    model: options.ModelName = None,
+    config: options.ConfigFile = None,
+    reactor: options.ReactorName = None,
     channel: Annotated[
         list[str] | None,
         typer.Option(help="Online channels to learn. By default, those that have a regression."),
@@ -25,22 +25,12 @@ def train(
     """Learn online channels from past runs, as support vector regressions on the states."""
     from brothsense.analysis.training import channels_to_train, train_channel
     from brothsense.cli import display
-    from brothsense.engine.settings import Tuning
-    from brothsense.files.output import check_output, write_output
+    from brothsense.cli.workbench import Workbench
+    from brothsense.files.output import write_output
     from brothsense.models.writing import with_regressions
-    from brothsense.runtime.replay import choose_files, choose_source, load_past_run
 
-    source = choose_source(model, config, reactor)
-    original = source[0].model
-    folders = {folder.resolve(): folder for folder in run}.values()
-    files = {str(folder): choose_files(folder, [], []) for folder in folders}
-    read = [path for own in files.values() for path in (*own.online, *own.lab, *own.events)]
-    check_output(out, [*read, Path(original.source), Path(config or "")])
-    runs = {}
-    for name, own in files.items():
-        past = load_past_run(*source, own, Tuning())
-        display.notes(past.notes)
-        runs[name] = past.settings, past.recording
+    bench = Workbench((model, config, reactor), run, assignments=None, report=None, out=out)
+    original, runs = bench.model, {own.name: (own.settings(), own.recording) for own in bench.runs}
     trained = {
         name: train_channel(runs, name, feature or [])
         for name in channel or channels_to_train(runs)

@@ -1,0 +1,1 @@
+"""Parameter values from past runs, by maximum likelihood."""

@@ -1,0 +1,1 @@
+"""What a set of sensors can tell of a model's states and adapted parameters."""

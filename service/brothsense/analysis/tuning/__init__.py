@@ -1,0 +1,1 @@
+"""Noise levels from past runs, by how well the filter foretells lab values."""

@@ -1,0 +1,1 @@
+"""How well a model does on runs that it has not seen."""

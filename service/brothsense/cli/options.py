@@ -1,0 +1,41 @@
+"""Options that the commands on past runs have in common."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from brothsense.errors import InputError
+
+ModelName = Annotated[str | None, typer.Option(help="A catalogue name or a model file.")]
+ConfigFile = Annotated[Path | None, typer.Option(help="A configuration, in place of --model.")]
+ReactorName = Annotated[str | None, typer.Option(help="Which one, if it has several.")]
+RunFolders = Annotated[list[Path], typer.Option(help="Run folders.")]
+ModelOut = Annotated[Path, typer.Option(help="The model file to write.")]
+ReportFile = Annotated[Path | None, typer.Option(help="An HTML file to write, with charts.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", help="Such as initial.X=1.3 or online.CER.sd=5%.")
+]
+Hidden = Annotated[
+    list[str] | None,
+    typer.Option(help="The states that F_obs is about. By default all that no sensor reads."),
+]
+Starts = Annotated[int, typer.Option(min=1, max=1000, help="How many points a fit starts from.")]
+
+
+def names(given: Iterable[str] | None) -> list[str]:
+    """From `a,b` and from `a b` alike."""
+    parts = (part.strip() for text in given or () for part in text.split(","))
+    return list(dict.fromkeys(filter(None, parts)))
+
+
+def assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{text!r} is not of the form initial.X=1.3", "--set")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()

@@ -1,0 +1,51 @@
+"""The tutorial's commands as printed, but on free ports and with the plant sped up."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+
+from brothsense import load_model
+from tests.support.cli import brothsense_command
+from tests.support.processes import PATIENCE_S, free_port, running, wait_for
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def test_the_tutorial_leads_from_files_to_a_running_sensor(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(DOCS / "examples" / "tutorial", tmp_path / "tutorial"))
+    ports = {"8000": str(free_port()), "4840": str(free_port())}
+
+    def on_free_ports(path):
+        return re.sub("|".join(ports), lambda port: ports[port[0]], path.read_text("utf-8"))
+
+    Path("plant.toml").write_text(on_free_ports(Path("plant.toml")), "utf-8")
+    blocks = re.findall(r"```sh\n(.*?)```", on_free_ports(DOCS / "tutorial.md"), re.DOTALL)
+    *offline, serve, plant, (_, url) = map(shlex.split, blocks)
+    said = {}
+    for _, name, *arguments in offline:
+        code, said[name], errors = brothsense_command(name, *arguments)
+        assert code == 0, errors
+    assert re.search(r"X +observable", said["observe"])
+    assert re.search(r"adding.*\n.*\n +lab\.S", said["observe"])
+    assert "not determined" not in said["fit"]
+    values = {name: p.value for name, p in load_model("tuned.toml").spec.parameters.items()}
+    assert 0.38 < values["mu_max"] < 0.46
+    assert 0.44 < values["Yxs"] < 0.46
+    assert "does worse" not in said["validate"]
+    assert "too narrow" not in said["validate"]
+
+    def estimate():
+        return httpx.get(url, trust_env=False, timeout=PATIENCE_S).json()
+
+    with running(*serve):
+        wait_for(estimate)
+        with running(*plant[2:], "--speed", 10_000) as playing:
+            assert playing.wait(PATIENCE_S) == 0
+        wait_for(lambda: estimate()["time_h"] > 9.9)
+        biomass = estimate()["values"]["X"]["value"]
+    assert biomass == pytest.approx(pd.read_csv("runs/B4/lab.csv").X.iloc[-1], rel=0.1)

@@ -1,0 +1,34 @@
+"""Real yeast runs, each scored with a model that was fitted and tuned on the other two."""
+
+import pytest
+
+from brothsense.analysis.fitting.search import FitOptions
+from brothsense.analysis.validation.folds import HELD, OPEN_LOOP, validate
+from brothsense.cli.workbench import Workbench
+from tests.validation.scoring import LEAST_COVERAGE, show
+
+pytestmark = pytest.mark.validation
+# The catalogue's values were fitted to these runs, so the folds start from others.
+TEXTBOOK = {"q_glc_max": 1.7, "q_o2_max": 5.3, "Y_ox": 0.53, "Y_red": 0.05, "Y_etoh": 0.72}
+NO_CORRECTIONS = {"gas_recovery": 1.0, "o2_reserve": 0.0, "Y_late": 0.0}
+
+
+def test_the_filter_beats_the_model_alone_on_runs_left_out(reference_runs):
+    start = TEXTBOOK | NO_CORRECTIONS
+    folders = reference_runs("yeast", ["F4", "F6", "F7"])
+    assignments = [f"parameters.{name}={value}" for name, value in start.items()]
+    runs = Workbench(("yeast", None, None), folders, assignments, report=None).runs
+    fitting = FitOptions([*start, "start_lag", "analyser_lag"])
+    found = validate(runs, ["ukf", "ekf", "pf"], fitting, tuning=True)
+    rows = {
+        method: {
+            f"{analyte} {figure}": getattr(found.result(method, analyte), figure)
+            for figure in ("rmse", "coverage")
+            for analyte in ("X", "Glc", "EtOH")
+        }
+        for method in ("ukf", "ekf", "pf", OPEN_LOOP, HELD)
+    }
+    show("Yeast, fitted and tuned on two runs and scored on the third", rows)
+    for method in ("ukf", "ekf", "pf"):
+        assert rows[method]["X rmse"] < min(rows[OPEN_LOOP]["X rmse"], rows[HELD]["X rmse"])
+    assert min(v for what, v in rows["ukf"].items() if "coverage" in what) >= LEAST_COVERAGE
