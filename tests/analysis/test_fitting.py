@@ -6,9 +6,9 @@ import pytest
 
 from brothsense.analysis.fitting.search import FitOptions, fit
 from brothsense.engine.events import Event
-from brothsense.errors import InputError
+from brothsense.errors import EstimationError, InputError
 from tests.support.batches import TRUTH, as_run, batch
-from tests.support.models import MONOD
+from tests.support.models import MONOD, WALK
 from tests.support.runs import ms
 
 FREE = tuple(TRUTH)
@@ -136,6 +136,16 @@ def test_an_unknown_feed_is_held_and_noted():
     found, result = fitted([(online, lab)])
     assert "F_feed is unknown for 1.08 h" in result.problem.parts[0].trajectory.notes[0]
     assert found["Yxs"].value == pytest.approx(0.45, rel=0.01)
+
+
+def test_starts_that_grow_without_limit_are_passed_over():
+    text = WALK.replace('x = "0"', 'x = "k * x"') + "[parameters]\nk = 1"
+    hours = np.arange(0.0, 101, 10)
+    tables = pd.DataFrame({"time_h": hours}), pd.DataFrame({"time_h": hours, "x": 10 * 1.1**hours})
+    with pytest.raises(EstimationError, match="no finite values from any start"):
+        fitted([tables], ["k"], text=text)
+    found, _ = fitted([tables], ["k"], starts=4, text=text, parameters={"k": 0.4}, lab={"x": "1%"})
+    assert found["k"].value == pytest.approx(np.log(1.1), rel=1e-3)
 
 
 @pytest.mark.parametrize(

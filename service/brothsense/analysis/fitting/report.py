@@ -16,6 +16,7 @@ from brothsense.reports.panels import line, marks, panels, titled
 
 _CONFOUNDED = 0.9
 _POOR_FIT = 2.0
+_UNMOVED = 1e-3
 
 
 def describe(fit: Fit, document: Document) -> None:
@@ -38,23 +39,9 @@ def describe(fit: Fit, document: Document) -> None:
     document.table(
         ["channel", "values", "outliers", "scatter / stated noise", "counts for"], _channels(fit)
     )
-    own = {
-        part.trajectory.run.name: {
-            unknown.name: unknown.value(fit.coordinates[column])
-            for unknown, column in list(zip(*part[1:], strict=True))[len(fit.estimates) :]
-        }
-        for part in fit.problem.parts
-    }
-    seen = [
-        name
-        for name in fit.problem.parts[0].trajectory.names
-        if any(name in values for values in own.values())
-    ]
-    if seen:
+    if rows := list(_start_values(fit)):
         document.heading("Each run's own start values, which are not written to the model")
-        document.table(
-            ["", *own], [(name, *(v.get(name, "") for v in own.values())) for name in seen]
-        )
+        document.table(["", *(part.trajectory.run.name for part in fit.problem.parts)], rows)
 
 
 def draw(fit: Fit, document: Document) -> None:
@@ -165,3 +152,21 @@ def _channels(fit: Fit) -> Iterator[tuple[object, ...]]:
                 f"{scale:.2f}" if scale > 1 else "within it",
                 f"{100 / (scale**2 * redundancy):.3g} %",
             )
+
+
+def _start_values(fit: Fit) -> Iterator[tuple[object, ...]]:
+    """Those that the fit moved in any run."""
+    parts, n = fit.problem.parts, len(fit.estimates)
+    moved = [
+        {
+            own.name: own.value(coordinate)
+            for own, coordinate in zip(
+                part.unknowns[n:], fit.coordinates[part.columns[n:]], strict=True
+            )
+            if abs(coordinate) > _UNMOVED
+        }
+        for part in parts
+    ]
+    for name in parts[0].trajectory.names:
+        if any(name in values for values in moved):
+            yield name, *(values.get(name, "as given") for values in moved)

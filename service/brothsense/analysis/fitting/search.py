@@ -11,6 +11,7 @@ from brothsense.analysis.fitting.intervals import Estimate, estimates
 from brothsense.analysis.fitting.problem import Problem
 from brothsense.analysis.past import Changes, Progress, Run, unwatched
 from brothsense.arrays import Floats
+from brothsense.engine.lab import LARGEST_VALUE
 from brothsense.errors import EstimationError
 
 _START_SPREAD = 1.4  # other starts are up to this far away: a factor of four
@@ -58,7 +59,7 @@ def fit(runs: Sequence[Run], options: FitOptions, progress: Progress = unwatched
     problem = Problem(runs, free, options.exact_start, options.robust)
     optima = []
     for done, start in enumerate(_starts(problem, options), 1):
-        if np.isfinite(np.concatenate(problem.predictions(start))).all():
+        if (np.abs(np.concatenate(problem.predictions(start))) < LARGEST_VALUE).all():
             optima.append(_descend(problem, start))
         progress(done / (options.starts + 1))
     if not optima:
