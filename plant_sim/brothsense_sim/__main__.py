@@ -18,6 +18,7 @@ from brothsense_sim import (
     simulate,
     write_run_folder,
 )
+from brothsense_sim.credentials import signed_in
 from brothsense_sim.player import Player
 
 log = logging.getLogger("brothsense_sim")
@@ -44,6 +45,17 @@ def main(
     service: Annotated[
         str | None,
         typer.Option(metavar="URL", help="Start a run at this service and post lab results to it."),
+    ] = None,
+    token_file: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="BROTHSENSE_TOKEN_FILE",
+            help="Holds an operator's token for the service; or set BROTHSENSE_TOKEN.",
+        ),
+    ] = None,
+    ca_file: Annotated[
+        Path | None,
+        typer.Option(envvar="BROTHSENSE_CA_FILE", help="Trust this certificate for https."),
     ] = None,
     folder: Annotated[
         Path | None, typer.Option(help="Write the run to this folder instead of serving it.")
@@ -73,7 +85,8 @@ def main(
                 if scenario not in SCENARIOS and Path(scenario).is_dir()
                 else Plant(scenario, speed=speed, seed=seed, **options)
             )
-            asyncio.run(_serve_until_stopped(plant, start_runs=service is not None))
+            with signed_in(token_file, ca_file):
+                asyncio.run(_serve_until_stopped(plant, start_runs=service is not None))
         elif service is not None or reactor or fault:
             raise PlantError(
                 "--folder writes one run to files: leave out --service and --reactor, "

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import httpx
 
+from brothsense_sim.credentials import client_options
 from brothsense_sim.errors import PlantError
 
 log = logging.getLogger(__name__)
@@ -34,7 +35,9 @@ def parse_service_url(text: str) -> httpx.URL:
 
 def connect(url: httpx.URL) -> httpx.AsyncClient:
     # A proxy from the environment would look for a loopback address on its own machine.
-    return httpx.AsyncClient(base_url=url, timeout=TIMEOUT_S, trust_env=not _is_loopback(url.host))
+    return httpx.AsyncClient(
+        base_url=url, timeout=TIMEOUT_S, trust_env=not _is_loopback(url.host), **client_options()
+    )
 
 
 async def post(

@@ -6,13 +6,16 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from brothsense.api import page, probes, problems, routes
+from brothsense.api import access, page, probes, problems, routes
 from brothsense.api.routes.traces import Truth
 from brothsense.discovery import modules_of
+from brothsense.runtime.keyring import Keyring
 from brothsense.runtime.service import Service
 
 
-def create_app(service: Service, truth: Truth | None = None) -> FastAPI:
+def create_app(
+    service: Service, keyring: Keyring, on_loopback: bool, truth: Truth | None = None
+) -> FastAPI:
     app = FastAPIOffline(
         title="brothsense",
         version=version("brothsense"),
@@ -23,6 +26,7 @@ def create_app(service: Service, truth: Truth | None = None) -> FastAPI:
     app.state.closing = asyncio.Event()  # ends the streams, which would hold up a shutdown
     page.install(app)
     problems.install(app)
+    access.install(app, keyring, on_loopback)
     app.include_router(probes.router)
     for module in modules_of(routes).values():
         app.include_router(module.router, prefix="/api/v1", responses=problems.RESPONSES)

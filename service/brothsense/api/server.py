@@ -1,9 +1,10 @@
 """Serving the application over HTTP."""
 
 import asyncio
+import ipaddress
 import socket
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, contextmanager
 
 import uvicorn
 
@@ -13,7 +14,14 @@ from brothsense.config.loading import Config
 from brothsense.errors import InputError
 from brothsense.runtime.alarms import watching_alarms
 from brothsense.runtime.folders import watching_folders
+from brothsense.runtime.keyring import Keyring
 from brothsense.runtime.service import Service
+from brothsense.store.tokens import TokenTable
+
+_NEEDS_TOKENS = (
+    "other computers could reach this address, and there is no token. Make one with "
+    "`brothsense token create CONFIG NAME --role operator`, or listen on 127.0.0.1"
+)
 
 
 class _Server(uvicorn.Server):
@@ -41,14 +49,26 @@ async def serving(
     config: Config, listener: socket.socket, truth: Truth | None = None
 ) -> AsyncIterator[Service]:
     """Run the service and answer on `listener` for as long as the block lasts."""
+    on_loopback = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
     service = await asyncio.to_thread(Service, config)
-    async with service.running(), watching_folders(service), watching_alarms(service):
-        app = create_app(service, truth)
+    async with AsyncExitStack() as stack:
+        with ExitStack() as unless_started:
+            unless_started.callback(service.database.close)
+            keyring = await asyncio.to_thread(Keyring, TokenTable(service.database))
+            if not on_loopback and not keyring.in_force:
+                raise InputError(_NEEDS_TOKENS, "service.listen")
+            unless_started.pop_all()
+        for part in (service.running(), watching_folders(service), watching_alarms(service)):
+            await stack.enter_async_context(part)
+        await asyncio.to_thread(keyring.refresh)  # compiling may have taken a while
+        stack.enter_context(keyring.kept_fresh())
+        app = create_app(service, keyring, on_loopback, truth)
         options = uvicorn.Config(
             app,
             log_config=None,
             access_log=False,
             lifespan="off",
+            ws="none",
             timeout_graceful_shutdown=10,
         )
         server = _Server(options)

@@ -9,11 +9,14 @@ from typing import Any, Literal
 from sqlalchemy import Connection, insert, select
 
 from brothsense import times
+from brothsense.store import audit
+from brothsense.store.access_tables import audit as trail
 from brothsense.store.database import Database
 from brothsense.store.runs import reserve_sequence
 from brothsense.store.tables import entries
 
 Kind = Literal["lab", "event"]
+_NOUNS = {"lab": "lab_result", "event": "event"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Version:
     content: dict[str, Any] | None  # None withdraws; otherwise it has a "time" in the run
     known_at: int
     reason: str | None
+    who: str | None = None  # unknown for entries older than the audit trail
 
 
 @dataclass(frozen=True)
@@ -47,14 +51,16 @@ class EntryWriter:
         self._connection, self._run_id, self._kind = connection, run_id, kind
 
     def items(self) -> dict[int, Item]:
-        query = select(entries).where(
-            entries.c.run_id == self._run_id, entries.c.kind == self._kind
+        query = (
+            select(entries, trail.c.who)
+            .outerjoin(trail, trail.c.entry_id == entries.c.id)
+            .where(entries.c.run_id == self._run_id, entries.c.kind == self._kind)
         )
         items: dict[int, Item] = {}
         for row in self._connection.execute(query.order_by(entries.c.sequence)):
             item = items.setdefault(row.amends or row.id, Item(row.id))
             item.versions.append(
-                Version(row.content and json.loads(row.content), row.known_at, row.reason)
+                Version(row.content and json.loads(row.content), row.known_at, row.reason, row.who)
             )
         return items
 
@@ -74,7 +80,18 @@ class EntryWriter:
             content=content and json.dumps(content, allow_nan=False),
         )
         entry_id = int(self._connection.execute(statement.returning(entries.c.id)).scalar_one())
-        return amends.id if amends else entry_id
+        item_id = amends.id if amends else entry_id
+        change = "recorded" if not amends else "corrected" if content else "withdrawn"
+        audit.record(
+            self._connection,
+            f"{_NOUNS[self._kind]}.{change}",
+            run_id=self._run_id,
+            entry_id=entry_id,
+            subject=(content or (amends.content if amends else {})).get("sample_id"),
+            reason=reason,
+            details={"id": item_id},
+        )
+        return item_id
 
 
 class EntryLog:

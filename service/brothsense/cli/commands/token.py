@@ -1,0 +1,90 @@
+"""`brothsense token`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+token = typer.Typer(
+    help="Who may use the service. Changes take effect while it runs.", no_args_is_help=True
+)
+
+ConfigPath = Annotated[Path, typer.Argument(help="The configuration file.")]
+Name = Annotated[str, typer.Argument(help="Whose it is; the audit trail shows this name.")]
+Why = Annotated[str | None, typer.Option(help="For the audit trail.")]
+
+
+class Role(StrEnum):
+    viewer = "viewer"
+    operator = "operator"
+
+
+@token.command()
+def create(
+    config: ConfigPath,
+    name: Name,
+    role: Annotated[Role, typer.Option(help="A viewer reads; an operator also writes.")] = (
+        Role.viewer
+    ),
+    out: Annotated[
+        Path | None, typer.Option(help="Write it to this file, for its owner's eyes only.")
+    ] = None,
+    once: Annotated[
+        bool, typer.Option("--once", help="Do nothing if a token has ever had this name.")
+    ] = False,
+    reason: Why = None,
+) -> None:
+    """Make a token and print it. It cannot be shown again."""
+    from functools import partial
+
+    from brothsense.cli import tokens
+    from brothsense.errors import ConflictError
+
+    with tokens.table_of(config) as table:
+        try:
+            if once and any(token.name == name for token in table.all()):
+                raise ConflictError
+            hand_over = partial(tokens.write_secret, out) if out else None
+            secret = table.create(name, role.value, reason, hand_over)
+        except ConflictError:
+            if not once:
+                raise
+            typer.echo(f"The token {name!r} was made before; nothing has changed.", err=True)
+            return
+    tokens.wait_until_in_effect()
+    where = f"is in {out}" if out else "is shown only this once"
+    typer.echo(f"The {role.value}'s token {name!r} {where}.", err=True)
+    if not out:
+        typer.echo(secret)
+
+
+@token.command("list")
+def list_tokens(config: ConfigPath) -> None:
+    """Show the tokens' names, roles and dates."""
+    from brothsense import times
+    from brothsense.cli import tokens
+
+    with tokens.table_of(config) as table:
+        found = table.all()
+    if not found:
+        typer.echo("There are no tokens.", err=True)
+    width = max((len(token.name) for token in found), default=0)
+    for token in found:
+        dates = {"created": token.created_at, "revoked": token.revoked_at}
+        history = [f"{what} {times.to_text(at - at % 1000)}" for what, at in dates.items() if at]
+        typer.echo("  ".join([token.name.ljust(width), token.role.ljust(8), *history]))
+
+
+@token.command()
+def revoke(config: ConfigPath, name: Name, reason: Why = None) -> None:
+    """End a token. Revoking the last one does not open the service."""
+    from brothsense.cli import tokens
+
+    with tokens.table_of(config) as table:
+        table.revoke(name, reason)
+        any_left = any(token.revoked_at is None for token in table.all())
+    tokens.wait_until_in_effect()
+    typer.echo(f"The token {name!r} is revoked.")
+    if not any_left:
+        typer.echo("It was the last: nobody can use the service until you create one.", err=True)

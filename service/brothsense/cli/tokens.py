@@ -1,0 +1,55 @@
+"""What the `token` commands share."""
+
+import getpass
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from sqlalchemy.exc import DBAPIError
+
+from brothsense.config.loading import load_config
+from brothsense.errors import BrothsenseError, InputError
+from brothsense.runtime.keyring import REFRESH_EVERY_S
+from brothsense.store.audit import acting
+from brothsense.store.database import Database
+from brothsense.store.tokens import TokenTable
+
+
+@contextmanager
+def table_of(path: Path) -> Iterator[TokenTable]:
+    config = load_config(path)
+    try:
+        with closing(Database(config.database_url, config.folder)) as database, acting(_user()):
+            yield TokenTable(database)
+    except DBAPIError as error:
+        raise BrothsenseError(f"the database failed: {error.orig}") from None
+
+
+def _user() -> str:
+    try:
+        return f"command line ({getpass.getuser()})"
+    except (KeyError, OSError, ImportError):  # a container's user may have no name
+        return "command line"
+
+
+def write_secret(path: Path, secret: str) -> None:
+    """Nobody else can read the file, and its reader never sees half of it."""
+    try:
+        descriptor, draft = tempfile.mkstemp(dir=path.parent)
+        try:
+            with os.fdopen(descriptor, "w") as file:
+                print(secret, file=file, flush=True)
+                os.fsync(descriptor)
+            Path(draft).replace(path)
+        finally:
+            Path(draft).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", str(path)) from None
+
+
+def wait_until_in_effect() -> None:
+    """So that a script's next line finds a running service up to date."""
+    time.sleep(2 * REFRESH_EVERY_S)
