@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from brothsense_sim.errors import PlantError
-from brothsense_sim.recording import Array, Recording
+from brothsense_sim.recording import Array, Recording, Tag
+from brothsense_sim.spectrometer import film
 
 KINDS = ("outage", "frozen", "spike", "bad", "drift", "refill")
 _NEED_A_SIZE = ("spike", "drift", "refill")
@@ -59,20 +60,23 @@ def with_faults(recording: Recording, faults: Sequence[Fault]) -> Recording:
         if fault.tag not in tags:
             raise PlantError(f"there is no tag {fault.tag!r}; known: {', '.join(tags)}")
         tag = tags[fault.tag]
-        tags[fault.tag] = replace(tag, values=_distort(recording.time_h, tag.values, fault))
+        tags[fault.tag] = replace(tag, values=_distort(recording.time_h, tag, fault))
     return replace(recording, tags=tags)
 
 
-def _distort(time_h: Array, values: Array, fault: Fault) -> Array:
-    values, size, since_h = values.copy(), fault.size or 0, time_h - fault.start_h
-    rows = np.flatnonzero((since_h >= 0) & (since_h < fault.hours) & ~np.isnan(values))
+def _distort(time_h: Array, tag: Tag, fault: Fault) -> Array:
+    """A spectrum is distorted by a film on the probe's window, of the fault's size at its peak."""
+    values, since_h = tag.values.copy(), time_h - fault.start_h
+    size = (fault.size or 0) * (np.ones(()) if tag.axis is None else film())
+    rows = np.flatnonzero((since_h >= 0) & (since_h < fault.hours) & tag.shown)
     if fault.kind == "frozen":
         values[rows] = values[rows[:1]]
     elif fault.kind == "spike":  # one reading or, given a length, every tenth
         values[rows[:1] if math.isinf(fault.hours) else rows[::10]] += size
     elif fault.kind == "drift":
-        values += size * np.clip(since_h, 0, fault.hours)
+        values += np.multiply.outer(np.clip(since_h, 0, fault.hours), size)
     elif fault.kind == "refill":  # at once or, given a length, poured evenly
         at_once = math.isinf(fault.hours)
-        values += size * (since_h >= 0 if at_once else np.clip(since_h / fault.hours, 0, 1))
+        share = since_h >= 0 if at_once else np.clip(since_h / fault.hours, 0, 1)
+        values += np.multiply.outer(share, size)
     return values

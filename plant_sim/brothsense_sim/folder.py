@@ -9,7 +9,10 @@ from brothsense_sim.recording import Recording
 
 
 def write_run_folder(recording: Recording, folder: Path) -> None:
-    """Write `online.csv`, `lab.csv`, `truth.csv` and `run.toml`; never overwrite a file."""
+    """Write `online.csv`, `lab.csv`, `truth.csv` and `run.toml`; never overwrite a file.
+
+    A spectrometer's readings go to `spectra.csv`.
+    """
     lab = [
         {"time_h": sample.sampled_h, "reported_h": sample.reported_h, **sample.values}
         for sample in recording.samples
@@ -19,6 +22,11 @@ def write_run_folder(recording: Recording, folder: Path) -> None:
         "lab.csv": pd.DataFrame(lab) if lab else pd.DataFrame(columns=["time_h", "reported_h"]),
         "truth.csv": pd.DataFrame({"time_h": recording.time_h, **recording.truth}),
     }
+    for tag in recording.tags.values():
+        if tag.axis is not None:
+            spectra = pd.DataFrame(tag.values, columns=[f"{nm:g}" for nm in tag.axis])
+            spectra.insert(0, "time_h", recording.time_h)
+            tables["spectra.csv"] = spectra[tag.shown]
     files = {
         name: table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
         for name, table in tables.items()

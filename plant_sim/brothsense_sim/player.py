@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from typing import Any, Self
 
 import httpx
+import numpy as np
 
 from brothsense_sim import lab, service
 from brothsense_sim.errors import PlantError
@@ -156,9 +157,9 @@ class Player(ABC):
         time = lab.moment(self.started_at, time_h)
         bad = {fault.tag for fault in self._faults if fault.kind == "bad" and fault.covers(time_h)}
         for tag in recording.tags.values():
-            if not math.isnan(value := float(tag.values[row])):
+            if not np.isnan(value := tag.values[row]).all():
                 await self._server.write(
-                    reactor, tag.name, None if tag.name in bad else value, time
+                    reactor, tag.name, None if tag.name in bad else value.tolist(), time
                 )
 
 

@@ -25,6 +25,13 @@ class Tag:
     unit: str
     description: str
     values: Array
+    """NaN where it shows nothing new. For a spectrum, a row at each time."""
+    axis: Array | None = None
+    """The wavelengths, if it is a spectrum."""
+
+    @property
+    def shown(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.values if self.axis is None else self.values[:, 0])
 
 
 @dataclass(frozen=True)

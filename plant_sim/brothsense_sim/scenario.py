@@ -10,6 +10,7 @@ from brothsense_sim.instruments import Instrument
 from brothsense_sim.reactor import Culture, Feed, cultivate
 from brothsense_sim.recording import NAMESPACE, Recording, Table, Tag, node_name
 from brothsense_sim.sampling import SamplingPlan
+from brothsense_sim.spectrometer import Spectrometer
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,12 @@ class Scenario:
     sampling: SamplingPlan
     initial: dict[str, float] = field(default_factory=dict)
     """Start values to tell the estimator, where the catalogue's may not apply."""
+
+    @property
+    def calibrated(self) -> dict[str, str]:
+        """The signals that need a calibration, each with the lab value that it is to predict."""
+        spectrometers = (each for each in self.instruments if isinstance(each, Spectrometer))
+        return {signal: name for each in spectrometers for signal, name in each.analytes.items()}
 
     def signals(self, reactor: str) -> dict[str, dict[str, str]]:
         """The `signals` table of a configuration that reads this reactor's raw tags."""

@@ -54,9 +54,13 @@ class TagServer:
         )
         for tag in tags:
             name = node_name(reactor, tag.name)
+            empty = 0.0 if tag.axis is None else [0.0] * len(tag.axis)
             node = await parent.add_variable(
-                ua.NodeId(name, ns), ua.QualifiedName(tag.name, ns), 0.0, ua.VariantType.Double
+                ua.NodeId(name, ns), ua.QualifiedName(tag.name, ns), empty, ua.VariantType.Double
             )
+            if tag.axis is not None:
+                await node.write_value_rank(ua.ValueRank.OneDimension)
+                await node.write_array_dimensions([len(tag.axis)])
             await node.write_attribute(
                 ua.AttributeIds.Description,
                 ua.DataValue(ua.Variant(ua.LocalizedText(tag.description))),
@@ -114,7 +118,9 @@ class TagServer:
                     break
         self._missed = []
 
-    async def write(self, reactor: str, tag: str, value: float | None, time: datetime) -> None:
+    async def write(
+        self, reactor: str, tag: str, value: float | list[float] | None, time: datetime
+    ) -> None:
         """None is a failed sensor."""
         reading = ua.DataValue(
             ua.Variant(value),

@@ -1,12 +1,13 @@
 """Faults, and reading run folders to play."""
 
 import asyncio
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from asyncua import Client
 
-from brothsense_sim import FolderPlant, PlantError, parse_fault
+from brothsense_sim import SCENARIOS, FolderPlant, PlantError, parse_fault, simulate
 from brothsense_sim.faults import with_faults
 from brothsense_sim.playback import read_run_folder
 
@@ -73,3 +74,13 @@ def test_a_spreadsheets_table_is_played_without_its_remarks(folder):
     assert {name: tag.values.tolist() for name, tag in read_run_folder(folder).tags.items()} == {
         "a": [1.5, 2]
     }
+
+
+def test_a_drift_of_a_spectrum_is_a_film_that_grows():
+    run = simulate(replace(SCENARIOS["penicillin-nir"], duration_h=3))
+    clean = run.tags["Spectrum"]
+    fouled = with_faults(run, [parse_fault("drift:Spectrum@1+1=0.01")]).tags["Spectrum"]
+    added = (fouled.values - clean.values)[clean.shown]
+    assert run.time_h[clean.shown] == pytest.approx(np.arange(37) / 12)
+    assert added.max(axis=1)[[12, 18, 36]] == pytest.approx([0, 0.005, 0.01], abs=3e-4)
+    assert clean.axis[added[-1].argmax()] == 1724

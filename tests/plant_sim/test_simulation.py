@@ -75,9 +75,10 @@ def test_a_seed_fixes_the_run(scenario):
     first, again, other = (simulate(scenario, seed) for seed in (3, 3, 4))
     assert first.samples == again.samples != other.samples
     for name, tag in first.tags.items():
-        assert np.isfinite(tag.values).all()
-        assert np.array_equal(tag.values, again.tags[name].values)
-        assert not np.array_equal(tag.values, other.tags[name].values)
+        rows = slice(None) if tag.axis is None else tag.shown
+        assert np.isfinite(tag.values[rows]).all()
+        assert np.array_equal(tag.values[rows], again.tags[name].values[rows])
+        assert not np.array_equal(tag.values[rows], other.tags[name].values[rows])
     assert abs(first.truth["X"][-1] / other.truth["X"][-1] - 1) > 1e-3
 
 

@@ -6,12 +6,13 @@ from brothsense_sim.scenarios.ecoli import ECOLI
 from brothsense_sim.scenarios.hek293 import HEK293
 from brothsense_sim.scenarios.hybridoma import HYBRIDOMA
 from brothsense_sim.scenarios.penicillin import PENICILLIN
+from brothsense_sim.scenarios.penicillin_nir import PENICILLIN_NIR
 from brothsense_sim.scenarios.two_substrate import TWO_SUBSTRATE
 from brothsense_sim.scenarios.yeast import YEAST
 
 SCENARIOS: dict[str, Scenario] = {
     scenario.name: scenario
-    for scenario in (PENICILLIN, YEAST, HYBRIDOMA, TWO_SUBSTRATE, HEK293, ECOLI)
+    for scenario in (PENICILLIN, YEAST, HYBRIDOMA, TWO_SUBSTRATE, HEK293, ECOLI, PENICILLIN_NIR)
 }
 
 

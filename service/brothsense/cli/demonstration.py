@@ -11,9 +11,10 @@ from brothsense.arrays import Floats
 from brothsense.config.loading import Config, build_config
 from brothsense.errors import InputError
 from brothsense.store.runs import Run
-from brothsense_sim import Plant, PlantError
+from brothsense_sim import Plant, PlantError, Scenario, find_scenario, simulate, write_run_folder
 
 _REACTOR = "R1"
+_EARLIER_SEEDS = (101, 102, 103, 104)
 _WELCOME = """
 A simulated {scenario} culture is running {speed:g} times faster than real time, at {plant}.
 Its lab posts results late, and each one corrects the estimate. Watch it at
@@ -33,6 +34,7 @@ async def demonstrate(scenario: str, port: int, speed: float | None) -> None:
             TemporaryDirectory(prefix="brothsense-demo-") as folder,
         ):
             url = url_of(listener)
+            await asyncio.to_thread(_calibrate, find_scenario(scenario), Path(folder))
             async with (
                 Plant(scenario, port=0, speed=speed, reactors=[_REACTOR], service_url=url) as plant,
                 serving(_config(plant, Path(folder)), listener, partial(_truth, plant)) as service,
@@ -58,6 +60,25 @@ async def demonstrate(scenario: str, port: int, speed: float | None) -> None:
                 await asyncio.Event().wait()
     except PlantError as error:
         raise InputError(str(error)) from None
+
+
+def _calibrate(scenario: Scenario, folder: Path) -> None:
+    """As a user would: from the spectra and lab values of earlier runs."""
+    if not scenario.calibrated:
+        return
+    from brothsense.cli.calibrating import Job, Sources
+
+    print(f"Calibrating on {len(_EARLIER_SEEDS)} earlier simulated runs.", flush=True)
+    runs = [folder / f"run-{seed}" for seed in _EARLIER_SEEDS]
+    for seed, run in zip(_EARLIER_SEEDS, runs, strict=True):
+        write_run_folder(simulate(scenario, seed), run)
+    for signal, analyte in scenario.calibrated.items():
+        calibration = (
+            Job(analyte, Sources(runs)).train((scenario.model, None, None)).trained.calibration
+        )
+        file = folder / scenario.signals(_REACTOR)[signal]["calibration"]
+        file.write_text(calibration.model_dump_json(), encoding="utf-8")
+        print(f"{signal} is {calibration}.", flush=True)
 
 
 def _truth(plant: Plant, run: Run) -> dict[str, Floats] | None:

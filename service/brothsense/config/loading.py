@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from pydantic import AfterValidator, Field
 
+from brothsense.config.calibrations import subtables, with_calibrations
 from brothsense.config.reactor import ReactorConfig
 from brothsense.config.secrets import reveal
 from brothsense.config.service import ServiceConfig
@@ -18,6 +19,7 @@ from brothsense.errors import InputError, unknown
 from brothsense.models.loading import catalogue, load_model
 from brothsense.models.model import Model
 from brothsense.opcua.settings import Access, Secured
+from brothsense.signals.bias import with_biases
 
 
 def _checked_name(name: str) -> str:
@@ -81,8 +83,18 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     return build_config(parse_toml(read_text(path), str(path)), str(path), path.resolve().parent)
 
 
+def load_file_settings(path: Path) -> Config:
+    """Only what files are read by, so that the calibrations it names need not exist yet."""
+    document = parse_toml(read_text(path), str(path))
+    reactors = {
+        name: {key: table[key] for key in ("model", "files") if key in table}
+        for name, table in subtables(document, "reactors").items()
+    }
+    return build_config(document | {"reactors": reactors}, str(path), path.resolve().parent)
+
+
 def build_config(document: dict[str, Any], source: str, folder: Path) -> Config:
-    file = validate(ConfigFile, document, source)
+    file = validate(ConfigFile, with_calibrations(document, source, folder), source)
     reactors = {}
     for name, reactor in file.reactors.items():
         try:
@@ -91,9 +103,11 @@ def build_config(document: dict[str, Any], source: str, folder: Path) -> Config:
             )
         except InputError as error:
             raise InputError(f"reactors.{name}.model: {error}", source) from None
-        reactors[name] = ReactorSetup(name, reactor, model)
         try:
-            _check_write_back(reactor, reactors[name].settings().model)
+            reactors[name] = ReactorSetup(name, reactor, with_biases(model, reactor.signals))
+            settings = reactors[name].settings()
+            _check_write_back(reactor, settings.model)
+            reactor.alarms.check(settings.model, settings.conditioner.signals)
         except InputError as error:
             raise InputError(f"reactors.{name}: {error}", source) from None
     _refuse_shared_nodes(file, source)

@@ -54,6 +54,11 @@ def config_template(model: Model, reference: str) -> str:
     lines += [signal(name, channel.unit) for name, channel in spec.online.items()]
     if not DRIVERS.keys().isdisjoint(spec.online):
         lines.append(_GAS)
+    if spectral := [name for name in spec.online if name.endswith("_nir")]:
+        lines += [
+            "# From whole spectra, with the file that `brothsense calibrate` writes:",
+            f'# {spectral[0]} = {{ node = "nsu=urn:plant;s=R1.NIR", calibration = "pls.json" }}',
+        ]
     lines += [
         "",
         "# Start values, if they differ from the model's. A run can bring its own.",

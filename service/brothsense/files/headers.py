@@ -8,8 +8,11 @@ from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from brothsense import units
 from brothsense.files.cells import is_missing, is_value
+from brothsense.signals.spectra import is_axis
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -23,6 +26,7 @@ _WITH_UNIT = re.compile(
     r"|(.*?\S)(?:,\s*|\s+in\s+|\s+/\s+|\s+)([^\s/]+/[^\s/]+(?<!/time)|%|mM)",
     re.IGNORECASE,
 )
+_POSITION = re.compile(r"(\D*)(\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*(?:-1\D?)?)", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,25 @@ def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int
 
     best = max(range(len(rows)), key=lambda index: merit(rows[index]))
     return best, count_known(rows[best])
+
+
+def axis_in(row: list[str]) -> dict[int, float]:
+    """By column, the wavelengths in a header: "950", "950,5 nm" or "X950", all spelled alike."""
+    by_spelling: dict[tuple[str, str], dict[int, float]] = {}
+    for index, cell in enumerate(row):
+        if match := _POSITION.fullmatch(cell.lstrip("# ")):
+            own = by_spelling.setdefault((match[1], match[3]), {})
+            own[index] = float(match[2].replace(",", "."))
+    return max(by_spelling.values(), key=len, default={})
+
+
+def find_axis(rows: list[list[str]]) -> int | None:
+    """The header of a table of spectra: the first row of mostly numbers, if those are in order."""
+    widest = max(sum(map(bool, row)) for row in rows)
+    for index, row in enumerate(rows):
+        if 2 * len(positions := axis_in(row)) > widest:
+            return index if is_axis(np.array(list(positions.values()))) else None
+    return None
 
 
 def describe_columns(rows: list[list[str]], header: int) -> tuple[list[Column], int]:

@@ -25,18 +25,29 @@ _HEAD_LETTERS = 100_000
 
 
 def read_table(
-    path: Path, settings: FileSettings, wanted: Collection[str] = (), limits: Limits = ONLINE_LIMITS
+    path: Path,
+    settings: FileSettings,
+    wanted: Collection[str] = (),
+    limits: Limits = ONLINE_LIMITS,
+    *,
+    has_axis: bool = False,
 ) -> Sheet:
-    content = read_bytes(path, limits)
-    return parse_table(content, str(path), settings.for_file(path.name), wanted, limits)
+    content, format = read_bytes(path, limits), settings.for_file(path.name)
+    return parse_table(content, str(path), format, wanted, limits, has_axis=has_axis)
 
 
 def parse_table(
-    content: bytes, name: str, format: FileFormat, wanted: Collection[str], limits: Limits
+    content: bytes,
+    name: str,
+    format: FileFormat,
+    wanted: Collection[str],
+    limits: Limits,
+    *,
+    has_axis: bool = False,
 ) -> Sheet:
     """The `wanted` names help to tell the header from title lines."""
     limits.check_size(len(content), name)
-    sheet = Sheet(name, format)
+    sheet = Sheet(name, format, has_axis=has_axis)
     known = [*wanted, *roles.ALL_NAMES, *format.time_column]
     if is_workbook(content):
         rows = _only_table(sheet, read_sheets(content, name, format.sheet, limits), known)
@@ -102,16 +113,32 @@ def _read_head(sheet: Sheet, rows: list[list[str]], known: Collection[str]) -> i
         sheet.analyser, sheet.columns = analysers.CEDEX, cedex
         sheet.decimal_marks = cells.marks_in(chain(*rows)) or usual
         return 0
-    line = sheet.format.header_line
-    header = line - 1 if line else headers.find_header(rows, known)[0]
-    if header >= len(rows) or all(cells.is_value(cell) for cell in rows[header] if cell):
-        raise InputError("has no header that names its columns (files.header_line)", sheet.name)
+    header = _axis_row(sheet, rows) if sheet.has_axis else _header_row(sheet, rows, known)
     columns, first = headers.describe_columns(rows, header)
     sheet.analyser, sheet.columns = analysers.recognise(columns)
     sheet.decimal_marks = cells.marks_in(chain(*rows[first:])) or usual
     if titles := [i + 1 for i, row in enumerate(rows[:header]) if any(map(cells.is_value, row))]:
         sheet.notes.append(f"skipped {line_list(titles)}, above the header (files.header_line)")
     return first
+
+
+def _header_row(sheet: Sheet, rows: list[list[str]], known: Collection[str]) -> int:
+    line = sheet.format.header_line
+    header = line - 1 if line else headers.find_header(rows, known)[0]
+    if header >= len(rows) or all(cells.is_value(cell) for cell in rows[header] if cell):
+        raise InputError("has no header that names its columns (files.header_line)", sheet.name)
+    return header
+
+
+def _axis_row(sheet: Sheet, rows: list[list[str]]) -> int:
+    skipped = min(sheet.format.header_line or 1, len(rows)) - 1
+    if (found := headers.find_axis(rows[skipped:])) is None:
+        raise InputError(
+            "has no header of wavelengths or wavenumbers in rising or falling order; it needs a "
+            "column for each of those, and a row for each spectrum (files.header_line)",
+            sheet.name,
+        )
+    return skipped + found
 
 
 def _fill(

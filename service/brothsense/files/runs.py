@@ -1,5 +1,6 @@
 """A past run's files, read into a recording."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
@@ -9,18 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from brothsense import times
+from brothsense.arrays import Floats
 from brothsense.documents import parse_toml, read_text, validate
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import Tuning
 from brothsense.errors import InputError
+from brothsense.files.clocks import Times
 from brothsense.files.events import EVENT_COLUMNS, read_events
 from brothsense.files.lab import read_lab_file
 from brothsense.files.online import Wanted, read_signals
 from brothsense.files.reading import read_table
 from brothsense.files.settings import FileSettings
 from brothsense.files.sources import LAB_LIMITS, read_bytes
+from brothsense.files.spectra import Calibrated, read_calibrated
 from brothsense.files.tables import line_list
 from brothsense.files.vessels import Destination, keep_own_vessel
 from brothsense.models.model import Model
@@ -28,6 +32,8 @@ from brothsense.signals.series import Series, combine
 from brothsense.units import MS_PER_HOUR
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
+_SPECTRA = re.compile(r"spectra(-.+)?")
+_Table = tuple[Times, dict[str, Floats]]
 
 
 class FileTuning(Tuning):
@@ -42,6 +48,7 @@ class RunFiles:
     lab: Sequence[Path] = ()
     events: Sequence[Path] = ()
     tuning: Tuning = field(default_factory=Tuning)
+    spectra: Sequence[Path] = ()
 
 
 def run_folder(folder: Path) -> RunFiles:
@@ -57,9 +64,10 @@ def run_folder(folder: Path) -> RunFiles:
         validate(FileTuning, parse_toml(read_text(path), str(path)), str(path))
         for path in named("run", [".toml"])
     ]
-    return RunFiles(
-        named("online") or [folder / "online.csv"], named("lab"), named("events"), *tunings
-    )
+    stems = {path.stem.lower() for path in folder.iterdir()}
+    spectra = [p for stem in sorted(stems) if _SPECTRA.fullmatch(stem) for p in named(stem)]
+    online = named("online") or ([] if spectra else [folder / "online.csv"])
+    return RunFiles(online, named("lab"), named("events"), (*tunings, Tuning())[0], spectra)
 
 
 class RunReader:
@@ -72,14 +80,15 @@ class RunReader:
         settings: FileSettings,
         zone: tzinfo,
         to: Destination,
+        calibrated: Sequence[Calibrated] = (),
     ) -> None:
         self._model, self._signals, self._settings, self._zone = model, signals, settings, zone
-        self._to, self._ids = to, count(1)
+        self._to, self._ids, self._calibrated = to, count(1), calibrated
         self.started_at = to.started_at
         self.notes: list[str] = []
 
     def read(self, files: RunFiles, lab_delay: int | None) -> Recording:
-        series = self._series(files.online)
+        series = self._series(files.online, files.spectra)
         events = [event for path in files.events for event in self._events(path)]
         drawn = {id.casefold(): e.time for e, id in events if id and e.kind == "sample"}
         to = replace(self._to, started_at=self.started_at, drawn=drawn)
@@ -89,21 +98,41 @@ class RunReader:
     def _note(self, path: Path | str, notes: Sequence[str]) -> None:
         self.notes += [f"{path}: {note}" for note in dict.fromkeys(notes)]
 
-    def _series(self, paths: Sequence[Path]) -> dict[str, Series]:
+    def _series(self, paths: Sequence[Path], spectra: Sequence[Path]) -> dict[str, Series]:
         names, tables = [signal.column for signal in self._signals.values()], []
         for path in paths:
             sheet = read_table(path, self._settings, names)
             keep_own_vessel(sheet, self._to)
             tables.append(read_signals(sheet, self._signals, self._zone))
             self._note(path, sheet.notes)
-        if self.started_at is None:
-            firsts = (int(when.values.min()) for when, _ in tables if not when.elapsed)
-            self.started_at = min(firsts, default=None)
+        predicted = [table for path in spectra for table in self._predicted(path)]
+        for own in (tables, predicted):
+            if self.started_at is None:
+                firsts = (int(when.values.min()) for when, _ in own if not when.elapsed)
+                self.started_at = min(firsts, default=None)
+        series = self._combined(tables, marks_gaps=False)
+        for name, readings in self._combined(predicted, marks_gaps=True).items():
+            if name in series:
+                self.notes.append(f"{name} comes from the spectra, and not from its column")
+            series[name] = readings
+        return series
+
+    def _predicted(self, path: Path) -> list[_Table]:
+        own = [signal for signal in self._calibrated if signal.reads(path, self._calibrated)]
+        if not own:
+            self._note(path, ["ignored, as no signal has a `calibration` for it (--config)"])
+            return []
+        when, signals, notes = read_calibrated(path, own, self._settings, self._zone, self._to)
+        self._note(path, notes)
+        return [(when, signals)]
+
+    def _combined(self, tables: list[_Table], *, marks_gaps: bool) -> dict[str, Series]:
+        """An empty cell says nothing, but a refused spectrum marks its signal as lost."""
         parts: dict[str, list[Series]] = {}
         for when, signals in tables:
             in_run = when.values - (0 if when.elapsed else self.started_at or 0)
             for name, values in signals.items():
-                if (present := ~np.isnan(values)).any():
+                if (present := ~np.isnan(values) | marks_gaps).any():
                     parts.setdefault(name, []).append(Series(in_run, values).where(present))
         return {name: combine(series) for name, series in parts.items()}
 

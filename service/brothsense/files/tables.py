@@ -29,6 +29,7 @@ class Sheet:
     separator: str | None = None  # None in a workbook
     decimal_marks: set[str] = field(default_factory=set)  # as its first rows use them
     analyser: str | None = None
+    has_axis: bool = False  # whether its header has the wavelengths of spectra
     notes: list[str] = field(default_factory=list)
 
     def error(self, row: int, column: Column, cause: str) -> InputError:

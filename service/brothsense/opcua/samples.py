@@ -31,7 +31,7 @@ def overflowed(reading: Any) -> bool:
 
 
 def number(sample: Sample, index: int | None = None) -> float:
-    """The one place where a tag's value becomes a signal's reading. Raises ValueError."""
+    """A tag's value, or one element of it. Raises ValueError."""
     value = sample.value
     if sample.problem:
         raise ValueError(sample.problem)
@@ -40,21 +40,31 @@ def number(sample: Sample, index: int | None = None) -> float:
             raise ValueError(f"the value {shown(value)} is no array; remove `index`")
         return _finite(value)
     if index is None:
-        raise ValueError(f"the value is an array of {len(value)}; choose one with `index`")
+        raise ValueError(
+            f"the value is an array of {len(value)}; choose one with `index`, or give a "
+            "`calibration`"
+        )
     if index >= len(value):
         raise ValueError(f"index {index} is beyond the array of {len(value)}, which counts from 0")
     return _finite(value[index])
 
 
 def spectrum(sample: Sample, length: int | None) -> tuple[float, ...]:
-    """A whole array. Raises ValueError."""
+    """A whole array, with NaN for a point that is not finite. Raises ValueError."""
     if sample.problem:
         raise ValueError(sample.problem)
     if not isinstance(sample.value, list) or not sample.value:
         raise ValueError(f"the value {shown(sample.value)} is no spectrum")
     if length is not None and len(sample.value) != length:
         raise ValueError(f"the spectrum has {len(sample.value)} points, not {length}")
-    return tuple(map(_finite, sample.value))
+    # A detector may saturate in bands that no calibration uses.
+    points = tuple(
+        math.nan if isinstance(point, float) and not abs(point) <= LARGEST_VALUE else _finite(point)
+        for point in sample.value
+    )
+    if all(map(math.isnan, points)):
+        raise ValueError("no point of the spectrum is a number")
+    return points
 
 
 def label(sample: Sample) -> str:

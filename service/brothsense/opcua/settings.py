@@ -146,7 +146,7 @@ class WriteBackSettings(Table):
 
 
 class SpectrumSettings(Table):
-    node: NodeText
+    node: NodeText | None = None  # without one, it comes from files or the API
     length: Annotated[int, Field(ge=1)] | None = None
 
 

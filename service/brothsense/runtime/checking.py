@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from asyncua import ua
 
 from brothsense import times, units
@@ -17,6 +18,7 @@ from brothsense.opcua.connection import connected, explain
 from brothsense.opcua.space import AddressSpace
 from brothsense.opcua.writeback import find_target
 from brothsense.runtime.clock import SKEW_MS
+from brothsense.signals.calibration import distances, objection
 from brothsense.store.database import Database
 
 
@@ -63,9 +65,11 @@ async def _check_reactor(config: Config, setup: ReactorSetup) -> AsyncIterator[F
         if name not in reactor.signals and spec.default is None:
             yield Finding(name, "warning", "has no signal; it is unknown until readings are posted")
     for name, signal in reactor.signals.items():
+        if signal.calibration:
+            yield Finding(f"{name}.calibration", "ok", str(signal.calibration))
         if signal.value is not None:
             yield Finding(name, "ok", f"constant {signal.value:g}")
-        elif not signal.node:
+        elif name not in reactor.nodes:
             yield Finding(name, "ok", "has no node; it comes from files or the API")
     if not reactor.opcua:
         return
@@ -110,7 +114,12 @@ async def _check_tag(
             value = repr(samples.label(sample))
         elif key.startswith(SPECTRUM):
             points = samples.spectrum(sample, reactor.spectra[key.removeprefix(SPECTRUM)].length)
-            value = f"{len(points)} points from {min(points):.4g} to {max(points):.4g}"
+            value = f"{len(points)} points from {np.nanmin(points):.4g} to {np.nanmax(points):.4g}"
+        elif calibration := reactor.signals[key].calibration:
+            found = calibration.predict_one(samples.spectrum(sample, None))
+            doubts = list(filter(None, [objection(found, 0, reactor.signals[key].outlier_limit)]))
+            value = f"{found.values[0]:.4g} {calibration.unit}".strip()
+            value += "" if doubts else f" with {distances(found, 0)}"
         else:
             value = f"{samples.number(sample, reactor.signals[key].index):.7g}"
             unit, doubts = await _check_unit(space, setup, key, node)

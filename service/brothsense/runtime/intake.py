@@ -11,7 +11,7 @@ from brothsense.runtime.backfill import covers, saw_the_outage
 from brothsense.runtime.clock import SKEW_MS, Clock
 from brothsense.runtime.inbox import Inbox
 from brothsense.runtime.run_tag import RunTag
-from brothsense.runtime.spectra import Spectra
+from brothsense.runtime.spectra import Spectra, calibrated
 from brothsense.runtime.stamps import Stamps, Timing
 from brothsense.runtime.track import Track
 from brothsense.signals.conditioner import FEED_WINDOW
@@ -167,7 +167,10 @@ class Intake:
                 self.tracks[key].read(time, value)
 
     def _number(self, signal: str, sample: Sample) -> float:
-        return number(sample, self._config.signals[signal].index)
+        settings = self._config.signals[signal]
+        if settings.calibration:
+            return calibrated(sample, settings)
+        return number(sample, settings.index)
 
     def _forget_the_future(self) -> None:
         """After the clock was set back, nothing can follow on from what was read before."""

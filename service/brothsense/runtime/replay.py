@@ -21,6 +21,7 @@ from brothsense.files.estimates import estimate_columns
 from brothsense.files.online import Wanted
 from brothsense.files.runs import FileTuning, RunFiles, RunReader, run_folder
 from brothsense.files.settings import FileSettings
+from brothsense.files.spectra import Calibrated
 from brothsense.files.vessels import Destination
 from brothsense.models.loading import load_model
 from brothsense.models.model import Model
@@ -48,6 +49,7 @@ def replay(
     reactor: str | None = None,
     online: PathLike | Sequence[PathLike] = (),
     lab: PathLike | Sequence[PathLike] = (),
+    spectra: PathLike | Sequence[PathLike] = (),
     estimator: str | None = None,
     cycle: str | None = None,
     particles: int | None = None,
@@ -71,7 +73,7 @@ def replay(
         set or {}, adapt, estimator=estimator, cycle=cycle, particles=particles, seed=seed
     )
     source = choose_source(model, config, reactor)
-    past = load_past_run(*source, choose_files(run, online, lab), tuning, lab_delay, start)
+    past = load_past_run(*source, choose_files(run, online, lab, spectra), tuning, lab_delay, start)
     for note in past.notes:
         warnings.warn(note, stacklevel=2)
     return pd.DataFrame(
@@ -107,16 +109,21 @@ def choose_source(
 
 
 def choose_files(
-    run: PathLike | None, online: PathLike | Sequence[PathLike], lab: PathLike | Sequence[PathLike]
+    run: PathLike | None,
+    online: PathLike | Sequence[PathLike],
+    lab: PathLike | Sequence[PathLike],
+    spectra: PathLike | Sequence[PathLike] = (),
 ) -> RunFiles:
     def paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
         return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(p) for p in given]
 
-    if run is not None and not online and not lab:
+    if run is not None and not online and not lab and not spectra:
         return run_folder(Path(run))
-    if run is not None or not online:
-        raise InputError("give either a run folder (--run) or files (--online, and any --lab)")
-    return RunFiles(paths(online), paths(lab))
+    if run is not None or not (online or spectra):
+        raise InputError(
+            "give either a run folder (--run) or files (--online, and any --lab or --spectra)"
+        )
+    return RunFiles(paths(online), paths(lab), spectra=paths(spectra))
 
 
 def load_past_run(
@@ -127,7 +134,7 @@ def load_past_run(
     lab_delay: str | None = None,
     start: str | datetime | None = None,
 ) -> PastRun:
-    reading = file_settings(setup, files, tuning)
+    reading = file_settings(setup.config.files, files, tuning)
     lab_delay, start = lab_delay or reading.lab_delay, start or reading.start
     try:
         delay = None if lab_delay is None else units.milliseconds(lab_delay)
@@ -135,7 +142,12 @@ def load_past_run(
         raise InputError(str(error), "lab delay") from None
     started_at = None if start is None else times.parse(str(start), service.zone, "start")
     to = Destination(started_at, reactor=setup.name)
-    reader = RunReader(setup.model, _wanted_signals(setup), reading, service.zone, to)
+    calibrated = [
+        Calibrated(name, signal.spectrum or name, signal.calibration, signal.outlier_limit)
+        for name, signal in setup.config.signals.items()
+        if signal.calibration
+    ]
+    reader = RunReader(setup.model, _wanted_signals(setup), reading, service.zone, to, calibrated)
     recording = reader.read(files, delay)
     settings = settle(
         setup.model, _signals_present(setup, recording), setup.config, files.tuning, tuning
@@ -151,9 +163,8 @@ def load_past_run(
     return PastRun(settings, recording, notes, reader.started_at)
 
 
-def file_settings(setup: ReactorSetup, files: RunFiles, tuning: Tuning) -> FileSettings:
+def file_settings(settings: FileSettings, files: RunFiles, tuning: Tuning) -> FileSettings:
     """The configuration's, then those of `run.toml`, then those of `--set`."""
-    settings = setup.config.files
     for layer in (files.tuning, tuning):
         if isinstance(layer, FileTuning):
             settings = settings.overlaid(layer.files)
@@ -168,7 +179,7 @@ def _wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
         if signal.value is None:
             wanted[name] = Wanted(
                 signal.column or name,
-                signal.unit or unit,
+                signal.unit or (signal.calibration and signal.calibration.unit) or unit,
                 signal.unit is not None or signal.offset != 0,
                 signal.scale,
                 channel.molar_mass if channel else None,
@@ -190,7 +201,8 @@ def _signals_present(setup: ReactorSetup, recording: Recording) -> dict[str, Sig
             plain[name].gain,
             plain[name].offset,
         )
-        if name in recording.series and signal.node and not signal.column and converts:
+        is_tag = signal.node and not signal.column and not signal.calibration
+        if name in recording.series and is_tag and converts:
             raise InputError(
                 "is converted from its tag's unit, and it is unclear whether the file's column "
                 "is too. "

@@ -1,10 +1,12 @@
-"""The latest of each whole array that a reactor follows."""
+"""The latest of each whole array that a reactor follows, and the readings made of them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from brothsense.opcua.samples import Sample, spectrum
 from brothsense.opcua.settings import SpectrumSettings
+from brothsense.signals.calibration import objection
+from brothsense.signals.settings import SignalSettings
 
 
 @dataclass(frozen=True)
@@ -24,3 +26,16 @@ class Spectra:
             self.latest[name] = Spectrum(time, spectrum(sample, self._settings[name].length))
         except ValueError as error:
             self.latest[name] = replace(self.latest[name], problem=str(error))
+
+
+class OutlierError(ValueError):
+    """A spectrum is of the right form, but its calibration cannot vouch for it."""
+
+
+def calibrated(sample: Sample, signal: SignalSettings) -> float:
+    """The signal's reading from a spectrum. Raises ValueError."""
+    assert signal.calibration is not None
+    found = signal.calibration.predict_one(spectrum(sample, None))
+    if reason := objection(found, 0, signal.outlier_limit):
+        raise OutlierError(reason)
+    return float(found.values[0])

@@ -52,8 +52,10 @@ def conversions(model: Model, signals: Mapping[str, SignalSettings]) -> dict[str
 def _conversion(model: Model, name: str, signal: SignalSettings, wanted: str) -> Conversion:
     if signal.value is not None and name in measured_signals(model):
         raise ValueError("a measurement cannot be a constant `value`")
+    if signal.calibration and name not in model.spec.online:
+        raise ValueError("a calibration is only for the model's online channels")
     if signal.kind == "rate":
-        unit = signal.unit or wanted
+        unit = signal.unit or (signal.calibration and signal.calibration.unit) or wanted
         gain = _factor(unit, wanted, signal.density)
         if name == "air" and name not in model.spec.inputs:
             gain /= _positive(signal.molar_volume, "L/mol", "molar_volume")

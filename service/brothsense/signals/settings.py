@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from brothsense.documents import Table
+from brothsense.signals.calibration import OUTLIER_LIMIT, Calibration
 from brothsense.units import Duration
 
 
@@ -22,6 +23,8 @@ class SignalSettings(Table):
     smooth: Duration | None = None
     spike_limit: Annotated[float, Field(ge=0)] = 6.0
     stale_after: Duration | None = None
+    calibration: Calibration | None = None  # turns each spectrum into a reading
+    outlier_limit: Annotated[float, Field(ge=0)] = OUTLIER_LIMIT
 
     def frozen(self) -> "SignalSettings":
         """Without what a subclass adds about where the readings come from."""

@@ -1,24 +1,32 @@
 """Online values from sources without OPC UA."""
 
-import math
 from typing import Annotated, Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel, BeforeValidator, Field
 
-from brothsense.api.common import TheReactor, TheService, TimeText, instant
+from brothsense.api.common import Instant, TheReactor, TheService, TimeText, instant
 from brothsense.documents import Table
 from brothsense.engine.lab import finite
-from brothsense.errors import InputError, unknown
-from brothsense.runtime.inbox import Reading
+from brothsense.runtime.posting import Posting
 
 router = APIRouter(prefix="/reactors/{reactor}/readings", tags=["readings"])
 
 
+def _value(given: Any) -> Any:
+    if isinstance(given, list):
+        return [None if point is None else finite(point) for point in given]
+    return None if given is None else finite(given)
+
+
 class Row(Table):
     time: TimeText | None = Field(None, description="By default now")
-    values: dict[str, Annotated[float, BeforeValidator(finite)] | None] = Field(
-        min_length=1, description="By signal, in its configured unit; null says that it is lost"
+    values: dict[str, Annotated[float | list[float | None] | None, BeforeValidator(_value)]] = (
+        Field(
+            min_length=1,
+            description="By signal, in its configured unit; null says that it is lost. "
+            "A list is a whole spectrum, under its own name or that of a calibrated signal",
+        )
     )
 
 
@@ -34,22 +42,31 @@ def _as_items(given: Any) -> Any:
     return {"items": given} if isinstance(given, list) else given
 
 
+class Outlier(BaseModel):
+    signal: str
+    time: Instant
+    reason: str
+
+
 class Receipt(BaseModel):
     run: str
     readings: int
+    outliers: list[Outlier] | None = Field(
+        None,
+        description="Spectra that a calibration refused, if any. Each marks its signal as lost",
+    )
 
 
-@router.post("", status_code=201)
+@router.post("", status_code=201, response_model_exclude_none=True)
 def post_readings(
     reactor: TheReactor, service: TheService, body: Annotated[Readings, BeforeValidator(_as_items)]
 ) -> Receipt:
     """All or nothing. Past readings cause a rollback, and replace any for the same instant."""
-    known, now = reactor.settings.conditioner.signals, reactor.clock.now()
-    readings = []
+    posting, now = Posting(reactor), reactor.clock.now()
     for row in body.items:
         time = now if row.time is None else instant(service, row.time, "time")
-        for signal, value in row.values.items():
-            if signal not in known:
-                raise InputError(unknown("signal", signal, known), f"values.{signal}")
-            readings.append(Reading(signal, time, math.nan if value is None else value))
-    return Receipt(run=reactor.add_readings(readings).name, readings=len(readings))
+        for name, value in row.values.items():
+            posting.add(name, time, value)
+    run = posting.commit()
+    outliers = [Outlier(**refused._asdict()) for refused in posting.refused]
+    return Receipt(run=run.name, readings=len(posting.readings), outliers=outliers or None)

@@ -21,6 +21,9 @@ def replay(
         list[Path] | None, typer.Option(help="Online data, in place of --run.")
     ] = None,
     lab: Annotated[list[Path] | None, typer.Option(help="Lab results, with --online.")] = None,
+    spectra: Annotated[
+        list[Path] | None, typer.Option(help="Spectra, for the calibrations in --config.")
+    ] = None,
     estimator: Annotated[str | None, typer.Option(help="By default the model's choice.")] = None,
     cycle: Annotated[
         str | None, typer.Option(help='Time between estimates, such as "5 min".')
@@ -58,9 +61,9 @@ def replay(
     )
     source, files = (
         choose_source(model, config, reactor),
-        choose_files(run, online or [], lab or []),
+        choose_files(run, online or [], lab or [], spectra or []),
     )
-    inputs = [*files.online, *files.lab, *files.events, Path(model or config or "")]
+    inputs = [*files.online, *files.lab, *files.events, *files.spectra, Path(model or config or "")]
     check_output(out, inputs)
     if report:
         check_output(report, inputs)

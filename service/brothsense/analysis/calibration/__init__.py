@@ -1,0 +1,1 @@
+"""PLS calibrations of spectra against lab values."""
