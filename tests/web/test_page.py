@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from brothsense.api.server import bind
+from tests.support.access import bearer, grant, revoke
 from tests.support.cli import brothsense_command
 from tests.support.cultures import grow, start
 from tests.support.models import MONOD
@@ -269,3 +270,74 @@ def test_a_replay_s_report_is_one_file_with_charts_and_scores(page, tmp_path):
     expect(page.locator("td")).to_have_text(printed)
     for label in ("Revised", "Published", "Outlier", "Above the limit", f"{LINK}, L", "Reading"):
         expect(page.get_by_text(label, exact=True).first).to_be_visible()
+
+
+def sign_in(page, headers):
+    page.get_by_label("Token").fill(headers["Authorization"].removeprefix("Bearer "))
+    page.keyboard.press("Enter")
+
+
+def test_an_operator_and_a_viewer_sign_in_and_the_trail_names_them(page, api):
+    page.expected.append("401")
+    urls = []
+    page.on("request", lambda request: urls.append(request.url))
+    visit(page, api)
+    drawn(page, "Estimate", "t.x.at(-1) == 4")
+    operator, viewer = grant(api, "otto"), grant(api, "vera", "viewer")
+    api.headers.update(operator)
+    expect(page.get_by_role("alert").filter(has_text="now needs a token")).to_be_visible()
+    sign_in(page, bearer("bst_wrong"))
+    expect(page.get_by_text("unknown or revoked")).to_be_visible()
+
+    sign_in(page, operator)
+    press(page, "Enter lab result")
+    page.get_by_label("Sample id").fill(MARKUP)
+    page.locator("[name='values.X']").fill("3,3")
+    press(page, "Save result")
+    expect(page.get_by_text(f"{MARKUP} saved.")).to_be_visible()
+    press(page, "Sign out")
+    expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+    assert "bst_" not in page.evaluate("JSON.stringify([sessionStorage, localStorage])")
+
+    sign_in(page, viewer)
+    expect(page.locator("#caller")).to_contain_text("vera viewer")
+    page.reload()
+    api.post("events", json={"kind": "sample", "sample_id": "W", "volume": 0.01})
+    grow(api, 4, 5)
+    drawn(page, "Estimate", "t.x.at(-1) == 5")
+    expect(page.get_by_role("alert", name="Alarms")).to_contain_text("X is above")
+    expect(page.get_by_text("awaiting its result")).to_be_visible()
+    writes = re.compile("^(Enter lab|Sample taken|Bolus|End run|Import|Acknowledge|Withdraw|W$)")
+    assert page.locator("button").filter(has_text=writes).count() == 0
+    press(page, MARKUP)
+    expect(page.get_by_role("dialog")).to_contain_text("by otto")
+    assert page.get_by_role("dialog").get_by_role("button").all_inner_texts() == ["Close"]
+    press(page, "Close")
+
+    page.get_by_role("link", name="Audit trail").click()
+    page.get_by_label("Kind of change").select_option("lab_result")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    expect(page.locator("tbody tr")).to_contain_text(f"ottoLab result {MARKUP} recorded")
+    with page.expect_download() as download:
+        press(page, "Export")
+    rows = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
+    assert [(row["who"], row["subject"]) for row in rows] == [("otto", MARKUP)]
+
+    page.get_by_role("link", name="R1").click()
+    drawn(page, "Estimate", "t.x.at(-1) == 5")
+    revoke(api, "vera")
+    expect(page.get_by_text("Your token has been revoked.")).to_be_visible()
+    assert not any("bst_" in url for url in urls)
+
+
+def test_the_api_s_description_authorises(page, api):
+    secret = grant(api, "vera", "viewer")["Authorization"].removeprefix("Bearer ")
+    visit(page, api, "docs")
+    page.locator(".auth-wrapper button").click()
+    page.locator(".modal-ux input").fill(secret)
+    page.keyboard.press("Enter")
+    press(page.locator(".modal-ux"), "Close")
+    page.locator("[data-path='/api/v1/me']").click()
+    press(page, "Try it out")
+    press(page, "Execute")
+    expect(page.locator(".live-responses-table")).to_contain_text("vera")

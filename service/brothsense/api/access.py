@@ -1,9 +1,9 @@
 """Who may do what. It is checked before routing, so no route can be left open by oversight."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import FastAPI, Response
+from fastapi import Depends, FastAPI, Request, Response
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -23,6 +23,14 @@ class Caller:
     name: str
     role: Role
     signed_in: bool = True
+
+
+async def _caller(request: Request) -> Caller:
+    caller: Caller = request.state.caller
+    return caller
+
+
+TheCaller = Annotated[Caller, Depends(_caller)]
 
 
 class _Revoked(Exception):

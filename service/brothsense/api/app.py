@@ -7,6 +7,9 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from brothsense.api import access, page, probes, problems, routes
+from brothsense.api.discretion import Discretion
+from brothsense.api.limits import BodyLimit
+from brothsense.api.origins import OriginGuard
 from brothsense.api.routes.traces import Truth
 from brothsense.discovery import modules_of
 from brothsense.runtime.keyring import Keyring
@@ -26,7 +29,11 @@ def create_app(
     app.state.closing = asyncio.Event()  # ends the streams, which would hold up a shutdown
     page.install(app)
     problems.install(app)
+    # A request meets these from the last to the first.
+    app.add_middleware(BodyLimit)
     access.install(app, keyring, on_loopback)
+    app.add_middleware(OriginGuard, service.config.service.allowed_hosts, on_loopback)
+    app.add_middleware(Discretion)
     app.include_router(probes.router)
     for module in modules_of(routes).values():
         app.include_router(module.router, prefix="/api/v1", responses=problems.RESPONSES)

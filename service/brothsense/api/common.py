@@ -81,6 +81,11 @@ def instant(service: Service, text: str, field: str) -> int:
     return times.parse(text, service.config.service.zone, field)
 
 
+def instant_in_query(service: Service, text: str, field: str) -> int:
+    """There, the plus of an offset that was not escaped arrives as a space."""
+    return instant(service, text.replace(" ", "+") if "T" in text else text, field)
+
+
 def span(service: Service, run: Run, start: str | None, end: str | None) -> tuple[int, int]:
     """Two `Bound`s as times in the run."""
     first = 0 if start is None else _time_in_run(service, run, start, "start")
@@ -97,5 +102,4 @@ def _time_in_run(service: Service, run: Run, text: str, field: str) -> int:
         hours = math.nan
     if abs(hours) < 1e7:
         return round(hours * MS_PER_HOUR)
-    # In a query string, the plus of an offset that was not escaped arrives as a space.
-    return instant(service, text.replace(" ", "+") if "T" in text else text, field) - run.started_at
+    return instant_in_query(service, text, field) - run.started_at

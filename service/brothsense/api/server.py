@@ -2,6 +2,7 @@
 
 import asyncio
 import ipaddress
+import logging
 import socket
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, contextmanager
@@ -10,6 +11,7 @@ import uvicorn
 
 from brothsense.api.app import create_app
 from brothsense.api.routes.traces import Truth
+from brothsense.api.tls import tls_context
 from brothsense.config.loading import Config
 from brothsense.errors import InputError
 from brothsense.runtime.alarms import watching_alarms
@@ -17,6 +19,8 @@ from brothsense.runtime.folders import watching_folders
 from brothsense.runtime.keyring import Keyring
 from brothsense.runtime.service import Service
 from brothsense.store.tokens import TokenTable
+
+logger = logging.getLogger(__name__)
 
 _NEEDS_TOKENS = (
     "other computers could reach this address, and there is no token. Make one with "
@@ -39,9 +43,10 @@ def bind(host: str, port: int) -> socket.socket:
         raise InputError(f"cannot listen on {host}:{port}: {error.strerror or error}") from None
 
 
-def url_of(listener: socket.socket) -> str:
+def url_of(listener: socket.socket, tls: bool = False) -> str:
     host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    scheme = "https" if tls else "http"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
 @asynccontextmanager
@@ -50,6 +55,7 @@ async def serving(
 ) -> AsyncIterator[Service]:
     """Run the service and answer on `listener` for as long as the block lasts."""
     on_loopback = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
+    tls = tls_context(config)
     service = await asyncio.to_thread(Service, config)
     async with AsyncExitStack() as stack:
         with ExitStack() as unless_started:
@@ -58,6 +64,8 @@ async def serving(
             if not on_loopback and not keyring.in_force:
                 raise InputError(_NEEDS_TOKENS, "service.listen")
             unless_started.pop_all()
+        if not on_loopback and not tls:
+            logger.warning("Tokens can be read on the network: set service.tls, or use a proxy's")
         for part in (service.running(), watching_folders(service), watching_alarms(service)):
             await stack.enter_async_context(part)
         await asyncio.to_thread(keyring.refresh)  # compiling may have taken a while
@@ -71,6 +79,8 @@ async def serving(
             ws="none",
             timeout_graceful_shutdown=10,
         )
+        options.load()
+        options.ssl = tls
         server = _Server(options)
         task = asyncio.create_task(server.serve([listener]))
         try:

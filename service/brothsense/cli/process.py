@@ -6,6 +6,9 @@ import logging
 import signal
 from collections.abc import Coroutine
 
+from brothsense.cli.logs import LogFormat, start_logging
+from brothsense.config.secrets import redacting_errors
+
 
 def quieten_asyncua() -> None:
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # we report its failures, once each
@@ -16,11 +19,11 @@ def printable(line: str) -> str:
     return "".join(character if character.isprintable() else " " for character in line)
 
 
-def run_until_stopped(main: Coroutine[object, object, None]) -> None:
+def run_until_stopped(
+    main: Coroutine[object, object, None], log_format: LogFormat = "text"
+) -> None:
     """Ctrl-C and SIGTERM cancel `main`, which then cleans up. A second signal ends the process."""
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    for ours in ("brothsense", "brothsense_sim"):
-        logging.getLogger(ours).setLevel(logging.INFO)
+    start_logging(log_format)
     quieten_asyncua()
 
     async def supervise() -> None:
@@ -38,4 +41,5 @@ def run_until_stopped(main: Coroutine[object, object, None]) -> None:
             for number, handler in before.items():
                 signal.signal(number, handler)
 
-    asyncio.run(supervise())
+    with redacting_errors():
+        asyncio.run(supervise())

@@ -11,6 +11,7 @@ from pathlib import Path
 from sqlalchemy.exc import DBAPIError
 
 from brothsense.config.loading import load_config
+from brothsense.config.secrets import redact, redacting_errors
 from brothsense.errors import BrothsenseError, InputError
 from brothsense.runtime.keyring import REFRESH_EVERY_S
 from brothsense.store.audit import acting
@@ -22,10 +23,14 @@ from brothsense.store.tokens import TokenTable
 def table_of(path: Path) -> Iterator[TokenTable]:
     config = load_config(path)
     try:
-        with closing(Database(config.database_url, config.folder)) as database, acting(_user()):
+        with (
+            redacting_errors(),
+            closing(Database(config.database_url, config.folder)) as database,
+            acting(_user()),
+        ):
             yield TokenTable(database)
     except DBAPIError as error:
-        raise BrothsenseError(f"the database failed: {error.orig}") from None
+        raise BrothsenseError(redact(f"the database failed: {error.orig}")) from None
 
 
 def _user() -> str:

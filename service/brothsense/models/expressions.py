@@ -2,7 +2,9 @@
 
 import ast
 import math
+import operator
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from brothsense.errors import unknown
@@ -20,7 +22,15 @@ _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S))"
 )
-_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
+_OPERATORS: dict[type, Callable[..., float | complex]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.UAdd: operator.pos,
+    ast.USub: operator.neg,
+}
 _MAX_LENGTH = 4000
 _MAX_DEPTH = 100
 _TOO_LONG = "is too long or too deeply nested; split it into named [expressions]"
@@ -36,6 +46,15 @@ class Expression:
     def source(self) -> str:
         """The expression as code for a kernel, with prefixed names."""
         return ast.unparse(self.tree)
+
+    @property
+    def operations(self) -> int:
+        """What the compiler's time grows with. A function counts once for each argument."""
+        return sum(
+            len(node.args) if isinstance(node, ast.Call) else 1
+            for node in ast.walk(self.tree)
+            if isinstance(node, ast.BinOp | ast.UnaryOp | ast.Call)
+        )
 
 
 def parse_expression(text: str) -> Expression:
@@ -70,19 +89,22 @@ def _translate(token: re.Match[str]) -> str:
     return PREFIX + token["name"] if token["name"] else token["sign"].replace("^", "**")
 
 
-def _check(node: ast.expr, text: str, names: set[str], depth: int) -> None:
-    """Refuse all but arithmetic, collect the names used, and unprefix those of functions."""
+def _check(node: ast.expr, text: str, names: set[str], depth: int) -> float | None:
+    """Refuse all but arithmetic, collect the names used, and unprefix those of functions.
+
+    Returns the value of what is made of numbers alone.
+    """
     if depth > _MAX_DEPTH:
         raise ValueError(_TOO_LONG)
     operands: list[ast.expr] = []
     match node:
-        case ast.Constant():
-            pass
+        case ast.Constant(value=float(number)):
+            return number
         case ast.Name():
             names.add(node.id.removeprefix(PREFIX))
         case ast.UnaryOp():
             operands = [node.operand]
-        case ast.BinOp() if isinstance(node.op, _OPERATORS):
+        case ast.BinOp() if type(node.op) in _OPERATORS:
             operands = [node.left, node.right]
         case ast.Call(func=ast.Name() as function, keywords=[]):
             function.id = function.id.removeprefix(PREFIX)
@@ -90,8 +112,16 @@ def _check(node: ast.expr, text: str, names: set[str], depth: int) -> None:
             operands = node.args
         case _:
             raise ValueError(f"{text!r} is not a formula; check its brackets and operators")
-    for operand in operands:
-        _check(operand, text, names, depth + 1)
+    values = [_check(operand, text, names, depth + 1) for operand in operands]
+    if None in values or not isinstance(node, ast.BinOp | ast.UnaryOp):
+        return None
+    try:
+        value = _OPERATORS[type(node.op)](*values)
+    except ArithmeticError:
+        value = math.inf
+    if isinstance(value, complex) or not math.isfinite(value):
+        raise ValueError(f"{ast.unparse(node)[:100]} is not a finite real number")
+    return value
 
 
 def _check_call(name: str, arguments: int) -> None:

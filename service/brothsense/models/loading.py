@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import stat
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,14 @@ _MAIN_KEYS = {
     "online": "sd",
     "lab": "sd",
 }
+# Far beyond any real model, and short of what would keep the parser or the compiler busy for long.
+_MOST_MODEL_BYTES, _MOST_REGRESSION_BYTES = 500_000, 10_000_000
+_MOST_OPERATIONS = 3000
+_MOST_CHANNELS = 100
+_LONGEST_LINE = 10_000
+_MOST_KEY_PARTS = 20  # TOML's parser takes the square of their number
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\]|\\.)*+"|'[^']*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"[ \t]*+\[{{0,2}}(?:{_KEY_PART}\.){{{_MOST_KEY_PARTS}}}")
 
 
 class Overrides(Table):
@@ -64,18 +74,43 @@ def load_model(model: str | os.PathLike[str]) -> Model:
 
 def _read_model(path: Path, source: str) -> Model:
     """The regressions that it names are read too, from beside it."""
-    text = read_text(path)
-    online = parse_toml(text, source).get("online")
+    text = _read_within(path, _MOST_MODEL_BYTES)
+    online = _parse_within_limits(text, source).get("online")
+    if not isinstance(online, dict) or len(online) > _MOST_CHANNELS:
+        online = {}  # for `parse_model` to refuse
     learned = {
         name: {"regression": _read_regression(path.parent / channel["regression"]).model_dump()}
-        for name, channel in (online.items() if isinstance(online, dict) else ())
+        for name, channel in online.items()
         if isinstance(channel, dict) and isinstance(channel.get("regression"), str)
     }
     return parse_model(text, source, Overrides(online=learned))
 
 
+def _read_within(path: Path, most_bytes: int) -> str:
+    """A device or a pipe might never end."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot be read: {cause}", str(path)) from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError("cannot be read: it is not an ordinary file", str(path))
+    if status.st_size > most_bytes:
+        raise InputError(f"is larger than the limit of {most_bytes / 1e6:g} MB", str(path))
+    return read_text(path)
+
+
+def _parse_within_limits(text: str, source: str) -> dict[str, Any]:
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > _LONGEST_LINE:
+            raise InputError(f"line {number} is longer than {_LONGEST_LINE} characters", source)
+        if _DEEP_KEY.match(line):
+            raise InputError(f"line {number} has a key of over {_MOST_KEY_PARTS} parts", source)
+    return parse_toml(text, source)
+
+
 def _read_regression(path: Path) -> Regression:
-    text = read_text(path)
+    text = _read_within(path, _MOST_REGRESSION_BYTES)
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -84,10 +119,23 @@ def _read_regression(path: Path) -> Regression:
 
 
 def parse_model(text: str, source: str = "model", overrides: Overrides | None = None) -> Model:
-    document = parse_toml(text, source)
+    document = _parse_within_limits(text, source)
     if overrides:
         document = _override(document, overrides.as_tables(), source)
-    return Model(text, source, validate(ModelFile, document, source))
+    model = Model(text, source, validate(ModelFile, document, source))
+    formulas = [*model.expressions.values(), *model.spec.derivatives.values()]
+    formulas += [
+        channel.expr for channel in (*model.spec.online.values(), *model.spec.lab.values())
+    ]
+    formulas += [f for regression in model.regressions.values() for f in regression.formulas]
+    formulas += [f for r in model.spec.reactions.values() for f in (r.per, *r.yields.values())]
+    if (count := sum(formula.operations for formula in formulas)) > _MOST_OPERATIONS:
+        raise InputError(
+            f"its formulas have {count} operations, over the limit of {_MOST_OPERATIONS}; name "
+            "what they repeat under [expressions]",
+            source,
+        )
+    return model
 
 
 def _override(document: dict[str, Any], tables: Mapping[str, Any], source: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from brothsense.runtime.logbook import EventBook, LabBook
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.reconciling import IMPORTED, Decision, Records
 from brothsense.runtime.service import Service
+from brothsense.store import audit
 from brothsense.store.entries import EntryLog
 from brothsense.store.runs import Run
 
@@ -28,6 +29,7 @@ def import_lab_file(
     name: str,
     overrides: FileFormat | None = None,
     preview: bool = False,
+    who: str = audit.WATCHED_FOLDER,
 ) -> Imported:
     format = reactor.setup.config.files.for_file(name).overlaid(overrides or FileFormat())
     lab, zone = run.settings.model.spec.lab, service.config.service.zone
@@ -36,7 +38,7 @@ def import_lab_file(
     log = EntryLog(reactor.database, "lab")
     if preview:
         return Imported(file, _decide(Records(log.items(run.id).values()), file, name))
-    with log.writing(run.id) as writer:
+    with audit.acting(who), log.writing(run.id) as writer:
         decisions = _decide(Records(writer.items().values()), file, name)
         for index, decision in enumerate(decisions):
             if decision.content is not None:

@@ -8,7 +8,7 @@ import httpx
 
 from brothsense import times, units
 from brothsense.config.alarms import Webhook
-from brothsense.config.secrets import reveal
+from brothsense.config.secrets import keep_secret, reveal
 from brothsense.errors import InputError
 from brothsense.store.alarms import Alarm, AlarmTable, Change
 
@@ -31,6 +31,7 @@ class Notifier:
             self._url = httpx.URL()
         if self._url.scheme not in ("http", "https") or not self._url.host:
             raise InputError("must be an http:// or https:// address", _FIELD)
+        keep_secret(str(self._url))
 
     async def deliver_forever(self) -> None:
         """In the order in which the alarms were raised."""

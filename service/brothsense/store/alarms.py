@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from sqlalchemy import insert, select, update
 
+from brothsense.store import audit
 from brothsense.store.database import Database
 from brothsense.store.tables import alarms, runs
 
@@ -47,18 +48,34 @@ class AlarmTable:
 
     def raise_(self, run_id: int, finding: Finding, at: int, notify: bool) -> None:
         row = {"run_id": run_id, "raised_at": at, "raised_unsent": notify, "cleared_unsent": False}
+        stated = vars(finding) | {"message": audit.storable(finding.message)}
         with self._database.writing() as connection:
-            connection.execute(insert(alarms).values(**vars(finding), **row))
+            connection.execute(insert(alarms).values(**stated, **row))
 
     def reword(self, alarm_id: int, message: str) -> None:
-        self._update(alarm_id, message=message)
+        self._update(alarm_id, message=audit.storable(message))
 
     def clear(self, alarm_id: int, at: int, notify: bool) -> None:
         self._update(alarm_id, alarms.c.cleared_at.is_(None), cleared_at=at, cleared_unsent=notify)
 
     def acknowledge(self, alarm_id: int, at: int, note: str | None) -> None:
         """The first acknowledgement stands."""
-        self._update(alarm_id, alarms.c.acknowledged_at.is_(None), acknowledged_at=at, note=note)
+        statement = (
+            update(alarms)
+            .where(alarms.c.id == alarm_id, alarms.c.acknowledged_at.is_(None))
+            .values(acknowledged_at=at, note=note)
+            .returning(alarms.c.run_id, alarms.c.subject, alarms.c.message)
+        )
+        with self._database.writing() as connection:
+            if alarm := connection.execute(statement).first():
+                audit.record(
+                    connection,
+                    "alarm.acknowledged",
+                    run_id=alarm.run_id,
+                    subject=alarm.subject,
+                    reason=note,
+                    details={"id": alarm_id, "message": alarm.message},
+                )
 
     def mark_sent(self, alarm_id: int, change: Change) -> None:
         self._update(alarm_id, **{f"{change}_unsent": False})

@@ -20,6 +20,7 @@ THE_SERVICE = "the service"
 
 _READINGS = "readings.posted"
 _who: ContextVar[str] = ContextVar("who", default=THE_SERVICE)
+_why: ContextVar[str | None] = ContextVar("why", default=None)
 
 
 @contextmanager
@@ -30,6 +31,16 @@ def acting(who: str) -> Iterator[None]:
         yield
     finally:
         _who.reset(before)
+
+
+@contextmanager
+def because(reason: str | None) -> Iterator[None]:
+    """A person's reason for the changes made in the block, after any that each has itself."""
+    before = _why.set(reason)
+    try:
+        yield
+    finally:
+        _why.reset(before)
 
 
 def record(
@@ -57,8 +68,8 @@ def record(
             reactor=reactor,
             run_id=run_id,
             entry_id=entry_id,
-            subject=_storable(subject),
-            reason=_storable(reason),
+            subject=storable(subject),
+            reason=storable("; ".join(filter(None, (reason, _why.get()))) or None),
             details=json.dumps(dict(details or {})),
         )
     )
@@ -91,6 +102,6 @@ def record_readings(connection: Connection, run_id: int, count: int) -> None:
         record(connection, _READINGS, run_id=run_id, details=details)
 
 
-def _storable(text: str | None) -> str | None:
+def storable(text: str | None) -> str | None:
     """Text from files and plants may hold NUL or half a character, which databases refuse."""
     return text and text.replace("\0", " ").encode(errors="replace").decode()

@@ -9,11 +9,13 @@ from typing import Any, Literal
 from sqlalchemy import Connection, insert, select
 
 from brothsense import times
+from brothsense.engine.lab import LabValue
 from brothsense.store import audit
 from brothsense.store.access_tables import audit as trail
 from brothsense.store.database import Database
 from brothsense.store.runs import reserve_sequence
 from brothsense.store.tables import entries
+from brothsense.units import MS_PER_HOUR
 
 Kind = Literal["lab", "event"]
 _NOUNS = {"lab": "lab_result", "event": "event"}
@@ -25,6 +27,7 @@ class Version:
     known_at: int
     reason: str | None
     who: str | None = None  # unknown for entries older than the audit trail
+    why: str | None = None  # as the audit trail has it: `reason` and any that a person gave
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class EntryWriter:
 
     def items(self) -> dict[int, Item]:
         query = (
-            select(entries, trail.c.who)
+            select(entries, trail.c.who, trail.c.reason.label("why"))
             .outerjoin(trail, trail.c.entry_id == entries.c.id)
             .where(entries.c.run_id == self._run_id, entries.c.kind == self._kind)
         )
@@ -60,7 +63,13 @@ class EntryWriter:
         for row in self._connection.execute(query.order_by(entries.c.sequence)):
             item = items.setdefault(row.amends or row.id, Item(row.id))
             item.versions.append(
-                Version(row.content and json.loads(row.content), row.known_at, row.reason, row.who)
+                Version(
+                    row.content and json.loads(row.content),
+                    row.known_at,
+                    row.reason,
+                    row.who,
+                    row.why,
+                )
             )
         return items
 
@@ -76,7 +85,7 @@ class EntryWriter:
             amends=amends and amends.id,
             first_ms=min(affected),
             known_at=times.now(),
-            reason=reason,
+            reason=audit.storable(reason),
             content=content and json.dumps(content, allow_nan=False),
         )
         entry_id = int(self._connection.execute(statement.returning(entries.c.id)).scalar_one())
@@ -89,9 +98,24 @@ class EntryWriter:
             entry_id=entry_id,
             subject=(content or (amends.content if amends else {})).get("sample_id"),
             reason=reason,
-            details={"id": item_id},
+            details={
+                "id": item_id,
+                "before": _in_brief(amends.versions[-1].content if amends else None),
+                "after": _in_brief(content),
+            },
         )
         return item_id
+
+
+def _in_brief(content: dict[str, Any] | None) -> dict[str, Any] | None:
+    """As the API shows it, so that the audit trail can be read by itself."""
+    if content is None:
+        return None
+    brief = {"time_h": content["time"] / MS_PER_HOUR, **content}
+    del brief["time"]
+    if "values" in content:
+        brief["values"] = {name: LabValue(**v).as_posted() for name, v in content["values"].items()}
+    return brief
 
 
 class EntryLog:

@@ -3,7 +3,7 @@
 import { routesOf } from "./api.js";
 import { showConnection } from "./connection.js";
 import { STAY, field, openForm, refuse, required, timeField, typed } from "./dialog.js";
-import { button, h } from "./dom.js";
+import { button, h, save } from "./dom.js";
 import { parseNumber, size } from "./format.js";
 
 /** The inputs named `prefix.NAME` that were filled in, by NAME. */
@@ -111,9 +111,7 @@ export function recordBolus({ api, run, model, now }) {
 export function exportRun({ name, api, run }) {
   const choice = (label, route, query) => {
     async function download() {
-      const href = URL.createObjectURL(await api.file(route, query));
-      h("a", { href, download: `${name} ${run.name} ${label.toLowerCase()}.csv` }).click();
-      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+      save(await api.file(route, query), `${name} ${run.name} ${label.toLowerCase()}.csv`);
       return STAY;
     }
     return button(label, () => dialog.attempt(download));

@@ -2,6 +2,7 @@
 
 import { button, fill, fold, h, row, table } from "./dom.js";
 import { localTime } from "./format.js";
+import { session } from "./session.js";
 
 const KINDS = {
   limit: "Limit",
@@ -27,7 +28,9 @@ export function alarmPanel({ api }) {
       h("strong", {}, `▲ ${KINDS[alarm.kind]} alarm`),
       h("p", {}, alarm.message, " ", h("small", {}, state)),
       failure,
-      seen ? "Acknowledged" : button("Acknowledge", acknowledge, ".small", { "data-key": id }),
+      seen
+        ? "Acknowledged"
+        : session.mayWrite() && button("Acknowledge", acknowledge, ".small", { "data-key": id }),
     );
   }
 

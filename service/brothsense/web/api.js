@@ -1,6 +1,7 @@
 // Every request of the page, the event stream included, goes through `send`.
 
 import { showConnection } from "./connection.js";
+import { session } from "./session.js";
 
 const SILENCE_MS = 10_000; // the stream says something every second
 const READ_MS = 20_000;
@@ -15,16 +16,20 @@ export class Refusal extends Error {
   }
 }
 
-async function send(path, { method = "GET", query = {}, body, signal }) {
-  const url = new URL(`api/v1/reactors${path}`, document.baseURI);
+async function send(path, { method = "GET", query = {}, body, signal, token = session.token() }) {
+  const url = new URL(`api/v1/${path}`, document.baseURI);
   for (const [name, values] of Object.entries(query)) {
     for (const value of [values ?? []].flat()) url.searchParams.append(name, value);
   }
   const isJson = body !== undefined && !(body instanceof FormData);
   const headers = isJson ? { "Content-Type": "application/json" } : {};
+  if (token) headers.Authorization = `Bearer ${token}`;
   const request = { method, headers, signal, body: isJson ? JSON.stringify(body) : body };
   const response = await fetch(url, request).catch(unreachable);
   if (response.ok) return response;
+  if (response.status === 401 && session.caller && token === session.token()) {
+    session.restart(null, token ? "Your token has been revoked." : "The service now needs a token.");
+  }
   const problem = await response.json().catch(() => ({}));
   const { field, message } = problem.errors?.[0] ?? {};
   const text = message ?? problem.detail ?? `The service answered ${response.status}.`;
@@ -38,11 +43,18 @@ function unreachable() {
 const json = async (path, options) => (await send(path, options)).json().catch(unreachable);
 const read = (path, query) => json(path, { query, signal: AbortSignal.timeout(READ_MS) });
 
-export const listReactors = async () => (await read("")).items;
+export const listReactors = async () => (await read("reactors")).items;
+
+export const whoAmI = (token) => json("me", { token, signal: AbortSignal.timeout(READ_MS) });
+
+export const auditTrail = {
+  page: (query) => read("audit", query),
+  file: async (query) => (await send("audit.csv", { query })).blob(),
+};
 
 /** The routes of a reactor; with a `run`, of that run. */
 export function routesOf(reactor, run) {
-  const base = `/${encodeURIComponent(reactor)}/`;
+  const base = `reactors/${encodeURIComponent(reactor)}/`;
   return {
     get: (route, query) => read(base + route, { run, ...query }),
     post: (route, body, query) => json(base + route, { method: "POST", body, query }),

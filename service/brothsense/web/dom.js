@@ -68,4 +68,10 @@ export const table = (headings, rows, style = "") =>
     h("tbody", {}, rows),
   );
 
+export function save(blob, name) {
+  const href = URL.createObjectURL(blob);
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
 export const fold = (title, ...content) => h("details.card", {}, h("summary", {}, title), content);

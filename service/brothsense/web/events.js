@@ -3,6 +3,7 @@
 import { field, openForm, required } from "./dialog.js";
 import { button, fill, fold, h, row, table } from "./dom.js";
 import { hours, localTime, number } from "./format.js";
+import { session } from "./session.js";
 
 export function describeEvent(model, { kind, sample_id, volume, amounts }) {
   const title = `${kind[0].toUpperCase()}${kind.slice(1)} ${sample_id ?? ""}`.trim();
@@ -34,7 +35,8 @@ export function eventPanel({ api, model }) {
           describeEvent(model, event),
           event.withdrawn
             ? "withdrawn"
-            : button("Withdraw", () => withdraw(event), ".link", { "data-key": event.id }),
+            : session.mayWrite() &&
+              button("Withdraw", () => withdraw(event), ".link", { "data-key": event.id }),
         ]),
       );
     fill(count, String(events.length));

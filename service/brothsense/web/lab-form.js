@@ -97,6 +97,13 @@ export function openLabForm({ api, run, model, now }, book, { result, sample } =
   if (result || sample) (values.find(({ input }) => input.value) ?? values[0]).input.select();
 }
 
+/** A result for those who may not change it. */
+export const openLabTrail = (model, result) =>
+  openForm({
+    title: `Result ${result.sample_id ?? result.id}`,
+    content: [result.warnings.map((text) => h("p.banner.warn", {}, text)), trail(model, result)],
+  });
+
 function surprises(model, { assessments, warnings }) {
   const doubted = Object.entries(assessments).filter(([, { verdict }]) => verdict !== "accepted");
   const sentence = ([name, { predicted, surprise, verdict }]) => {
@@ -127,7 +134,7 @@ function valueField(name, analyte, posted) {
 }
 
 function trail(model, { versions }) {
-  const line = ({ recorded_at, reason, sample_id, sampled_at, values }, index) => {
+  const line = ({ recorded_at, who, reason, sample_id, sampled_at, values }, index) => {
     const verb = !values ? "Withdrawn" : index ? "Corrected" : "Entered";
     const stated = Object.entries(values ?? {}).map(([name, value]) => {
       const { label, unit } = model.analytes[name];
@@ -137,6 +144,7 @@ function trail(model, { versions }) {
       "li",
       {},
       h("strong", {}, `${verb} ${localTime(recorded_at)}`),
+      who && ` by ${who}`,
       reason && `: ${reason}`,
       values &&
         h(

@@ -2,8 +2,9 @@
 
 import { button, fill, h, row, table } from "./dom.js";
 import * as format from "./format.js";
-import { openLabForm } from "./lab-form.js";
+import { openLabForm, openLabTrail } from "./lab-form.js";
 import { openImport } from "./lab-import.js";
+import { session } from "./session.js";
 
 export function labPanel(context) {
   const { api, model } = context;
@@ -32,13 +33,14 @@ export function labPanel(context) {
       setTimeout(() => effect.scrollIntoView({ block: "nearest" }));
     },
   };
-  const enter = (which) => openLabForm(context, book, which);
+  const enter = (which) =>
+    session.mayWrite() ? openLabForm(context, book, which) : openLabTrail(model, which.result);
 
   function line(item, which, cells) {
     const key = `${Object.keys(which)[0]}-${item.id}`;
-    const name = button(item.sample_id ?? `#${item.id}`, () => enter(which), ".link", {
-      "data-key": key,
-    });
+    const label = item.sample_id ?? `#${item.id}`;
+    const opens = which.result || session.mayWrite();
+    const name = opens ? button(label, () => enter(which), ".link", { "data-key": key }) : label;
     const when = h(
       "span.muted",
       { title: format.localTime(item.sampled_at ?? item.time) },
@@ -95,7 +97,7 @@ export function labPanel(context) {
   }
 
   const upload = button("Import file", () => openImport(context, book), ".small.push");
-  const head = h("div.row", {}, h("h2", {}, "Lab results"), upload);
+  const head = h("div.row", {}, h("h2", {}, "Lab results"), session.mayWrite() && upload);
   const element = h("section.card.stack", { "aria-label": "Lab results" }, head, effect, list);
   return { element, show, enter, nextId };
 }

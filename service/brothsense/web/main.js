@@ -1,19 +1,28 @@
-// Shows the view that the address names: #/, #/REACTOR or #/REACTOR/RUN.
+// Shows the view that the address names: #/, #/REACTOR, #/REACTOR/RUN or #audit.
 
-import { listReactors, paced } from "./api.js";
+import { listReactors, paced, whoAmI } from "./api.js";
+import { showAudit } from "./audit.js";
 import { showConnection } from "./connection.js";
 import { fill, h } from "./dom.js";
 import { showOverview } from "./overview.js";
 import { showReactor } from "./reactor.js";
+import { session } from "./session.js";
+import { showCaller, showSignIn } from "./sign-in.js";
 
 const view = document.getElementById("view");
 let leaving = new AbortController();
 
-function route() {
+function route(why) {
   leaving.abort();
   leaving = new AbortController();
   const { signal } = leaving;
   document.querySelector("dialog")?.close();
+  showCaller();
+  if (!session.caller) return identify(why, signal);
+  if (location.hash === "#audit") {
+    paced(() => showTabs(null), signal)();
+    return showAudit(view);
+  }
   const [reactor, run] = location.hash.slice(2).split("/").filter(Boolean).map(decode);
   paced(() => showTabs(reactor), signal)();
   if (reactor === undefined) return showOverview(view, signal);
@@ -23,6 +32,23 @@ function route() {
     const back = h("a", { href: "#/" }, "All reactors");
     fill(view, h("div.card.stack.empty", {}, h("h1", {}, "Not found"), error.message, back));
   });
+}
+
+function identify(why, signal) {
+  fill(view);
+  fill(document.getElementById("reactors"));
+  paced(async () => {
+    const caller = await whoAmI().catch((error) => {
+      if (error.status === 401) return null;
+      showConnection(false);
+      throw error;
+    });
+    if (signal.aborted) return;
+    session.caller = caller;
+    if (caller) return route();
+    showConnection(true);
+    showSignIn(view, why);
+  }, signal)();
 }
 
 function decode(part) {
@@ -49,4 +75,5 @@ addEventListener("hashchange", () => {
   route();
   view.focus();
 });
+session.addEventListener("restart", ({ detail }) => route(detail));
 route();

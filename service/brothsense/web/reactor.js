@@ -5,6 +5,7 @@ import { routesOf } from "./api.js";
 import { badge, button, fill, h } from "./dom.js";
 import { hours, localTime } from "./format.js";
 import { runView } from "./run.js";
+import { session } from "./session.js";
 import { showTitle, statusBadge } from "./status.js";
 
 /** Without a `pinned` run it follows whichever is the latest. */
@@ -28,7 +29,8 @@ export function showReactor(view, name, pinned, signal) {
     if (runs.length) return;
     fill(status, badge("idle", "No run"));
     const hint = `Start one, and the ${reactor.model} model will follow the culture from then on.`;
-    fill(body, h("div.card.stack.empty", {}, h("h2", {}, `${name} has had no run yet`), hint));
+    const offer = session.mayWrite() && hint;
+    fill(body, h("div.card.stack.empty", {}, h("h2", {}, `${name} has had no run yet`), offer));
   }
 
   async function onRun(run) {
@@ -62,6 +64,7 @@ export function showReactor(view, name, pinned, signal) {
     const isLive = context && !context.run.ended_at;
     const action = (label, act, style) =>
       button(label, () => act(context), style, { "data-key": label });
+    if (!session.mayWrite()) return fill(actions, context && action("Export", exportRun));
     fill(
       actions,
       context?.lab && action("Enter lab result", () => context.lab.enter(), ".primary"),

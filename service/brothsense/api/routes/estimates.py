@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel
 
+from brothsense.api import limits
 from brothsense.api.common import (
     Bound,
     Instant,
@@ -15,7 +16,7 @@ from brothsense.api.common import (
     span,
 )
 from brothsense.arrays import Floats
-from brothsense.engine.archive import View
+from brothsense.engine.archive import Rows, View, join
 from brothsense.engine.thinning import keep_extremes
 from brothsense.errors import InputError, NotFoundError, unknown
 from brothsense.files.estimates import estimate_columns, to_csv
@@ -103,17 +104,25 @@ def get_history(
     wanted = (
         [name.strip() for given in names for name in given.split(",")] if names else list(columns)
     )
+    wanted = list(dict.fromkeys(wanted))
     for name in wanted:
         if name not in columns:
             raise InputError(unknown("quantity", name, columns), "names")
-    first, last = span(service, run, start, end)
-    rows = StoredArchive(service.database, run).history(
-        view, run.settings.cycle_of(first), last // run.settings.cycle_ms
+    archive, (first_ms, last_ms) = (
+        StoredArchive(service.database, run),
+        span(service, run, start, end),
     )
-    if max_points:
-        rows = rows.where(
-            keep_extremes(rows.value[:, [columns[name] for name in wanted]], max_points)
-        )
+    first = max(run.settings.cycle_of(first_ms), 0)
+    last = min(last_ms // run.settings.cycle_ms, archive.last_cycle())
+    most = max_points if max_points and max_points <= limits.MOST_ROWS else None
+    limits.check_span(last + 1 - first, thinned=most is not None)
+
+    def thin(rows: Rows) -> Rows:
+        shown = rows.value[:, [columns[name] for name in wanted]]
+        return rows.where(keep_extremes(shown, most)) if most else rows
+
+    parts = limits.pieces(first, last, limits.MOST_ROWS)
+    rows = thin(join([thin(archive.history(view, *part)) for part in parts]))
     table = estimate_columns(run.settings, rows, wanted)
     if format == "csv":
         return Response(to_csv(table), media_type="text/csv")

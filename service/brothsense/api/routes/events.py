@@ -20,6 +20,7 @@ from brothsense.api.common import (
 from brothsense.documents import Table
 from brothsense.engine.events import EventKind
 from brothsense.runtime.logbook import EventBook
+from brothsense.store import audit
 from brothsense.store.entries import Item
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
@@ -39,6 +40,7 @@ class NewEvent(Table):
     amounts: dict[str, Size] = Field({}, description="Added by the bolus, by state")
     sample_id: Label | None = None
     run: Label | None = None
+    reason: Reason | None = Field(None, description="For the audit trail")
 
 
 class EventReply(BaseModel):
@@ -77,7 +79,8 @@ def post_event(
     content = book.content(
         run, body.sample_id, time, body.kind, body.volume, body.concentrations, body.amounts
     )
-    filed = book.record(run, content)
+    with audit.because(body.reason):
+        filed = book.record(run, content)
     response.status_code = 201 if filed.is_new else 200
     return _describe(run, filed.item)
 

@@ -54,10 +54,12 @@ def get_forecast(
     run: TheRun,
     hours: Annotated[float, Query(gt=0, le=LONGEST_H)] = 12,
     feed: Annotated[
-        list[str] | None, Query(description="Hold an input: `F_pox=0.003` or `F_pox=3 mL/h`")
+        list[str] | None,
+        Query(max_length=100, description="Hold an input: `F_pox=0.003` or `F_pox=3 mL/h`"),
     ] = None,
     until: Annotated[
-        list[str] | None, Query(description="Time to a threshold: `POX<1` or `PEN>10 g/L`")
+        list[str] | None,
+        Query(max_length=100, description="Time to a threshold: `POX<1` or `PEN>10 g/L`"),
     ] = None,
 ) -> ForecastReply:
     """The present estimate and its uncertainty, carried forward. Nothing is stored."""

@@ -1,15 +1,15 @@
 """Uploading a lab's or an analyser's file."""
 
 import asyncio
-from collections.abc import AsyncGenerator
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from brothsense.api.common import Instant, Label, TheReactor, TheService
+from brothsense.api.access import TheCaller
+from brothsense.api.common import Instant, Label, Reason, TheReactor, TheService
 from brothsense.documents import Table, validate
 from brothsense.errors import InputError
 from brothsense.files.sampling import TimeSource
@@ -21,9 +21,9 @@ from brothsense.files.settings import (
     RepeatedHour,
     TimeUnit,
 )
-from brothsense.files.sources import LAB_LIMITS
 from brothsense.runtime.imports import Imported, import_lab_file
 from brothsense.runtime.reconciling import Status
+from brothsense.store import audit
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 
@@ -35,10 +35,11 @@ _BODY = {"multipart/form-data": {"schema": _FORM}, "application/octet-stream": {
 
 
 class Options(Table):
-    """All but the first three override the reactor's `files` settings of the same name."""
+    """All but the first four override the reactor's `files` settings of the same name."""
 
     preview: bool = Field(False, description="Say what would happen, and store nothing")
     run: Label | None = None
+    reason: Reason | None = Field(None, description="For the audit trail")
     name: Label | None = Field(None, description="The file's name, if it is sent as the body")
     encoding: str | None = None
     separator: str | None = None
@@ -59,7 +60,7 @@ class Options(Table):
 
     def overrides(self) -> FileFormat:
         given = self.model_dump(
-            exclude_defaults=True, exclude={"preview", "run", "name", "analyte"}
+            exclude_defaults=True, exclude={"preview", "run", "reason", "name", "analyte"}
         )
         for pair in self.analyte:
             name, _, column = pair.partition("=")
@@ -106,7 +107,11 @@ class ImportReply(BaseModel):
 
 @router.post("/import", openapi_extra={"requestBody": {"required": True, "content": _BODY}})
 async def import_results(
-    request: Request, reactor: TheReactor, service: TheService, options: Annotated[Options, Query()]
+    request: Request,
+    reactor: TheReactor,
+    service: TheService,
+    caller: TheCaller,
+    options: Annotated[Options, Query()],
 ) -> ImportReply:
     """Stores all of the file's results or none, with one rollback. A repeat adds nothing."""
     content, sent_as = await _upload(request)
@@ -114,7 +119,10 @@ async def import_results(
 
     def work() -> ImportReply:
         run = reactor.find_run(options.run)
-        imported = import_lab_file(service, reactor, run, content, name, overrides, options.preview)
+        with audit.because(options.reason):
+            imported = import_lab_file(
+                service, reactor, run, content, name, overrides, options.preview, caller.name
+            )
         return _reply(imported, run, name, options.preview)
 
     return await asyncio.to_thread(work)
@@ -122,9 +130,9 @@ async def import_results(
 
 async def _upload(request: Request) -> tuple[bytes, str]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return b"".join([chunk async for chunk in _within_limit(request)]), ""
+        return await request.body(), ""
     try:
-        form = await MultiPartParser(request.headers, _within_limit(request), max_files=1).parse()
+        form = await MultiPartParser(request.headers, request.stream(), max_files=1).parse()
     except (MultiPartException, ValueError) as error:
         raise InputError(f"is not a form with one file: {error}", "body") from None
     try:
@@ -135,19 +143,6 @@ async def _upload(request: Request) -> tuple[bytes, str]:
         return await file.read(), "".join(filter(str.isprintable, file.filename or ""))[:200]
     finally:
         await form.close()
-
-
-async def _within_limit(request: Request) -> AsyncGenerator[bytes, None]:
-    most = LAB_LIMITS.megabytes * 10**6 + 10_000  # with room for a form's wrapping
-    refusal = HTTPException(413, f"the file is larger than the limit of {LAB_LIMITS.megabytes} MB")
-    if int(request.headers.get("content-length", 0)) > most:
-        raise refusal
-    size = 0
-    async for chunk in request.stream():
-        size += len(chunk)
-        if size > most:
-            raise refusal
-        yield chunk
 
 
 def _reply(imported: Imported, run: Run, name: str, preview: bool) -> ImportReply:

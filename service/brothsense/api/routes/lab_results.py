@@ -25,6 +25,7 @@ from brothsense.estimators import contract
 from brothsense.runtime.logbook import EventBook, Filed, LabBook
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
+from brothsense.store import audit
 from brothsense.store.entries import Item
 from brothsense.store.journal import lab_values
 from brothsense.store.runs import Run
@@ -53,6 +54,7 @@ class NewResult(Table):
     )
     values: Values
     run: Label | None = None
+    reason: Reason | None = Field(None, description="For the audit trail")
 
 
 class Correction(Table):
@@ -72,6 +74,7 @@ class AssessmentReply(BaseModel):
 
 class VersionReply(BaseModel):
     recorded_at: Instant
+    who: str | None = Field(description="A token's name, or a source such as `watched folder`")
     reason: str | None
     sample_id: str | None
     sampled_at: Instant | None = None
@@ -120,7 +123,8 @@ def post_result(
     """Rolls back to the sampling time and recomputes to the present before it answers."""
     book, run = LabBook(reactor), reactor.find_run(body.run)
     sampled_at = sampling_time(reactor, service, run, body)
-    filed = book.record(run, book.content(run, body.sample_id, sampled_at, body.values))
+    with audit.because(body.reason):
+        filed = book.record(run, book.content(run, body.sample_id, sampled_at, body.values))
     response.status_code = 201 if filed.is_new else 200
     return _reply(book, filed)
 
@@ -205,7 +209,8 @@ def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultRepl
         versions=[
             VersionReply(
                 recorded_at=version.known_at,
-                reason=version.reason,
+                who=version.who,
+                reason=version.why or version.reason,
                 sample_id=version.content["sample_id"] if version.content else None,
                 sampled_at=run.started_at + version.content["time"] if version.content else None,
                 values=_as_posted(version.content) if version.content else None,

@@ -30,27 +30,42 @@ def import_files(
             "--set", help="Such as files.date_order=day-first or files.analytes.Glc=GLC3B."
         ),
     ] = None,
+    reason: Annotated[str | None, typer.Option(help="For the audit trail.")] = None,
+    token_file: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="BROTHSENSE_TOKEN_FILE",
+            help="Holds an operator's token; or set BROTHSENSE_TOKEN.",
+        ),
+    ] = None,
+    ca_file: Annotated[
+        Path | None,
+        typer.Option(envvar="BROTHSENSE_CA_FILE", help="Trust this certificate for https."),
+    ] = None,
 ) -> None:
     """Import files of lab results, each wholly or not at all. A repeat adds nothing."""
     import httpx
 
+    from brothsense.cli.client import connect
     from brothsense.files.sources import LAB_LIMITS, read_bytes
 
     options = [
         *map(_query, set_ or []),
         ("preview", str(preview)),
         *([("run", run)] if run else []),
+        *([("reason", reason)] if reason else []),
     ]
     contents = {path: read_bytes(path, LAB_LIMITS) for path in files}
     try:
-        with httpx.Client(base_url=f"{url.rstrip('/')}/api/v1", timeout=_PATIENCE_S) as client:
+        with connect(url, token_file, ca_file, _PATIENCE_S) as client:
             reactor = reactor or _only_reactor(_answer(client.get("reactors")))
             route = f"reactors/{quote(reactor, safe='')}/lab-results/import"
             for path, content in contents.items():
                 query = (*options, ("name", path.name))
                 _show(_answer(client.post(route, params=query, content=content)))
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        raise BrothsenseError(f"no answer from a service at {url} (--url): {error}") from None
+        hint = "; name its certificate with --ca-file" * ("CERTIFICATE_VERIFY" in str(error))
+        raise BrothsenseError(f"no answer from a service at {url} (--url): {error}{hint}") from None
 
 
 def _query(assignment: str) -> tuple[str, str]:
@@ -73,6 +88,8 @@ def _answer(response: Any) -> Any:
         raise BrothsenseError(
             f"{response.url} does not answer as brothsense does (status {response.status_code})"
         ) from None
+    if response.status_code == 401:
+        detail += "; give one in BROTHSENSE_TOKEN or with --token-file"
     raise (InputError if response.is_client_error else BrothsenseError)(detail)
 
 

@@ -9,6 +9,7 @@ import typer
 def serve(config: Annotated[Path, typer.Argument(help="The configuration file.")]) -> None:
     """Run the soft sensor beside the reactors of a configuration."""
     import asyncio
+    import logging
 
     from brothsense.api.server import bind, serving, url_of
     from brothsense.cli.process import run_until_stopped
@@ -19,10 +20,12 @@ def serve(config: Annotated[Path, typer.Argument(help="The configuration file.")
     async def main() -> None:
         with bind(*loaded.service.address) as listener:
             async with serving(loaded, listener):
-                print(
-                    f"brothsense is serving {', '.join(loaded.reactors)} at {url_of(listener)}",
-                    flush=True,
-                )
+                url = url_of(listener, tls=loaded.service.tls is not None)
+                line = f"brothsense is serving {', '.join(loaded.reactors)} at {url}"
+                if loaded.service.log_format == "json":  # a collector reads both streams as one
+                    logging.getLogger(__name__).info(line, extra={"url": url})
+                else:
+                    print(line, flush=True)
                 await asyncio.Event().wait()
 
-    run_until_stopped(main())
+    run_until_stopped(main(), loaded.service.log_format)
