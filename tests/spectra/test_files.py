@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from brothsense.config.calibrations import load_calibration
+from brothsense.errors import InputError
 from brothsense.files.settings import FileSettings
 from brothsense.files.spectra import read_spectra
 from brothsense.files.vessels import Destination
@@ -96,6 +97,22 @@ def test_tables_of_spectra_in_their_usual_forms(tmp_path, text):
     file = read_spectra(tmp_path / "s.csv", FileSettings(), Destination())
     assert file.scans.on(np.array([900.5, 901, 902, 903, 904])).tolist() == [[1.25, 2, 3, 4, 5]]
     assert file.times(None).values.tolist() == [1_800_000]
+
+
+def test_a_mark_in_a_wavenumber_is_never_guessed(tmp_path):
+    def axis(header, **settings):
+        (tmp_path / "s.tsv").write_text(
+            "\t".join(header.split("|")) + "\n" + "0.25\t" * 4 + "0.5\n"
+        )
+        file = read_spectra(tmp_path / "s.tsv", FileSettings(**settings), Destination())
+        return file.scans.axis.tolist()
+
+    expected = [998, 1000, 1002, 1004, 1006]
+    assert axis("998|1 000|1 002|1 004|1 006") == expected
+    assert axis("998|1,000|1,002|1,004|1,006", decimal="point") == expected
+    assert axis("0.998|1.000|1.002|1.004|1.006") == [0.998, 1, 1.002, 1.004, 1.006]
+    with pytest.raises(InputError, match=r"could be 1\.000 or 1000"):
+        axis("998|1,000|1,002|1,004|1,006")
 
 
 @pytest.mark.parametrize(

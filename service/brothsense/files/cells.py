@@ -15,6 +15,7 @@ MISSING = frozenset(
 MARKS = {"point": ".", "comma": ","}
 
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_WITH_POINT = re.compile(r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}([.,' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII
 )
@@ -45,6 +46,11 @@ def is_value(cell: str) -> bool:
         or DATE.match(cell)
         or CLOCK.fullmatch(cell)
     )
+
+
+def are_plain(cells: Iterable[str]) -> bool:
+    """Whether all are numbers as programs write them."""
+    return all(map(_WITH_POINT.fullmatch, cells))
 
 
 def split_result(cell: str) -> tuple[str, str, str]:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from brothsense import units
-from brothsense.files.cells import is_missing, is_value
+from brothsense.files.cells import is_missing, is_value, parse_number
 from brothsense.signals.spectra import is_axis
 
 if TYPE_CHECKING:
@@ -26,7 +27,9 @@ _WITH_UNIT = re.compile(
     r"|(.*?\S)(?:,\s*|\s+in\s+|\s+/\s+|\s+)([^\s/]+/[^\s/]+(?<!/time)|%|mM)",
     re.IGNORECASE,
 )
-_POSITION = re.compile(r"(\D*)(\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*(?:-1\D?)?)", re.ASCII)
+_POSITION = re.compile(
+    r"(\D*)(\d+(?:[.,' ]\d{3})?(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*(?:-1\D?)?)", re.ASCII
+)
 
 
 @dataclass(frozen=True)
@@ -99,13 +102,12 @@ def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int
     return best, count_known(rows[best])
 
 
-def axis_in(row: list[str]) -> dict[int, float]:
+def axis_in(row: list[str]) -> dict[int, str]:
     """By column, the wavelengths in a header: "950", "950,5 nm" or "X950", all spelled alike."""
-    by_spelling: dict[tuple[str, str], dict[int, float]] = {}
+    by_spelling: dict[tuple[str, str], dict[int, str]] = {}
     for index, cell in enumerate(row):
         if match := _POSITION.fullmatch(cell.lstrip("# ")):
-            own = by_spelling.setdefault((match[1], match[3]), {})
-            own[index] = float(match[2].replace(",", "."))
+            by_spelling.setdefault((match[1], match[3]), {})[index] = match[2]
     return max(by_spelling.values(), key=len, default={})
 
 
@@ -114,8 +116,17 @@ def find_axis(rows: list[list[str]]) -> int | None:
     widest = max(sum(map(bool, row)) for row in rows)
     for index, row in enumerate(rows):
         if 2 * len(positions := axis_in(row)) > widest:
-            return index if is_axis(np.array(list(positions.values()))) else None
+            return index if _may_be_in_order(list(positions.values())) else None
     return None
+
+
+def _may_be_in_order(numbers: list[str]) -> bool:
+    """What "1,030" means is not known yet."""
+    for decimal, grouping in (".,", ",."):
+        with suppress(ValueError):
+            if is_axis(np.array([parse_number(cell, {decimal}, {grouping}) for cell in numbers])):
+                return True
+    return False
 
 
 def describe_columns(rows: list[list[str]], header: int) -> tuple[list[Column], int]:

@@ -12,18 +12,15 @@ from brothsense import times, units
 from brothsense.analysis.calibration.samples import Reference, Source
 from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError
-from brothsense.files import roles
-from brothsense.files.analytes import column_names, combine, match_analytes, measurements
-from brothsense.files.channels import find_channels
 from brothsense.files.events import EVENT_COLUMNS, read_events
-from brothsense.files.headers import folded
 from brothsense.files.lab import read_lab_file
 from brothsense.files.reading import read_table
 from brothsense.files.runs import RunFiles
 from brothsense.files.settings import FileSettings
 from brothsense.files.sources import LAB_LIMITS, read_bytes
 from brothsense.files.spectra import SpectraFile, read_spectra
-from brothsense.files.tables import Sheet, line_list
+from brothsense.files.standards import pair_by_row
+from brothsense.files.tables import line_list
 from brothsense.files.vessels import Destination
 from brothsense.models.model import Model
 from brothsense.models.schema import LabChannel
@@ -58,7 +55,8 @@ class ReferenceReader:
             )
         timing = self._times(tables, settings) if files.lab else None
         if timing is None:
-            references, hours = self._by_row(tables, files.lab, settings), None
+            own = [table.sheet for table in tables]
+            references, hours = pair_by_row(own, files.lab, settings, self.analyte, self.lab), None
         else:
             at, started_at = timing
             found = sorted(self._results(files, settings, started_at))
@@ -151,65 +149,3 @@ class ReferenceReader:
                 f"{name}: the samples at {', '.join(alone)} h have no spectrum of their own "
                 f"within {self.within_ms / 60_000:g} min (--within)"
             )
-
-    def _by_row(
-        self, tables: list[SpectraFile], lab: Sequence[Path], settings: FileSettings
-    ) -> list[Reference]:
-        """For standards: the values stand beside the spectra, share their ids, or their order."""
-        own = [table.sheet for table in tables]
-        names = column_names(self.lab, settings)[self.analyte]
-        sheets = [read_table(path, settings, names, LAB_LIMITS) for path in lab] or own
-        values = np.concatenate([self._column(sheet) for sheet in sheets])
-        ids, lab_ids = _ids(own), _ids(sheets)
-        if not (any(ids) and any(lab_ids)):
-            if len(ids) != len(values):
-                raise InputError(
-                    f"has {len(ids)} spectra with neither times nor sample ids, and the lab has "
-                    f"{len(values)} rows; if they are evenly spaced in time, give --interval",
-                    own[0].name,
-                )
-            if lab:
-                self._note(own[0].name, ["paired with the lab's values row by row"])
-            ids = lab_ids = [f"row {row + 1}" for row in range(len(ids))]
-        elif not lab:  # a row without an id is a sample of its own
-            ids = lab_ids = [id or f"row {row + 1}" for row, id in enumerate(ids)]
-        keys, lab_keys = (np.array(list(map(folded, side))) for side in (ids, lab_ids))
-        references, alone = [], []
-        for key, label in dict(zip(lab_keys, lab_ids, strict=True)).items():
-            measured = values[(lab_keys == key) & ~np.isnan(values)]
-            rows = np.flatnonzero(keys == key)
-            if len(measured) and key and len(rows):
-                references.append(Reference(label, float(measured.mean()), rows))
-            elif len(measured):
-                alone.append(repr(label))
-        if alone:
-            self._note(own[0].name, [f"has no spectrum of {', '.join(alone)}"])
-        for sheet in sheets if lab else ():
-            self._note(sheet.name, sheet.notes)
-        return references
-
-    def _column(self, sheet: Sheet) -> Floats:
-        """The analyte's value in each row; NaN if there is none, or only a limit."""
-        names = column_names(self.lab, sheet.format)
-        channels, _ = find_channels(sheet, [], names[self.analyte])
-        own = [c for c, n in match_analytes(sheet, channels, names).items() if n == self.analyte]
-        if not own:
-            raise InputError(f"has no column of {self.analyte!r} (--analyte, --lab)", sheet.name)
-        spec, every = self.lab[self.analyte], np.ones(len(sheet.lines), dtype=bool)
-        found = [m for c in own for m in measurements(sheet, c, self.analyte, spec, every)]
-        values = np.full(len(sheet.lines), np.nan)
-        for row in {one.row for one in found}:
-            value = combine([one for one in found if one.row == row], False)
-            if value.side:
-                sheet.notes.append(f"left out line {sheet.lines[row]}: only a limit is given")
-            else:
-                values[row] = value.mean
-        return values
-
-
-def _ids(sheets: list[Sheet]) -> list[str]:
-    def of(sheet: Sheet) -> list[str]:
-        named = sheet.format.id_column
-        return sheet.text(sheet.labels(roles.SAMPLE_ID if named is None else filter(None, [named])))
-
-    return [id for sheet in sheets for id in of(sheet)]

@@ -16,7 +16,7 @@ from brothsense.files.settings import FileSettings
 from brothsense.files.tables import Sheet, line_list
 from brothsense.files.vessels import Destination, keep_own_vessel
 from brothsense.signals.calibration import Calibration, objection
-from brothsense.signals.spectra import MOST_POINTS, Scans
+from brothsense.signals.spectra import MOST_POINTS, Scans, is_axis
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,29 @@ def read_spectra(path: Path, settings: FileSettings, to: Destination) -> Spectra
     positions = axis_in([column.label for column in sheet.columns])
     if len(positions) > MOST_POINTS:
         raise InputError(f"has more than {MOST_POINTS:,} points in a spectrum", sheet.name)
+    axis = _axis(sheet, list(positions.values()))
     points = [column for column in sheet.columns if column.index in positions]
     sheet.columns = [column for column in sheet.columns if column.index not in positions]
+    for column in sheet.columns:
+        if points[0].index < column.index < points[-1].index and not sheet.is_empty(column):
+            sheet.notes.append(f"column {column.index + 1}, {column.label!r}, is no wavelength")
     keep_own_vessel(sheet, to)
     values = np.column_stack([sheet.numbers(replace(c, unit=None)) for c in points])
     filled = np.asarray(~np.isnan(values).all(axis=1))
     if not filled.any():
         raise InputError("has no rows of data", sheet.name)
     sheet.keep(filled)
-    return SpectraFile(Scans(np.array(list(positions.values())), values[filled]), sheet)
+    return SpectraFile(Scans(axis, values[filled]), sheet)
+
+
+def _axis(sheet: Sheet, numbers: list[str]) -> Floats:
+    try:
+        axis = np.array(list(map(sheet.number_parser(numbers), numbers)))
+    except ValueError as error:
+        raise InputError(f"in the header, {error}", sheet.name) from None
+    if not is_axis(axis):
+        raise InputError("its wavelengths are not in order; check files.decimal", sheet.name)
+    return axis
 
 
 @dataclass(frozen=True)
@@ -97,5 +111,10 @@ def read_calibrated(
                 f"{signal.name} leaves out {len(rows)} of {len(usable)} spectra, on "
                 f"{line_list(sheet.lines[rows].tolist())}. On the first of them "
                 f"{objection(found, rows[0], limit)}"
+            )
+        if 2 * len(rows) > len(usable):
+            sheet.notes.append(
+                f"if {signal.name} was calibrated on standards unlike the broth, calibrate on runs "
+                "too, or give it a higher `outlier_limit`"
             )
     return when, readings, sheet.notes

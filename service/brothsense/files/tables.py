@@ -85,6 +85,9 @@ class Sheet:
 
     def _parsed(self, column: Column, rows: Ints) -> Floats:
         codes, spellings = pd.factorize(np.array(self.text(column, rows), dtype=object))
+        known = {cells.MARKS[self.format.decimal]} if self.format.decimal else self.decimal_marks
+        if known == {"."} and cells.are_plain(spellings):  # no spelling to weigh
+            return np.asarray(np.array(spellings, dtype=float)[codes])
         parse, numbers = self.number_parser(spellings), np.full(len(spellings), np.nan)
         for code, cell in enumerate(spellings):
             try:

@@ -1,6 +1,9 @@
+import pytest
+
 from tests.support.processes import client_for, free_port, running, wait_for
 
 
+@pytest.mark.validation
 def test_the_demo_calibrates_and_reads_whole_spectra():
     port = free_port()
     arguments = "demo", "penicillin-nir", "--port", port, "--speed", 3000
