@@ -26,7 +26,7 @@ def pair_by_row(
     analyte: str,
     channels: Mapping[str, LabChannel],
 ) -> list[Reference]:
-    """The values stand beside the spectra on their `own` sheets, share their ids, or their order."""
+    """The values stand on the spectra's `own` sheets, or share their ids, or their order."""
     names = column_names(channels, settings)[analyte]
     sheets = [read_table(path, settings, names, LAB_LIMITS) for path in lab] or own
     values = np.concatenate([_column(sheet, analyte, channels) for sheet in sheets])

@@ -134,12 +134,13 @@ class Report:
             """Broken between the ranges."""
             full = np.full((len(rows), len(axis)), np.nan)
             full[:, points] = rows
-            return [line(name, axis, row, line_width=1) for row in full]
+            span = slice(points[0], points[-1] + 1)
+            return [line(name, axis[span], row[span], line_width=1) for row in full]
 
         return {
             "As measured": [line("spectra", axis, row, line_width=1) for row in shown],
+            "In the ranges": across("spectra", shown[:, points]),
             "Preprocessed": across("spectra", prepared),
-            "Less their mean": across("spectra", prepared - fitted.mean),
             "Regression vector": across("weight", (fitted.rotations @ fitted.slopes)[None]),
         }
 
