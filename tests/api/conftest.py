@@ -6,10 +6,9 @@ from tests.support.service import START, at, monod_reactor, served
 
 
 @pytest.fixture
-def idle(tmp_path):
-    with served(
-        tmp_path, {"R1": monod_reactor(tmp_path), "R2": monod_reactor(tmp_path, clock="wall")}
-    ) as client:
+def idle(tmp_path, database_url):
+    reactors = {"R1": monod_reactor(tmp_path), "R2": monod_reactor(tmp_path, clock="wall")}
+    with served(tmp_path, reactors, database=database_url) as client:
         yield client
 
 

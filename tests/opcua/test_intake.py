@@ -11,7 +11,7 @@ from brothsense.config.reactor import ReactorConfig
 from brothsense.opcua.receiver import Comeback
 from brothsense.opcua.samples import Sample
 from brothsense.runtime.clock import Clock
-from brothsense.runtime.inbox import Inbox, by_signal
+from brothsense.runtime.inbox import Inbox, shifted
 from brothsense.runtime.intake import Intake
 from brothsense.signals.series import RETRACTED, Series, combine
 
@@ -43,7 +43,7 @@ class Rig:
 
     def series(self, key):
         with self.inbox.taking() as readings:
-            self.appended.append(by_signal(readings, ZERO))
+            self.appended.append(shifted(readings, -ZERO))
         series = combine(part[key] for part in self.appended if key in part)
         return series.where(series.values != RETRACTED)
 

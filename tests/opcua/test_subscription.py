@@ -190,7 +190,11 @@ def test_a_busy_event_loop_keeps_its_connection_and_late_ticks_lose_no_cycle(
     plant.set("g.feed", 0.01)
     with following(tmp_path, relay.url, {"F_feed": "g.feed"}, {"timeout": "5 s"}) as api:
         start(api)
-        connections, stalls, intake = relay.connections, [], api.service.reactor("R1").intake
+        connections, stalls, intake = (
+            relay.connections,
+            [],
+            api.service.reactor("R1").station.duty.intake,
+        )
         with patch.object(intake, "skewed", lambda _: stalls.append(time.sleep(1.2))):
             wait_for(lambda: len(stalls) >= 2)
         wait_for(lambda: estimate(api)["time_h"] * 3600 > 2.4)
@@ -233,7 +237,7 @@ def test_a_restart_of_the_service_is_backfilled_to_the_estimates_of_an_unbroken_
         wait_for(lambda: len(values(api, "CER")) > minutes and not problem(api))
         wait_for(lambda: signal(api, "F_feed")["status"] == "ok")
         reactor = api.service.reactor("R1")
-        reactor.flush()
+        reactor.station.flush()
         reactor.catch_up(reactor.runs.active())
         return api.get("history?view=revised").json()["values"]
 

@@ -1,4 +1,6 @@
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -15,12 +17,13 @@ from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import RunTable
 from brothsense.store.tables import metadata
 from tests.support.models import MONOD
+from tests.support.processes import free_port
 from tests.support.runs import settings_for
 
 
 @pytest.fixture
-def database(tmp_path):
-    with closing(Database("sqlite:///test.db", tmp_path)) as opened:
+def database(tmp_path, database_url):
+    with closing(Database(database_url, tmp_path)) as opened:
         yield opened
 
 
@@ -61,11 +64,41 @@ def test_a_window_of_readings_is_right_however_they_were_appended(
     np.testing.assert_array_equal(log.readings("CER", start, start + length, earlier), expected)
 
 
-def test_a_database_from_a_newer_version_is_refused(database, tmp_path):
-    with closing(sqlite3.connect(tmp_path / "test.db")) as connection, connection:
-        connection.execute("UPDATE alembic_version SET version_num = '9999'")
+def test_a_database_from_a_newer_version_is_refused(database, database_url, tmp_path):
+    with database.writing() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(InputError, match="newer brothsense"):
-        Database("sqlite:///test.db", tmp_path)
+        Database(database_url, tmp_path)
+
+
+def test_a_newer_file_is_left_untouched(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "new.db")) as connection, connection:
+        connection.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
+    before = (tmp_path / "new.db").read_bytes()
+    with pytest.raises(InputError, match="newer brothsense"):
+        Database("sqlite:///new.db", tmp_path)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_instances_that_start_together_migrate_once(postgres, tmp_path):
+    url = postgres.new_database()
+    code = "import sys, brothsense.store.database as d; d.Database(sys.argv[1], None).close()"
+    processes = [subprocess.Popen([sys.executable, "-c", code, url]) for _ in range(2)]
+    assert [process.wait() for process in processes] == [0, 0]
+
+
+def test_a_password_is_not_in_the_error(tmp_path):
+    url = f"postgresql://me:hunter2@127.0.0.1:{free_port()}/x?password=hunter2"
+    with pytest.raises(InputError, match=r"cannot open .*refused") as refusal:
+        Database(url, tmp_path)
+    assert "hunter2" not in str(refusal.value)
+
+
+def test_a_message_with_odd_characters_is_stored(database):
+    runs = RunTable(database, "R1")
+    run = runs.create("run", 0, settings_for(MONOD))
+    runs.record_progress(run.id, 0, "a\0b\ud800")
+    assert runs.get(run.id).failure == "a b?"
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@
 
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from sqlalchemy.exc import DBAPIError
 
 from brothsense.api.common import TheService
 from brothsense.api.problems import problem
+from brothsense.runtime.gauges import Gauges
 
 router = APIRouter(tags=["operation"])
 
@@ -17,15 +17,14 @@ async def alive() -> dict[str, str]:
 
 
 @router.get("/readyz", response_model=dict[str, str])
-def ready(service: TheService) -> dict[str, str] | Response:
-    """The models are compiled and the database answers."""
-    try:
-        next(iter(service.reactors.values())).runs.latest()
-    except DBAPIError as error:
-        return problem(503, f"the database does not answer: {error.orig}")
+async def ready(service: TheService) -> dict[str, str] | Response:
+    """The models are compiled, and the database can be read and written. A standby is ready too."""
+    if outage := service.outage:
+        return problem(503, f"{outage}. {service.waiting} readings wait in memory")
     return {"status": "ok"}
 
 
 @router.get("/metrics", response_class=Response)
-def metrics() -> Response:
-    return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+def metrics(service: TheService) -> Response:
+    text = generate_latest() + generate_latest(Gauges(service))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)

@@ -13,6 +13,7 @@ from starlette.exceptions import HTTPException
 
 from brothsense.documents import explain
 from brothsense.errors import ConflictError, EstimationError, InputError, NotFoundError
+from brothsense.store.database import UnavailableError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -31,7 +32,8 @@ class Problem(BaseModel):
 
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
-    "4XX": {"model": Problem, "description": f"Refused, as {MEDIA_TYPE}; nothing was changed"}
+    "4XX": {"model": Problem, "description": f"Refused, as {MEDIA_TYPE}; nothing was changed"},
+    503: {"model": Problem, "description": "The database is down or full; try again"},
 }
 
 
@@ -64,6 +66,8 @@ def _respond(_: Request, error: Exception) -> Response:
             return problem(404, str(error))
         case ConflictError() | EstimationError():
             return problem(409, str(error))
+        case UnavailableError():
+            return problem(503, f"{error}. Try again shortly", headers={"Retry-After": "5"})
         case HTTPException():
             return problem(error.status_code, error.detail, headers=error.headers)
     return problem(500, "an internal error; the service's log has the details")
@@ -88,6 +92,7 @@ def install(app: FastAPI) -> None:
         NotFoundError,
         ConflictError,
         EstimationError,
+        UnavailableError,
         HTTPException,
         Exception,
     ):

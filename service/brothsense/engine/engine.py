@@ -18,6 +18,11 @@ _CHECKPOINTS_PER_BATCH = 8
 _MOST_CYCLES_BETWEEN_CHECKPOINTS = 240
 
 
+def checkpoint_spacing(settings: RunSettings) -> int:
+    """In cycles."""
+    return min(max(_CHECKPOINT_EVERY_MS // settings.cycle_ms, 1), _MOST_CYCLES_BETWEEN_CHECKPOINTS)
+
+
 class Engine:
     """A run's estimates as a pure function of its settings and its journal.
 
@@ -32,9 +37,7 @@ class Engine:
         self._estimator = build_estimator(
             settings.estimator, settings.model, settings.options, settings.seed
         )
-        self._spacing = min(
-            max(_CHECKPOINT_EVERY_MS // settings.cycle_ms, 1), _MOST_CYCLES_BETWEEN_CHECKPOINTS
-        )
+        self._spacing = checkpoint_spacing(settings)
         # Readings often arrive just after their cycle; these spare them a trip to the archive.
         self._recent: deque[Checkpoint] = deque(maxlen=3)
 

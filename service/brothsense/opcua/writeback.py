@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from asyncua import ua
@@ -52,6 +53,7 @@ class WriteBack:
     def __init__(self, settings: WriteBackSettings) -> None:
         self._settings = settings
         self.snapshot = Snapshot("stale")  # for the service to renew
+        self.is_allowed: Callable[[], bool] = lambda: True  # not while another instance may write
         self._targets: dict[str, Target] = {}
         self._beat = 0
         self.problem: str | None = "not connected yet"
@@ -85,6 +87,8 @@ class WriteBack:
 
     async def _write(self, space: AddressSpace, snapshot: Snapshot) -> list[str]:
         settings = self._settings
+        if not self.is_allowed():
+            return ["paused, as another instance may have taken over"]
         problems, delivered = await self._write_values(space, snapshot)
         status = "failed" if snapshot.usable and not delivered else snapshot.status
         plain: dict[str, object] = {}

@@ -4,17 +4,20 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import AsyncIterator, Collection, Iterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractAsyncContextManager
+from functools import partial
 
 from brothsense import units
 from brothsense.engine.forecast import LONGEST_H, Forecast
 from brothsense.errors import EstimationError, InputError
 from brothsense.runtime import alarm_rules
-from brothsense.runtime.health import signal_health
+from brothsense.runtime.condition import signal_health
+from brothsense.runtime.duty import Duty
 from brothsense.runtime.outlook import look_ahead
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
+from brothsense.runtime.tasks import Work, alongside, attempt, while_on_duty
 from brothsense.runtime.webhook import Notifier
 from brothsense.store.alarms import AlarmTable, Finding
 from brothsense.store.archive import StoredArchive
@@ -30,9 +33,9 @@ _RECOVERED_MS = 5 * 60_000  # for which a signal must be good again
 class Watch:
     """Runs beside a reactor's cycles and only reads what they stored, so it cannot delay one."""
 
-    def __init__(self, reactor: Reactor) -> None:
-        self._reactor, self._settings = reactor, reactor.setup.config.alarms
-        self._table = AlarmTable(reactor.database, reactor.name)
+    def __init__(self, reactor: Reactor, duty: Duty) -> None:
+        self._reactor, self._duty, self._settings = reactor, duty, reactor.setup.config.alarms
+        self._table = AlarmTable(duty.workers.database, reactor.name)
         self._bad_since: dict[str, float] = {}  # by this computer's clock: the plant's may stand
         self._last_found: dict[str, int] = {}
         self._judged: tuple[int, int, int] | None = None
@@ -45,7 +48,7 @@ class Watch:
         active = {alarm.key for alarm in standing if run and alarm.run_id == run.id}
         found = {}
         if run:
-            findings = [*self._signals(run, now), *self._estimates(run, active)]
+            findings = [*self._signals(run, now), *self._files(), *self._estimates(run, active)]
             found = {finding.key: finding for finding in findings}
         for alarm in standing:
             if alarm.key in active and alarm.key in found:
@@ -67,11 +70,13 @@ class Watch:
         return now - self._last_found.setdefault(key, now) >= _RECOVERED_MS
 
     def _signals(self, run: Run, now: int) -> Iterator[Finding]:
-        reactor, problems = self._reactor, {}
-        if reactor.setup.config.tags and reactor.intake.problem:
-            problems["connection"] = f"No connection to the plant: {reactor.intake.problem}"
+        duty, problems = self._duty, {}
+        if duty.setup.config.tags and duty.intake.problem:
+            problems["connection"] = f"No connection to the plant: {duty.intake.problem}"
         else:
-            for name, signal in signal_health(reactor).items():
+            if duty.write_back and (problem := duty.write_back.problem):
+                problems["write_back"] = f"Estimates do not reach the plant: {problem}"
+            for name, signal in signal_health(duty).items():
                 is_overdue = signal.status == "waiting" and now - run.started_at > _FIRST_VALUE_MS
                 if name in self._settings.ignore:
                     continue
@@ -87,6 +92,10 @@ class Watch:
                 self._settings.lost_after
             ):
                 yield Finding(f"silent {name}", "sensor", name, message)
+
+    def _files(self) -> Iterator[Finding]:
+        for name, problem in self._duty.refused_files.items():
+            yield Finding(f"file {name!r}", "sample", "files", f"Not imported: {problem}")
 
     def _estimates(self, run: Run, active: Collection[str]) -> list[Finding]:
         if run.failure:
@@ -123,39 +132,30 @@ class Watch:
         return look_ahead(self._reactor.database, run, hours, {}).forecast if hours else None
 
 
-@asynccontextmanager
-async def watching_alarms(service: Service) -> AsyncIterator[None]:
-    notifiers = []
+def watching_alarms(service: Service) -> AbstractAsyncContextManager[None]:
+    works: list[tuple[Reactor, Callable[[Duty], Work]]] = []
     for name, reactor in service.reactors.items():
-        alarms, settings = reactor.setup.config.alarms, reactor.setup.settings()
-        try:
-            alarms.check(settings.model, settings.conditioner.signals)
-            if alarms.webhook:
-                table = AlarmTable(service.database, name)
-                notifiers.append(Notifier(name, alarms.webhook, service.config.folder, table))
-        except InputError as error:
-            raise InputError(str(error), f"reactors.{name}") from None
-    stop = asyncio.Event()
-    watches = [asyncio.create_task(_watch(r, stop)) for r in service.reactors.values()]
-    deliveries = [asyncio.create_task(notifier.deliver_forever()) for notifier in notifiers]
-    try:
-        yield
-    finally:
-        stop.set()  # a check that is under way ends before the database closes
-        for task in deliveries:
-            task.cancel()
-        await asyncio.gather(*watches, *deliveries, return_exceptions=True)
+        works.append((reactor, partial(_watch, reactor)))
+        if webhook := reactor.setup.config.alarms.webhook:
+            table = AlarmTable(service.database, name)
+            try:
+                notifier = Notifier(name, webhook, service.config.folder, table)
+            except InputError as error:
+                raise InputError(str(error), f"reactors.{name}") from None
+            works.append((reactor, partial(_deliver, notifier)))
+    return alongside(while_on_duty(reactor.station, work) for reactor, work in works)
 
 
-async def _watch(reactor: Reactor, stop: asyncio.Event) -> None:
-    watch = Watch(reactor)
-    while not stop.is_set():
+async def _deliver(notifier: Notifier, _: Duty) -> None:
+    await notifier.deliver_forever()
+
+
+async def _watch(reactor: Reactor, duty: Duty) -> None:
+    watch = Watch(reactor, duty)
+    while True:
         began = time.monotonic()
-        try:
-            await asyncio.to_thread(watch.check)
-        except Exception:
-            logger.exception("The alarms of %s could not be checked", reactor.name)
+        await attempt(watch.check, f"Checking the alarms of {reactor.name}")
         # A costly forecast is made less often, to leave the processor to the cycles.
-        rest = min(max(_CHECK_EVERY_S, 4 * (time.monotonic() - began)), _LONGEST_REST_S)
-        with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), rest)
+        await asyncio.sleep(
+            min(max(_CHECK_EVERY_S, 4 * (time.monotonic() - began)), _LONGEST_REST_S)
+        )

@@ -16,11 +16,11 @@ class Clock:
 
     def __init__(self, follows_source: bool) -> None:
         self.follows_source = follows_source
-        self._source: int | None = None
+        self.heard: int | None = None  # the plant's time
         self._moved_at = time.monotonic()
 
     def now(self) -> int:
-        return self._source if self.follows_source and self._source is not None else times.now()
+        return self.heard if self.follows_source and self.heard is not None else times.now()
 
     @property
     def still_ms(self) -> float:
@@ -28,10 +28,10 @@ class Clock:
         return (time.monotonic() - self._moved_at) * 1000 if self.follows_source else 0
 
     def set(self, instant: int) -> None:
-        self._source, self._moved_at = instant, time.monotonic()
+        self.heard, self._moved_at = instant, time.monotonic()
 
     def saw(self, instant: int) -> None:
-        if self._source is None or instant > self._source:
+        if self.heard is None or instant > self.heard:
             self.set(instant)
 
     def due_cycle(self, started_at: int, cycle_ms: int) -> int:

@@ -3,16 +3,19 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, suppress
+from functools import partial
 from pathlib import Path
 
 from brothsense import units
 from brothsense.errors import BrothsenseError
 from brothsense.files.sources import LAB_LIMITS, read_bytes
+from brothsense.runtime.duty import Duty
 from brothsense.runtime.imports import import_lab_file
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
+from brothsense.runtime.tasks import alongside, attempt, while_on_duty
+from brothsense.store.database import UnavailableError
 from brothsense.store.runs import Run
 
 logger = logging.getLogger(__name__)
@@ -28,16 +31,19 @@ class FolderWatch:
     """Polls, as network shares send no notices. It changes nothing in the folder, and needs no
     memory across restarts, since importing a file again adds nothing."""
 
-    def __init__(self, service: Service, reactor: Reactor, folder: Path) -> None:
-        self._service, self._reactor, self._folder = service, reactor, folder
+    def __init__(self, service: Service, reactor: Reactor, folder: Path, duty: Duty) -> None:
+        self._service, self._reactor, self._folder, self._duty = service, reactor, folder, duty
         self._seen: dict[Path, _Version] = {}
         self._due: dict[Path, float] = {}
         self._problems: dict[Path, str] = {}
 
     def look(self) -> None:
         """A file is read once it is the same at two looks in a row, so not while it is written."""
-        if (run := self._reactor.runs.latest()) is None:
-            return
+        if run := self._reactor.runs.latest():
+            self._look(run)
+        self._duty.refused_files = {path.name: text for path, text in self._problems.items()}
+
+    def _look(self, run: Run) -> None:
         try:
             present = self._versions(run)
         except OSError as error:
@@ -71,6 +77,9 @@ class FolderWatch:
         try:
             content = read_bytes(path, LAB_LIMITS)
             imported = import_lab_file(self._service, self._reactor, run, content, path.name)
+        except UnavailableError:
+            self._due[path] = 0.0
+            raise
         except BrothsenseError as error:
             self._complain(path, str(error))
             return False
@@ -88,28 +97,18 @@ class FolderWatch:
         self._problems[path] = problem
 
 
-async def _keep_watching(watch: FolderWatch, pause: float, stop: asyncio.Event) -> None:
-    while not stop.is_set():
-        try:
-            await asyncio.to_thread(watch.look)
-        except Exception:
-            logger.exception("Looking for lab files failed, and will be tried again")
-        with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), pause)
+async def _keep_watching(service: Service, reactor: Reactor, duty: Duty) -> None:
+    files = reactor.setup.config.files
+    watch = FolderWatch(service, reactor, service.config.folder / str(files.watch), duty)
+    while True:
+        await attempt(watch.look, "Looking for lab files")
+        await asyncio.sleep(max(units.milliseconds(files.watch_every) / 1000, _SHORTEST_PAUSE_S))
 
 
-@asynccontextmanager
-async def watching_folders(service: Service) -> AsyncIterator[None]:
+def watching_folders(service: Service) -> AbstractAsyncContextManager[None]:
     """On leaving, an import that is under way is finished first."""
-    stop, tasks = asyncio.Event(), []
-    for reactor in service.reactors.values():
-        files = reactor.setup.config.files
-        if files.watch is not None:
-            watch = FolderWatch(service, reactor, service.config.folder / files.watch)
-            pause = max(units.milliseconds(files.watch_every) / 1000, _SHORTEST_PAUSE_S)
-            tasks.append(asyncio.create_task(_keep_watching(watch, pause, stop)))
-    try:
-        yield
-    finally:
-        stop.set()
-        await asyncio.gather(*tasks)
+    return alongside(
+        while_on_duty(reactor.station, partial(_keep_watching, service, reactor))
+        for reactor in service.reactors.values()
+        if reactor.setup.config.files.watch is not None
+    )

@@ -2,18 +2,18 @@
 
 import math
 import threading
-from collections import defaultdict, deque
-from collections.abc import Collection, Iterator, Mapping
+from array import array
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from brothsense.signals.series import RETRACTED, Series, combine
 
-_CAPACITY = 5_000_000
+CAPACITY = 2_000_000  # readings of 16 bytes: two days of ten tags at 1 Hz
 
 
 class Reading(NamedTuple):
@@ -29,13 +29,28 @@ class Latest:
     problem: str | None = None
 
 
-class Inbox:
-    """Safe to use from any thread."""
-
+class _Queue:
     def __init__(self) -> None:
-        self._readings: deque[Reading] = deque(maxlen=_CAPACITY)
+        self.times, self.values = array("q"), array("d")
+
+    def series(self) -> Series:
+        return combine([Series(np.array(self.times, np.int64), np.array(self.values))])
+
+    def put_first(self, series: Series) -> None:
+        self.times[:0] = array("q", series.times.astype(np.int64).tobytes())
+        self.values[:0] = array("d", series.values.tobytes())
+
+
+class Inbox:
+    """Safe to use from any thread. Its series have times since 1970."""
+
+    def __init__(self, capacity: int = CAPACITY) -> None:
+        self._queues: defaultdict[str, _Queue] = defaultdict(_Queue)
+        self._capacity = capacity
         self._lock = threading.Lock()
         self._latest: dict[str, Latest] = {}
+        self.waiting = 0
+        self.dropped = 0
 
     @property
     def latest(self) -> Mapping[str, Latest]:
@@ -43,15 +58,21 @@ class Inbox:
 
     def note(self, reading: Reading) -> None:
         """Show a reading as the signal's latest, without keeping it for the journal."""
-        lost = Latest(reading.time, problem="its source reports it as lost")
         self._latest[reading.signal] = (
-            lost if math.isnan(reading.value) else Latest(reading.time, reading.value)
+            Latest(reading.time, problem="its source reports it as lost")
+            if math.isnan(reading.value)
+            else Latest(reading.time, reading.value)
         )
 
     def keep(self, reading: Reading) -> None:
         """Keep a reading for the journal, without showing it."""
         with self._lock:
-            self._readings.append(reading)
+            queue = self._queues[reading.signal]
+            queue.times.append(reading.time)
+            queue.values.append(reading.value)
+            self.waiting += 1
+            if self.waiting > self._capacity:
+                self._shed()
 
     def add(self, reading: Reading) -> None:
         self.note(reading)
@@ -61,48 +82,57 @@ class Inbox:
         last = self._latest.get(signal, Latest())
         self._latest[signal] = Latest(last.time, last.value, problem)
 
-    def carry_over(self, signals: Collection[str], readings: list[Reading]) -> None:
+    def carry_over(self, signals: Collection[str], series: Mapping[str, Series]) -> None:
         """Keep what the next run needs of `signals`, as an unchanged tag sends nothing more."""
         self._latest = {name: last for name, last in self.latest.items() if name in signals}
-        with self._lock:
-            self._readings = deque([*readings, *self._readings], maxlen=_CAPACITY)
+        self._put_back(series)
 
     def forget_outside(self, start: int, end: int) -> None:
         """Drop all readings but those in a span and each signal's last two before it.
 
         The last may be the mark of a gap that is yet to be retracted.
         """
-        with self._lock:
-            final = {(r.time, r.signal): r for r in self._readings}
-            standing = [final[key] for key in sorted(final) if final[key].value != RETRACTED]
-            before: defaultdict[str, deque[Reading]] = defaultdict(lambda: deque(maxlen=2))
-            for reading in standing:
-                if reading.time < start:
-                    before[reading.signal].append(reading)
-            inside = [r for r in standing if start <= r.time <= end]
-            self._readings = deque([*chain(*before.values()), *inside], maxlen=_CAPACITY)
+        standing = {name: s.where(s.values != RETRACTED) for name, s in self._take().items()}
+        self._put_back({name: s.window(start - 1, end, 2) for name, s in standing.items()})
 
     @contextmanager
-    def taking(self) -> Iterator[list[Reading]]:
+    def taking(self) -> Iterator[dict[str, Series]]:
         """The waiting readings. If the block fails, they wait on."""
-        with self._lock:
-            taken = list(self._readings)
-            self._readings.clear()
+        taken = self._take()
         try:
             yield taken
         except BaseException:
-            with self._lock:
-                self._readings = deque([*taken, *self._readings], maxlen=_CAPACITY)
+            self._put_back(taken)
             raise
 
+    def _take(self) -> dict[str, Series]:
+        with self._lock:
+            queues, self._queues, self.waiting = self._queues, defaultdict(_Queue), 0
+        return {name: queue.series() for name, queue in queues.items() if queue.times}
 
-def by_signal(readings: list[Reading], started_at: int) -> dict[str, Series]:
-    grouped: dict[str, list[Reading]] = {}
-    for reading in readings:
-        grouped.setdefault(reading.signal, []).append(reading)
-    return {
-        signal: combine(
-            [Series(np.array([r.time - started_at for r in own]), np.array([r.value for r in own]))]
-        )
-        for signal, own in grouped.items()
-    }
+    def _put_back(self, series: Mapping[str, Series]) -> None:
+        with self._lock:
+            for name, older in series.items():
+                self._queues[name].put_first(older)
+                self.waiting += len(older.times)
+
+    def _shed(self) -> None:
+        """Drop the oldest tenth of the busiest signal, and mark it as lost for that time."""
+        queue = max(self._queues.values(), key=lambda queue: len(queue.times))
+        count, is_marked = len(queue.times) // 10 + 1, math.isnan(queue.values[0])
+        queue.times[0], queue.values[0] = min(queue.times[: count + 1]), math.nan
+        del queue.times[1 : count + 1], queue.values[1 : count + 1]
+        self.waiting -= count
+        self.dropped += count + (not is_marked)
+
+
+def by_signal(readings: Iterable[Reading]) -> dict[str, Series]:
+    queues: defaultdict[str, _Queue] = defaultdict(_Queue)
+    for signal, time, value in readings:
+        queues[signal].times.append(time)
+        queues[signal].values.append(value)
+    return {signal: queue.series() for signal, queue in queues.items()}
+
+
+def shifted(series: Mapping[str, Series], by_ms: int) -> dict[str, Series]:
+    return {name: Series(times + by_ms, values) for name, (times, values) in series.items()}

@@ -9,6 +9,7 @@ from brothsense.engine.archive import Assessment
 from brothsense.engine.events import EventKind, make_event
 from brothsense.engine.lab import LabValue, parse_lab_values
 from brothsense.errors import ConflictError, InputError, NotFoundError
+from brothsense.runtime.outlook import judge_early
 from brothsense.runtime.reactor import Reactor
 from brothsense.store.archive import StoredArchive
 from brothsense.store.entries import EntryLog, Item, Kind
@@ -128,8 +129,9 @@ class LabBook(Logbook):
             if not item.withdrawn
         }
         found = archive.assessments()
-        if (needed := max(cycles.values(), default=-1)) > archive.last_cycle():
-            found += self.reactor.catch_up(run).preview(needed)
+        if (needed := max(cycles.values(), default=-1)) > (last := archive.last_cycle()):
+            found = [assessment for assessment in found if assessment.cycle <= last]
+            found += judge_early(self.reactor.database, run, last, needed)
         return [
             assessment
             for assessment in found

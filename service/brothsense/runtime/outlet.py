@@ -7,6 +7,7 @@ from brothsense.opcua.server import EstimateServer
 from brothsense.opcua.snapshot import SUFFIXES, Snapshot
 from brothsense.runtime.health import present
 from brothsense.runtime.reactor import Reactor
+from brothsense.store.database import UnavailableError
 
 logger = logging.getLogger(__name__)
 
@@ -31,14 +32,16 @@ class Outlet:
             await asyncio.sleep(_EVERY_S)
 
     async def _show(self, snapshot: Snapshot, server: EstimateServer | None) -> None:
-        if self._reactor.write_back:
-            self._reactor.write_back.snapshot = snapshot
+        if (duty := self._reactor.station.duty) and duty.write_back:
+            duty.write_back.snapshot = snapshot
         if server:
             await server.show(self._reactor.name, snapshot)
 
     def _read(self) -> Snapshot:
         try:
             snapshot, self._unreadable = take_snapshot(self._reactor), False
+        except UnavailableError:
+            return Snapshot("stale", ["the database does not answer"])
         except Exception:
             if not self._unreadable:
                 logger.exception("The estimate of %s cannot be read", self._reactor.name)

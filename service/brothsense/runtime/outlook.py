@@ -13,7 +13,7 @@ from brothsense.engine.engine import Engine
 from brothsense.engine.forecast import Forecast, forecast
 from brothsense.engine.lab import LabResult
 from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramp
-from brothsense.errors import ConflictError
+from brothsense.errors import ConflictError, EstimationError
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database
 from brothsense.store.journal import StoredJournal
@@ -57,3 +57,13 @@ def try_result(database: Database, run: Run, result: LabResult) -> list[Assessme
     start = MemoryArchive(StoredArchive(database, run).last_checkpoint(before=affected))
     assessments = Engine(run.settings, journal, start).preview(cycle)
     return [assessment for assessment in assessments if assessment.result_id == result.id]
+
+
+def judge_early(database: Database, run: Run, last: int, until: int) -> list[Assessment]:
+    """How the results sampled since cycle `last` will be judged, up to cycle `until`."""
+    start = MemoryArchive(StoredArchive(database, run).last_checkpoint(before=last + 1))
+    try:
+        assessments = Engine(run.settings, StoredJournal(database, run.id), start).preview(until)
+    except EstimationError:
+        return []
+    return [assessment for assessment in assessments if assessment.cycle > last]

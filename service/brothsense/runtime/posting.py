@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from brothsense.errors import InputError, unknown
 from brothsense.opcua.samples import Sample, spectrum
+from brothsense.runtime import origin
+from brothsense.runtime.duty import Duty
 from brothsense.runtime.inbox import Reading
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.spectra import OutlierError, calibrated
@@ -23,11 +25,9 @@ class Posting:
     """Nothing is changed before `commit`. Spectra are read by the run's own calibrations."""
 
     def __init__(self, reactor: Reactor) -> None:
-        self._reactor, self._config, self._settings = (
-            reactor,
-            reactor.setup.config,
-            reactor.settings,
-        )
+        self._reactor, run = reactor, reactor.runs.active()
+        self._config = origin.setup_of(run, reactor.setup).config
+        self._settings = run.settings if run else reactor.settings
         self._signals = self._settings.conditioner.signals
         self._spectra: list[tuple[str, int, Sample]] = []
         self.readings: list[Reading] = []
@@ -48,16 +48,20 @@ class Posting:
             raise InputError(str(error), f"values.{name}") from None
 
     def commit(self) -> Run:
-        reactor = self._reactor
-        run = reactor.add_readings(self.readings)
+        run = self._reactor.add_readings(self.readings)
+        if duty := self._reactor.station.duty:
+            self._show(duty)
+        return run
+
+    def _show(self, duty: Duty) -> None:
+        """What the journal does not hold: the spectra themselves, and why one was refused."""
+        spectra, latest = duty.intake.spectra, duty.inbox.latest
         for name, time, sample in sorted(self._spectra, key=lambda posted: posted[1]):
-            if time >= (reactor.intake.spectra.latest[name].time or 0):
-                reactor.intake.spectra.take(name, time, sample)
-        latest = reactor.inbox.latest
+            if name in spectra.latest and time >= (spectra.latest[name].time or 0):
+                spectra.take(name, time, sample)
         for signal, time, reason in self.refused:
             if (last := latest.get(signal)) and last.time == time and last.problem:
-                reactor.inbox.complain(signal, reason)
-        return run
+                duty.inbox.complain(signal, reason)
 
     def _add_named(self, name: str, time: int, sample: Sample) -> None:
         if not sample.problem:

@@ -2,44 +2,48 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Coroutine
+import time
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import replace
 from datetime import UTC
+from functools import partial
 
 import numpy as np
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
-from brothsense import units
 from brothsense.config.loading import Config
 from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import EstimationError, NotFoundError, unknown
-from brothsense.opcua.client import PlantLink
 from brothsense.opcua.server import EstimateServer
-from brothsense.opcua.settings import Access
-from brothsense.opcua.subscription import Tag
+from brothsense.runtime.keeper import Keeper
+from brothsense.runtime.links import Links
 from brothsense.runtime.outlet import Outlet
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.switching import follow_run_tag
+from brothsense.runtime.tasks import alongside
 from brothsense.signals.series import Series
-from brothsense.store.database import Database
+from brothsense.store.database import Database, UnavailableError
+from brothsense.store.roster import RelievedError
 
 logger = logging.getLogger(__name__)
 
 _TICK_S = 0.25
 _MOST_THREADS = 32
+_LAST_CHANCE_S = 8.0  # for the database to take the waiting readings when the service stops
 
 
 class Service:
     def __init__(self, config: Config) -> None:
         self.config = config
+        self._links = Links(config)
         self.database = Database(config.database_url, config.folder)
         self.reactors = {
             name: Reactor(setup, self.database) for name, setup in config.reactors.items()
         }
         self._threads = ThreadPoolExecutor(min(len(self.reactors), _MOST_THREADS), "cycle")
+        self._keeper_thread = ThreadPoolExecutor(1, "keeper")  # never waits behind the cycles
         self._ticks: dict[str, Future[None]] = {}
         self.opcua_url: str | None = None  # of our own server, while it runs
 
@@ -48,19 +52,30 @@ class Service:
             raise NotFoundError(unknown("reactor", name, self.reactors))
         return self.reactors[name]
 
+    @property
+    def outage(self) -> str | None:
+        """Why the database cannot be relied on now. This does not block."""
+        duties = (reactor.station.duty for reactor in self.reactors.values())
+        return self._keeper.outage or next((d.outage for d in duties if d and d.outage), None)
+
+    @property
+    def waiting(self) -> int:
+        return sum(reactor.station.waiting for reactor in self.reactors.values())
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Follows the plants and computes cycles; on leaving, journals all that was received."""
         async with AsyncExitStack() as stack:
+            stack.callback(self.database.close)
+            self._keeper = await asyncio.to_thread(Keeper, self.database, self.reactors)
             stack.push_async_callback(asyncio.to_thread, self._close)
-            links = self._links()
             await asyncio.to_thread(self._prepare)
             server = await self._start_server(stack)
-            for reactor in self.reactors.values():
-                if server or reactor.write_back:
-                    _spawn(stack, Outlet(reactor).refresh_forever(server))
-            for link in links:
-                _spawn(stack, link.follow_forever())
+            outlets = [r for r in self.reactors.values() if server or r.setup.config.write_back]
+            await stack.enter_async_context(
+                alongside(Outlet(reactor).refresh_forever(server) for reactor in outlets)
+            )
+            stack.push_async_callback(self._links.close)
             scheduler = AsyncIOScheduler(timezone=UTC)
             # A late tick must still run, since it computes whatever is due by then.
             scheduler.add_job(
@@ -68,6 +83,7 @@ class Service:
             )
             scheduler.start()
             stack.push_async_callback(_stop_scheduler, scheduler)
+            await self._tick()
             yield
 
     async def _start_server(self, stack: AsyncExitStack) -> EstimateServer | None:
@@ -82,55 +98,50 @@ class Service:
         return server
 
     def _prepare(self) -> None:
+        """A standby compiles too, so that it can take over at once."""
         logger.info("Preparing the models; the first time, compiling them takes half a minute")
+        kinds = {}
         for reactor in self.reactors.values():
-            reactor.resume()
-            _warm_up(reactor.settings)
-
-    def _links(self) -> list[PlantLink]:
-        """Reactors on one server share a connection, as servers limit their sessions."""
-        links: dict[Access, PlantLink] = {}
-        plants = [(r, r.setup.config.opcua) for r in self.reactors.values()]
-        wired = [
-            (r, opcua) for r, opcua in plants if opcua and (r.setup.config.tags or r.write_back)
-        ]
-        for reactor, opcua in sorted(wired, key=lambda pair: units.milliseconds(pair[1].interval)):
-            access = self.config.access(reactor.setup)
-            any_interval = replace(access, settings=opcua.replace(interval=""))
-            link = links.setdefault(any_interval, PlantLink(access))
-            link.receivers.append(reactor.intake)
-            link.tags += [
-                Tag(node, key, reactor.intake) for key, node in reactor.setup.config.tags.items()
-            ]
-            if reactor.write_back:
-                link.write_backs.append(reactor.write_back)
-        return list(links.values())
+            for settings in (reactor.setup.settings(), reactor.settings):
+                kinds[settings.model_dump_json()] = reactor.name, settings
+        for name, settings in kinds.values():
+            _warm_up(name, settings)
+        self._keeper.review()
 
     async def _tick(self) -> None:
         """Returns at once, so a reactor that is busy holds up no other."""
-        for name, reactor in self.reactors.items():
-            if name not in self._ticks or self._ticks[name].done():
-                self._ticks[name] = self._threads.submit(_tick_safely, reactor)
+        self._links.serve([duty for r in self.reactors.values() if (duty := r.station.duty)])
+        self._submit("the keeper", self._keeper_thread, self._keeper.review)
+        for reactor in self.reactors.values():
+            self._submit(reactor.name, self._threads, partial(_tick, reactor))
+
+    def _submit(self, key: str, threads: ThreadPoolExecutor, work: Callable[[], None]) -> None:
+        if key not in self._ticks or self._ticks[key].done():
+            self._ticks[key] = threads.submit(_logging_bugs, key, work)
 
     def _close(self) -> None:
+        self._keeper_thread.shutdown(cancel_futures=True)
+        for reactor in self.reactors.values():
+            reactor.station.stand_down()
         self._threads.shutdown(cancel_futures=True)
         try:
-            for reactor in self.reactors.values():
-                reactor.flush()
+            self._flush_all()
         finally:
-            self.database.close()
+            self._keeper.close()
 
-
-def _spawn(stack: AsyncExitStack, work: Coroutine[object, object, None]) -> None:
-    task = asyncio.create_task(work)
-    stack.push_async_callback(asyncio.wait, [task])
-    stack.callback(task.cancel)
-    task.add_done_callback(_log_failure)
-
-
-def _log_failure(task: asyncio.Task[None]) -> None:
-    if not task.cancelled() and (error := task.exception()):
-        logger.error("A part of the service has stopped; restart it", exc_info=error)
+    def _flush_all(self) -> None:
+        deadline = time.monotonic() + _LAST_CHANCE_S
+        while True:
+            try:
+                for reactor in self.reactors.values():
+                    reactor.station.flush()
+                return
+            except UnavailableError as error:
+                if time.monotonic() > deadline:
+                    raise UnavailableError(
+                        f"{self.waiting} readings are lost, as {error}"
+                    ) from None
+                time.sleep(_TICK_S)
 
 
 async def _stop_scheduler(scheduler: AsyncIOScheduler) -> None:
@@ -138,18 +149,34 @@ async def _stop_scheduler(scheduler: AsyncIOScheduler) -> None:
     await asyncio.sleep(0)  # it stops on the loop's next turn
 
 
-def _tick_safely(reactor: Reactor) -> None:
+def _logging_bugs(whose: str, work: Callable[[], None]) -> None:
+    try:
+        work()
+    except Exception:
+        logger.exception("A cycle of %s failed, and will be tried again", whose)
+
+
+def _tick(reactor: Reactor) -> None:
+    outage = None
     try:
         follow_run_tag(reactor)
-        reactor.tick()
-    except Exception:
-        logger.exception("A cycle of %s failed, and will be tried again", reactor.name)
+        reactor.station.tick()
+    except UnavailableError as error:
+        outage = str(error)
+    except RelievedError:
+        pass  # the keeper is about to find that out
+    if duty := reactor.station.duty:
+        if outage and not duty.outage:
+            logger.warning("The cycles of %s wait, as %s", reactor.name, outage)
+        duty.outage = outage
 
 
-def _warm_up(settings: RunSettings) -> None:
+def _warm_up(reactor: str, settings: RunSettings) -> None:
     """Compile now what the first cycle would otherwise have to wait for."""
     steady = Series(np.array([0, settings.cycle_ms]), np.ones(2))
     try:
         play(settings, Recording(dict.fromkeys(settings.conditioner.signals, steady)))
     except EstimationError:
         logger.debug("The model cannot take the made-up readings, but is compiled")
+    except Exception:
+        logger.exception("The model of %s cannot be prepared; the other reactors go on", reactor)

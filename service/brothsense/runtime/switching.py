@@ -7,16 +7,19 @@ from brothsense.engine.settings import Tuning
 from brothsense.errors import ConflictError, InputError
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.run_tag import Switch
+from brothsense.store import audit
 
 logger = logging.getLogger(__name__)
 
 
 def follow_run_tag(reactor: Reactor) -> None:
     """A switch that the database fails on stays in line for the next tick."""
-    tag = reactor.intake.run_tag
+    duty = reactor.station.duty
+    tag = duty.intake.run_tag if duty else None
     while tag and tag.switches:
         try:
-            _carry_out(reactor, tag.switches[0])
+            with audit.acting(audit.RUN_TAG):
+                _carry_out(reactor, tag.switches[0])
         except (ConflictError, InputError) as error:
             tag.problem = f"could not be followed: {error}"
             logger.error("The run tag of %s %s", reactor.name, tag.problem)

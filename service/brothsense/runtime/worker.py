@@ -2,13 +2,17 @@
 
 import logging
 import threading
+import time
+from collections.abc import Callable
+from weakref import WeakValueDictionary
 
-from brothsense.engine.archive import Assessment
 from brothsense.engine.engine import Engine
 from brothsense.errors import EstimationError
+from brothsense.runtime import metrics
 from brothsense.store.archive import StoredArchive
-from brothsense.store.database import Database
+from brothsense.store.database import Database, UnavailableError
 from brothsense.store.journal import StoredJournal
+from brothsense.store.roster import RelievedError
 from brothsense.store.runs import Run, RunTable
 
 logger = logging.getLogger(__name__)
@@ -18,37 +22,74 @@ class Worker:
     """Nobody tells it what changed. It finds out from the journal, also after a crash."""
 
     def __init__(self, database: Database, run: Run) -> None:
-        self._runs, self._run_id = RunTable(database, run.reactor), run.id
+        self._database, self._runs = database, RunTable(database, run.reactor)
+        self._run_id, self._revision = run.id, run.revision
         self._journal = StoredJournal(database, run.id)
-        archive = StoredArchive(database, run)
-        self._engine = Engine(run.settings, self._journal, archive)
+        self._engine: Engine | None = None
         self._seen = run.processed
         self._busy = threading.Lock()
-        self.target = archive.last_cycle()  # never goes back, even if the clock does
+        # Never goes back, even if the clock does.
+        self.target = StoredArchive(database, run).last_cycle()
+        self.reached, self.has_failed = self.target, run.failure is not None
 
-    def catch_up(self, cycle: int) -> None:
+    def catch_up(self, cycle: int, progress: Callable[[int], None] | None = None) -> None:
         """Roll back for any new entry about the past, and compute up to `cycle`."""
         with self._busy:
-            run = self._runs.get(self._run_id)
-            if (earliest := self._journal.refresh(self._seen)) is not None:
-                self._engine.rewind(earliest)
-            self._seen, self.target = run.journal_length, max(self.target, cycle)
+            run, computed = self._runs.get(self._run_id), self.reached
+            self.target = max(self.target, cycle)
             if run.ended_at is not None:
                 self.target = max(self.target, run.settings.cycle_of(run.ended_at - run.started_at))
-            failure = None
+            failure, began = None, time.perf_counter()
             try:
-                self._engine.advance(self.target)
-            except EstimationError as error:
-                failure = str(error)
-                if failure != run.failure:
-                    logger.error("%s, run %r: %s", run.reactor, run.name, failure)
+                engine = self._engine_for(run)
+                if (earliest := self._journal.refresh(self._seen)) is not None:
+                    engine.rewind(earliest)
+                self._seen = run.journal_length
+                engine.advance(self.target, progress)
+                self.reached = self.target
+                if earliest is not None and run.settings.cycle_of(earliest) <= computed:
+                    metrics.ROLLBACK_SECONDS.labels(run.reactor).observe(
+                        time.perf_counter() - began
+                    )
+            except (UnavailableError, RelievedError):
+                raise
+            except Exception as error:
+                failure = _failure(run, error)
+            self.has_failed = failure is not None
             if (run.processed, run.failure) != (self._seen, failure):
                 self._runs.record_progress(run.id, self._seen, failure)
 
-    def preview(self, cycle: int) -> list[Assessment]:
-        """Assessments of lab values sampled since the last cycle that was due."""
-        with self._busy:
-            try:
-                return self._engine.preview(cycle)
-            except EstimationError:
-                return []
+    def _engine_for(self, run: Run) -> Engine:
+        """After a retuning it finds no checkpoint of its own, and so begins at the run's start."""
+        if self._engine is None or run.revision != self._revision:
+            archive = StoredArchive(self._database, run)
+            self._engine, self._revision = (
+                Engine(run.settings, self._journal, archive),
+                run.revision,
+            )
+        return self._engine
+
+
+class Workers:
+    """A run never has two, or they would overwrite each other's estimates."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._in_use: WeakValueDictionary[int, Worker] = WeakValueDictionary()
+        self._lock = threading.Lock()
+
+    def of(self, run: Run) -> Worker:
+        with self._lock:
+            if (worker := self._in_use.get(run.id)) is None:
+                as_now = RunTable(self.database, run.reactor).get(run.id)
+                worker = self._in_use[run.id] = Worker(self.database, as_now)
+            return worker
+
+
+def _failure(run: Run, error: Exception) -> str:
+    """Also for a bug, as the run's status must not pass old values off as current."""
+    is_expected = isinstance(error, EstimationError)
+    failure = str(error) if is_expected else f"internal {type(error).__name__}; see the log"
+    if failure != run.failure:
+        logger.error("%s, run %r: %s", run.reactor, run.name, failure, exc_info=not is_expected)
+    return failure

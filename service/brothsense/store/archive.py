@@ -1,49 +1,63 @@
-"""A run's stored estimates, assessments and checkpoints."""
+"""A run's stored estimates and assessments."""
 
-import io
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, delete, func, insert, select
-from sqlalchemy.dialects.sqlite import insert as upsert
+from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
+from brothsense.arrays import Floats
 from brothsense.engine.archive import Assessment, Batch, Checkpoint, Rows, View
+from brothsense.models.model import Model
+from brothsense.store.checkpoints import CheckpointTable
 from brothsense.store.database import Database
-from brothsense.store.runs import Run
-from brothsense.store.tables import assessments, checkpoints, estimates
+from brothsense.store.runs import Run, tuning_of
+from brothsense.store.tables import assessments, estimates
 
 _FLOAT = np.dtype("<f8")
+
+_OF_RUN = estimates.c.run_id == bindparam("run")
+_LAST_CYCLE = select(func.coalesce(func.max(estimates.c.cycle), -1)).where(_OF_RUN)
+_HISTORIES = {
+    view: select(estimates.c.cycle, estimates.c[f"{view}_under"], estimates.c[view])
+    .where(_OF_RUN, estimates.c.cycle.between(bindparam("first"), bindparam("last")))
+    .order_by(estimates.c.cycle)
+    for view in ("published", "revised")
+}
+_LATEST = (
+    select(estimates.c.cycle, estimates.c.revised_under, estimates.c.revised)
+    .where(_OF_RUN)
+    .order_by(estimates.c.cycle.desc())
+    .limit(bindparam("count"))
+)
 
 
 class StoredArchive:
     def __init__(self, database: Database, run: Run) -> None:
-        self._database, self._run_id = database, run.id
-        model = run.settings.model
-        widths = (
-            [len(model.quantities)] * 3 + [len(model.spec.inputs)] + [len(model.spec.online)] * 2
-        )
-        self._column_ends = np.cumsum(widths)
+        self._database, self._run = database, run
+        self._checkpoints = CheckpointTable(database, run)
 
     def store(self, batch: Batch) -> None:
-        run, cycles = {"run_id": self._run_id}, batch.rows.cycles.tolist()
+        run, cycles = self._run, batch.rows.cycles.tolist()
         packed = [row.tobytes() for row in np.hstack(batch.rows[1:]).astype(_FLOAT)]
+        common = {"run_id": run.id, "published_under": run.revision, "revised_under": run.revision}
         rows = [
-            run | {"cycle": c, "published": row, "revised": row}
+            common | {"cycle": c, "published": row, "revised": row}
             for c, row in zip(cycles, packed, strict=True)
         ]
-        statement = upsert(estimates)
-        statement = statement.on_conflict_do_update(
-            ["run_id", "cycle"], set_={"revised": statement.excluded.revised}
-        )
-        saved = [run | {"cycle": cycle, "data": _pack(state)} for cycle, state in batch.checkpoints]
+        statement = self._database.upsert(estimates)
+        revised = {name: statement.excluded[name] for name in ("revised", "revised_under")}
         with self._database.writing() as connection:
-            connection.execute(statement, rows)
+            connection.execute(
+                statement.on_conflict_do_update(index_elements=["run_id", "cycle"], set_=revised),
+                rows,
+            )
             self._replace_assessments(connection, batch.assessments, cycles[0], cycles[-1])
-            if saved:
-                connection.execute(insert(checkpoints), saved)
+            if batch.checkpoints:
+                self._checkpoints.add(connection, batch.checkpoints)
 
     def _replace_assessments(
         self, connection: Connection, new: Sequence[Assessment], first: int, last: int
@@ -53,60 +67,61 @@ class StoredArchive:
             {a.result_id for a in new}
         )
         connection.execute(
-            delete(assessments).where(assessments.c.run_id == self._run_id, outdated)
+            delete(assessments).where(assessments.c.run_id == self._run.id, outdated)
         )
         if new:
             connection.execute(
-                insert(assessments), [asdict(a) | {"run_id": self._run_id} for a in new]
+                insert(assessments), [asdict(a) | {"run_id": self._run.id} for a in new]
             )
 
     def forget_checkpoints(self, from_cycle: int) -> None:
-        with self._database.writing() as connection:
-            connection.execute(
-                delete(checkpoints).where(
-                    checkpoints.c.run_id == self._run_id, checkpoints.c.cycle >= from_cycle
-                )
-            )
+        self._checkpoints.forget(from_cycle)
 
     def last_checkpoint(self, before: int = 2**62) -> Checkpoint | None:
-        query = (
-            select(checkpoints)
-            .where(checkpoints.c.run_id == self._run_id, checkpoints.c.cycle < before)
-            .order_by(checkpoints.c.cycle.desc())
-        )
-        with self._database.reading() as connection:
-            row = connection.execute(query.limit(1)).first()
-        if row is None:
-            return None
-        with np.load(io.BytesIO(row.data), allow_pickle=False) as arrays:
-            return Checkpoint(row.cycle, dict(arrays))
+        return self._checkpoints.last(before)
 
     def last_cycle(self) -> int:
         """The last cycle that has an estimate, or -1."""
-        query = select(func.coalesce(func.max(estimates.c.cycle), -1)).where(
-            estimates.c.run_id == self._run_id
-        )
         with self._database.reading() as connection:
-            return int(connection.execute(query).scalar_one())
+            return int(connection.execute(_LAST_CYCLE, {"run": self._run.id}).scalar_one())
 
     def history(self, view: View, first_cycle: int, last_cycle: int) -> Rows:
-        query = select(estimates.c.cycle, estimates.c[view]).where(
-            estimates.c.run_id == self._run_id, estimates.c.cycle.between(first_cycle, last_cycle)
-        )
+        span = {"run": self._run.id, "first": first_cycle, "last": last_cycle}
         with self._database.reading() as connection:
-            rows = connection.execute(query.order_by(estimates.c.cycle)).all()
-        table = np.frombuffer(b"".join(row[1] for row in rows), _FLOAT).reshape(
-            len(rows), self._column_ends[-1]
-        )
+            rows = connection.execute(_HISTORIES[view], span).all()
+        return self._rows(rows)
+
+    def latest(self, count: int) -> tuple[Rows, bool]:
+        """The last revised rows, and whether they are still those from before a retuning."""
+        with self._database.reading() as connection:
+            rows = connection.execute(_LATEST, {"run": self._run.id, "count": count}).all()
+        return self._rows(rows[::-1]), bool(rows) and rows[0][1] < self._run.revision
+
+    def _rows(self, rows: Sequence[Sequence[Any]]) -> Rows:
+        widths = [len(group) for group in _layout(self._run.settings.model)]
+        tables = [
+            self._unpack(revision, [row[2] for row in part])
+            for revision, part in groupby(rows, lambda row: row[1])
+        ]
+        table = np.concatenate([np.empty((0, sum(widths))), *tables])
         return Rows(
             np.array([row[0] for row in rows], dtype=np.int64),
-            *np.hsplit(table, self._column_ends[:-1]),
+            *np.hsplit(table, np.cumsum(widths)[:-1]),
         )
+
+    def _unpack(self, revision: int, packed: list[bytes]) -> Floats:
+        """Rows from before a retuning lack the quantities that it added, which read as NaN."""
+        table = np.frombuffer(b"".join(packed), _FLOAT).reshape(len(packed), -1)
+        if revision == self._run.revision:
+            return table
+        then = _columns(tuning_of(self._database, self._run.id, revision).settings.model)
+        places = [then.index(c) if c in then else -1 for c in _columns(self._run.settings.model)]
+        return np.column_stack([table, np.full(len(table), np.nan)])[:, places]
 
     def assessments(self) -> list[Assessment]:
         with self._database.reading() as connection:
             rows = connection.execute(
-                select(assessments).where(assessments.c.run_id == self._run_id)
+                select(assessments).where(assessments.c.run_id == self._run.id)
             ).all()
         return [
             Assessment(
@@ -121,10 +136,14 @@ class StoredArchive:
         ]
 
 
-def _pack(state: dict[str, Any]) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, **state)
-    return buffer.getvalue()
+def _layout(model: Model) -> list[list[str]]:
+    """What the numbers of a stored row are, for each field of `Rows` after the cycle."""
+    quantities = [f"{quantity.name} [{quantity.unit}]" for quantity in model.quantities]
+    return [quantities] * 3 + [list(model.spec.inputs)] + [list(model.spec.online)] * 2
+
+
+def _columns(model: Model) -> list[tuple[int, str]]:
+    return [(field, name) for field, names in enumerate(_layout(model)) for name in names]
 
 
 def _number(stored: float | None) -> float:

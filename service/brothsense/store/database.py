@@ -1,75 +1,133 @@
-"""Opening the database, bringing its schema up to date, and transactions."""
+"""Opening the database, and transactions on it."""
 
+import copy
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Self
 
-from alembic import command
-from alembic.config import Config as AlembicConfig
-from alembic.util import CommandError
-from sqlalchemy import Connection, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy import URL, Connection, Table, exc, make_url
+from sqlalchemy.dialects import postgresql, sqlite
 
-from brothsense.errors import InputError
+from brothsense.errors import BrothsenseError, InputError
+from brothsense.store import engines, upgrading
 
-_FIELD = "service.database"
+FIELD = "service.database"
+_EXAMPLES = "such as 'sqlite:///brothsense.db' or 'postgresql://user@host/brothsense'"
+_MIGRATION_LOCK = 0x62726F7468
+
+
+class UnavailableError(BrothsenseError):
+    """The database is down or full. What failed was not stored, and can be tried again."""
+
+
+@dataclass
+class _Writes:
+    turn: AbstractContextManager[object]
+    problem: str | None = None
 
 
 class Database:
     def __init__(self, url: str, folder: Path) -> None:
-        """A relative SQLite path starts from `folder`."""
-        try:
-            address = make_url(url)
-        except (ArgumentError, ValueError):
-            raise InputError("is not a URL such as 'sqlite:///brothsense.db'", _FIELD) from None
-        if address.get_backend_name() != "sqlite":
-            raise InputError("must be a SQLite URL, such as 'sqlite:///brothsense.db'", _FIELD)
-        if address.database in (None, "", ":memory:"):
-            raise InputError("needs a file, as a run in memory would not survive a restart", _FIELD)
-        address = address.set(database=str(folder / str(address.database)))
-        self._engine = create_engine(address, connect_args={"timeout": 30}, max_overflow=-1)
-        event.listen(self._engine, "connect", _prepare_sqlite)
+        """Brings the schema up to date. A relative SQLite path starts from `folder`."""
+        self.address = _address(url, folder)
+        self.is_shared = self.address.get_backend_name() == "postgresql"
+        self.engine = (engines.postgresql if self.is_shared else engines.sqlite)(self.address)
         # SQLite has one writer, and makes the others poll. A lock hands over at once.
-        self._writer = threading.Lock()
+        self._writes = _Writes(nullcontext() if self.is_shared else threading.Lock())
+        self._guard: Callable[[Connection], None] | None = None
         try:
             self._migrate()
-        except (DBAPIError, CommandError) as error:
+        except (BrothsenseError, exc.DBAPIError) as error:
             self.close()
-            cause = (
-                error.orig
-                if isinstance(error, DBAPIError)
-                else f"a newer brothsense wrote it ({error})"
-            )
-            raise InputError(f"cannot open {address}: {cause}", _FIELD) from None
+            place = self.address.set(query={})  # which may hold a password
+            raise InputError(f"cannot open {place}: {_cause(error)}", FIELD) from None
+
+    @property
+    def file(self) -> Path:
+        """Of a SQLite database."""
+        return Path(str(self.address.database)).resolve()
+
+    @property
+    def write_problem(self) -> str | None:
+        """Why the last write failed, if it did."""
+        return self._writes.problem
+
+    def guarded(self, guard: Callable[[Connection], None]) -> Self:
+        """The same database, with `guard` run first in each write."""
+        view = copy.copy(self)
+        view._guard = guard
+        return view
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        with self._engine.connect() as connection:
+        with explaining_outages(), self.engine.connect() as connection:
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """A transaction that is on disk when the block ends."""
-        with self._writer, self._engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
+        try:
+            with explaining_outages(), self._writes.turn, self.engine.begin() as connection:
+                connection.exec_driver_sql("BEGIN" if self.is_shared else "BEGIN IMMEDIATE")
+                if self._guard:
+                    self._guard(connection)
+                yield connection
+        except UnavailableError as error:
+            self._writes.problem = str(error)
+            raise
+        self._writes.problem = None
+
+    def upsert(self, table: Table) -> postgresql.Insert | sqlite.Insert:
+        """An insert that can be told what to do on a conflict."""
+        return postgresql.insert(table) if self.is_shared else sqlite.insert(table)
 
     def close(self) -> None:
-        self._engine.dispose()
+        self.engine.dispose()
 
     def _migrate(self) -> None:
-        config = AlembicConfig()
-        config.set_main_option(
-            "script_location", str(Path(__file__).parent / "migrations").replace("%", "%%")
-        )
-        with self.writing() as connection:
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+        with self.reading() as connection:
+            is_current = upgrading.is_current(connection)
+            if not self.is_shared:  # it alters the file, so only once that is known to be ours
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        if not is_current:
+            with self.writing() as connection:
+                if self.is_shared:  # instances may start together
+                    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+                upgrading.upgrade(connection)
 
 
-def _prepare_sqlite(connection: Any, _: object) -> None:
-    connection.isolation_level = None  # `writing` begins transactions itself
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
-        connection.execute(f"PRAGMA {pragma}")
+@contextmanager
+def explaining_outages() -> Iterator[None]:
+    try:
+        yield
+    except (exc.IntegrityError, exc.DataError, exc.ProgrammingError):
+        raise  # the statement is at fault, and would fail again
+    except (exc.DBAPIError, exc.TimeoutError) as error:
+        raise UnavailableError(f"the database is unavailable: {_cause(error)}") from error
+
+
+def _cause(error: BaseException) -> str:
+    """The driver's words, without SQLAlchemy's copy of the statement and its values."""
+    if isinstance(error, UnavailableError) and error.__cause__:
+        error = error.__cause__
+    if isinstance(error, exc.TimeoutError):
+        return "all connections to it are busy"
+    words = str(error.orig if isinstance(error, exc.DBAPIError) else error).partition("\n")[0]
+    return f"{words} (is the disk full?)" if words == "disk I/O error" else words
+
+
+def _address(url: str, folder: Path) -> URL:
+    try:
+        address = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        raise InputError(f"is not a URL {_EXAMPLES}", FIELD) from None
+    if address.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
+        return address.set(drivername="postgresql+psycopg")
+    if address.drivername not in ("sqlite", "sqlite+pysqlite"):
+        raise InputError(f"must be a SQLite or PostgreSQL URL, {_EXAMPLES}", FIELD)
+    if address.database in (None, "", ":memory:"):
+        raise InputError("needs a file, as a run in memory would not survive a restart", FIELD)
+    return address.set(database=str(folder / str(address.database)))

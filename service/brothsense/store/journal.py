@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select, union_all
 
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult, LabValue
@@ -12,7 +12,16 @@ from brothsense.store.database import Database
 from brothsense.store.entries import EntryLog, Item
 from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import Run
-from brothsense.store.tables import entries, readings
+from brothsense.store.tables import entries, readings, tunings
+
+_EARLIEST_NEWS = select(
+    *(
+        select(func.min(table.c.first_ms))
+        .where(table.c.run_id == bindparam("run"), table.c.sequence > bindparam("seen"))
+        .scalar_subquery()
+        for table in (entries, readings)
+    )
+)
 
 
 def lab_values(content: dict[str, Any]) -> dict[str, LabValue]:
@@ -32,12 +41,17 @@ def event(item: Item) -> Event:
 
 
 def last_entry_processed(database: Database, run: Run) -> int:
-    """The number of the last lab result, event or correction that the estimates reflect."""
-    query = select(func.coalesce(func.max(entries.c.sequence), 0)).where(
-        entries.c.run_id == run.id, entries.c.sequence <= run.processed
-    )
+    """The number of the last lab result, event, correction or retuning in the estimates."""
+    numbers = union_all(
+        *(
+            select(table.c.sequence).where(
+                table.c.run_id == run.id, table.c.sequence <= run.processed
+            )
+            for table in (entries, tunings)
+        )
+    ).subquery()
     with database.reading() as connection:
-        return int(connection.execute(query).scalar_one())
+        return connection.execute(select(func.max(numbers.c.sequence))).scalar() or 0
 
 
 class StoredJournal:
@@ -64,14 +78,8 @@ class StoredJournal:
     def refresh(self, seen: int) -> int | None:
         """Take in the entries after number `seen`, and return the earliest time they are about."""
         with self._database.reading() as connection:
-            entry, reading = (
-                connection.execute(
-                    select(func.min(table.c.first_ms)).where(
-                        table.c.run_id == self._run_id, table.c.sequence > seen
-                    )
-                ).scalar()
-                for table in (entries, readings)
-            )
+            key = {"run": self._run_id, "seen": seen}
+            entry, reading = connection.execute(_EARLIEST_NEWS, key).one()
         if entry is not None:
             self._load_entries()
         return min((time for time in (entry, reading) if time is not None), default=None)

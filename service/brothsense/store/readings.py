@@ -8,6 +8,7 @@ from sqlalchemy import bindparam, func, insert, select
 
 from brothsense import times
 from brothsense.signals.series import EMPTY, RETRACTED, Series, combine
+from brothsense.store import audit
 from brothsense.store.database import Database
 from brothsense.store.runs import reserve_sequence
 from brothsense.store.tables import readings
@@ -26,13 +27,22 @@ _BEFORE = (
     .order_by(readings.c.last_ms.desc())
     .limit(bindparam("limit"))
 )
+_POSTED = (
+    select(readings.c.signal, readings.c.data)
+    .where(
+        readings.c.run_id == bindparam("run"),
+        readings.c.sequence > bindparam("seen"),
+        readings.c.posted,
+    )
+    .order_by(readings.c.sequence)
+)
 
 
 class ReadingLog:
     def __init__(self, database: Database, run_id: int) -> None:
         self._database, self._run_id = database, run_id
 
-    def append(self, series: Mapping[str, Series]) -> None:
+    def append(self, series: Mapping[str, Series], *, posted: bool = False) -> None:
         rows: list[dict[str, Any]] = []
         for signal, (instants, values) in series.items():
             packed = np.empty(len(instants), _READING)
@@ -45,11 +55,14 @@ class ReadingLog:
             return
         with self._database.writing() as connection:
             first = reserve_sequence(connection, self._run_id, len(rows))
-            common = {"run_id": self._run_id, "known_at": times.now()}
+            common = {"run_id": self._run_id, "known_at": times.now(), "posted": posted}
             connection.execute(
                 insert(readings),
                 [row | common | {"sequence": n} for n, row in enumerate(rows, first)],
             )
+            if posted:
+                count = sum(len(each.times) for each in series.values())
+                audit.record_readings(connection, self._run_id, count)
 
     def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
         key = {"run": self._run_id, "signal": signal, "start": start}
@@ -66,6 +79,12 @@ class ReadingLog:
                 ):
                     return series.window(start, end, earlier)
                 limit *= 4
+
+    def last_posted(self, seen: int) -> list[tuple[str, int, float]]:
+        """Signal, time and value that end each entry posted after number `seen`."""
+        with self._database.reading() as connection:
+            rows = connection.execute(_POSTED, {"run": self._run_id, "seen": seen}).all()
+        return [(signal, *np.frombuffer(data, _READING)[-1].item()) for signal, data in rows]
 
     def latest_time(self) -> int | None:
         with self._database.reading() as connection:

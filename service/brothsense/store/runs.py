@@ -1,16 +1,20 @@
-"""The table of runs."""
+"""The runs, and the settings that each has had."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, Engine, Select, bindparam, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
+from brothsense import times
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import ConflictError
-from brothsense.store.database import Database
-from brothsense.store.tables import runs
+from brothsense.store import audit
+from brothsense.store.database import Database, explaining_outages
+from brothsense.store.tables import runs, tunings
 
 
 @dataclass(frozen=True)
@@ -20,87 +24,128 @@ class Run:
     name: str
     started_at: int
     ended_at: int | None
-    settings: RunSettings
+    revision: int  # how often it has been retuned
     journal_length: int
     processed: int
     failure: str | None
+    settings: RunSettings
+    origin: str  # JSON of what the settings were made from
 
     def end_of(self, cycle: int) -> int:
         return self.started_at + cycle * self.settings.cycle_ms
 
 
-@lru_cache(maxsize=256)
-def _settings(text: str) -> RunSettings:
-    """Cached, as each holds its parsed model."""
-    return RunSettings.model_validate_json(text)
+class Frozen(NamedTuple):
+    settings: RunSettings
+    origin: str
+
+
+class OpenRun(NamedTuple):
+    """One that is under way, or whose estimates do not yet reflect all of its journal."""
+
+    id: int
+    ended_at: int | None
+    journal_length: int
+    processed: int
+
+
+_OF_REACTOR = select(runs).where(runs.c.reactor == bindparam("reactor")).order_by(runs.c.id.desc())
+_LATEST = _OF_REACTOR.limit(1)
+_ACTIVE = _OF_REACTOR.where(runs.c.ended_at.is_(None))
+_BY_ID = _OF_REACTOR.where(runs.c.id == bindparam("id"))
+_BY_NAME = _OF_REACTOR.where(runs.c.name == bindparam("name"))
+_OPEN = select(runs.c.reactor, *(runs.c[field] for field in OpenRun._fields)).where(
+    runs.c.ended_at.is_(None) | (runs.c.processed < runs.c.journal_length)
+)
+_PROGRESS = update(runs).where(runs.c.id == bindparam("run"))
+_RESERVE = (
+    update(runs)
+    .where(runs.c.id == bindparam("run"))
+    .values(journal_length=runs.c.journal_length + bindparam("count"))
+    .returning(runs.c.journal_length)
+)
 
 
 class RunTable:
     def __init__(self, database: Database, reactor: str) -> None:
         self._database, self._reactor = database, reactor
 
-    def create(self, name: str, started_at: int, settings: RunSettings) -> Run:
-        row = {
-            "reactor": self._reactor,
-            "occupies": self._reactor,
-            "name": name,
-            "started_at": started_at,
-        }
+    def create(
+        self,
+        name: str,
+        started_at: int,
+        settings: RunSettings,
+        origin: str = "{}",
+        reason: str | None = None,
+    ) -> Run:
+        statement = insert(runs).values(
+            reactor=self._reactor,
+            occupies=self._reactor,
+            name=name,
+            started_at=started_at,
+            revision=0,
+            journal_length=0,
+            processed=-1,
+        )
         try:
             with self._database.writing() as connection:
-                statement = insert(runs).values(
-                    **row, settings=settings.model_dump_json(), journal_length=0, processed=-1
-                )
                 run_id = connection.execute(statement.returning(runs.c.id)).scalar_one()
+                _add_tuning(connection, run_id, 0, 0, Frozen(settings, origin))
+                details = {"started_at": times.to_text(started_at)}
+                audit.record(
+                    connection, "run.started", run_id=run_id, reason=reason, details=details
+                )
         except IntegrityError:
             if active := self.active():
                 raise ConflictError(f"run {active.name!r} is under way; end it first") from None
             raise ConflictError(f"name: {self._reactor} already has a run named {name!r}") from None
         return self.get(run_id)
 
-    def end(self, run: Run, ended_at: int) -> None:
-        self._update(
-            run.id, ended_at=ended_at, occupies=None, journal_length=runs.c.journal_length + 1
-        )
+    def end(self, run: Run, ended_at: int, reason: str | None = None) -> None:
+        with self._database.writing() as connection:
+            is_under_way = runs.c.ended_at.is_(None)
+            if _advance(connection, run, is_under_way, ended_at=ended_at, occupies=None) is None:
+                raise ConflictError(f"run {run.name!r} has already ended")
+            details = {"ended_at": times.to_text(ended_at)}
+            audit.record(connection, "run.ended", run_id=run.id, reason=reason, details=details)
+
+    def retune(self, run: Run, frozen: Frozen, reason: str, changed: Mapping[str, object]) -> None:
+        with self._database.writing() as connection:
+            revision = run.revision + 1
+            sequence = _advance(connection, run, runs.c.revision == run.revision, revision=revision)
+            if sequence is None:
+                raise ConflictError(f"run {run.name!r} was retuned meanwhile; look, and try again")
+            _add_tuning(connection, run.id, revision, sequence, frozen)
+            audit.record(connection, "run.retuned", run_id=run.id, reason=reason, details=changed)
 
     def record_progress(self, run_id: int, processed: int, failure: str | None) -> None:
-        self._update(run_id, processed=processed, failure=failure)
+        with self._database.writing() as connection:
+            connection.execute(
+                _PROGRESS, {"run": run_id, "processed": processed, "failure": failure}
+            )
 
     def get(self, run_id: int) -> Run:
-        return self._select(runs.c.id == run_id)[0]
+        return self._select(_BY_ID, id=run_id)[0]
 
     def all(self) -> list[Run]:
         """The latest first."""
-        return self._select()
+        return self._select(_OF_REACTOR)
 
     def latest(self) -> Run | None:
-        return next(iter(self._select(limit=1)), None)
+        return next(iter(self._select(_LATEST)), None)
 
     def active(self) -> Run | None:
-        return next(iter(self._select(runs.c.ended_at.is_(None))), None)
-
-    def unfinished(self) -> list[Run]:
-        """Ended runs whose estimates do not yet reflect all of their journal."""
-        return self._select(runs.c.ended_at.is_not(None), runs.c.processed < runs.c.journal_length)
+        return next(iter(self._select(_ACTIVE)), None)
 
     def find(self, name_or_id: str) -> Run | None:
-        found = self._select(runs.c.name == name_or_id)
+        found = self._select(_BY_NAME, name=name_or_id)
         if not found and name_or_id.isascii() and name_or_id.isdigit() and len(name_or_id) < 10:
-            found = self._select(runs.c.id == int(name_or_id))
+            found = self._select(_BY_ID, id=int(name_or_id))
         return next(iter(found), None)
 
-    def _update(self, run_id: int, **values: Any) -> None:
-        with self._database.writing() as connection:
-            connection.execute(update(runs).where(runs.c.id == run_id).values(**values))
-
-    def _select(self, *conditions: Any, limit: int | None = None) -> list[Run]:
-        query = (
-            select(runs)
-            .where(runs.c.reactor == self._reactor, *conditions)
-            .order_by(runs.c.id.desc())
-        )
+    def _select(self, query: Select[Any], **given: object) -> list[Run]:
         with self._database.reading() as connection:
-            rows = connection.execute(query.limit(limit)).all()
+            rows = connection.execute(query, {"reactor": self._reactor, **given}).all()
         return [
             Run(
                 r.id,
@@ -108,13 +153,42 @@ class RunTable:
                 r.name,
                 r.started_at,
                 r.ended_at,
-                _settings(r.settings),
+                r.revision,
                 r.journal_length,
                 r.processed,
                 r.failure,
+                *tuning_of(self._database, r.id, r.revision),
             )
             for r in rows
         ]
+
+
+def open_runs(database: Database) -> defaultdict[str, list[OpenRun]]:
+    """By reactor."""
+    found = defaultdict(list)
+    with database.reading() as connection:
+        for reactor, *fields in connection.execute(_OPEN):
+            found[reactor].append(OpenRun(*fields))
+    return found
+
+
+def tuning_of(database: Database, run_id: int, revision: int) -> Frozen:
+    return _stored_tuning(database.engine, run_id, revision)
+
+
+@lru_cache(maxsize=1024)
+def _stored_tuning(engine: Engine, run_id: int, revision: int) -> Frozen:
+    """Cached, as it never changes."""
+    query = select(tunings).where(tunings.c.run_id == run_id, tunings.c.revision == revision)
+    with explaining_outages(), engine.connect() as connection:
+        row = connection.execute(query).one()
+    return Frozen(_settings(row.settings), row.origin)
+
+
+@lru_cache(maxsize=256)
+def _settings(text: str) -> RunSettings:
+    """Cached, so that runs with the same settings share their parsed model."""
+    return RunSettings.model_validate_json(text)
 
 
 def reserve_sequence(connection: Connection, run_id: int, count: int) -> int:
@@ -122,9 +196,27 @@ def reserve_sequence(connection: Connection, run_id: int, count: int) -> int:
 
     This locks the run's row, so entries become visible in the order of their numbers.
     """
-    statement = (
-        update(runs).where(runs.c.id == run_id).values(journal_length=runs.c.journal_length + count)
-    )
-    return (
-        int(connection.execute(statement.returning(runs.c.journal_length)).scalar_one()) - count + 1
+    length = connection.execute(_RESERVE, {"run": run_id, "count": count}).scalar_one()
+    return int(length) - count + 1
+
+
+def _advance(connection: Connection, run: Run, condition: Any, **values: Any) -> int | None:
+    """Change a run as a numbered step of its journal; None if `condition` no longer holds."""
+    statement = update(runs).where(runs.c.id == run.id, condition)
+    statement = statement.values(**values, journal_length=runs.c.journal_length + 1)
+    return connection.execute(statement.returning(runs.c.journal_length)).scalar()
+
+
+def _add_tuning(
+    connection: Connection, run_id: int, revision: int, sequence: int, frozen: Frozen
+) -> None:
+    connection.execute(
+        insert(tunings).values(
+            run_id=run_id,
+            revision=revision,
+            sequence=sequence,
+            known_at=times.now(),
+            settings=frozen.settings.model_dump_json(),
+            origin=frozen.origin,
+        )
     )

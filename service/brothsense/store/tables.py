@@ -9,6 +9,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Dialect,
     Double,
     ForeignKey,
     Index,
@@ -17,6 +18,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    TypeDecorator,
     UniqueConstraint,
 )
 
@@ -27,6 +29,15 @@ metadata = MetaData(
         "uq": "uq_%(table_name)s_%(column_0_N_name)s",
     }
 )
+
+
+class AnyText(TypeDecorator[str]):
+    """For messages that quote a plant or a file, whose odd characters a database would refuse."""
+
+    impl, cache_ok = Text, True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.replace("\0", " ").encode(errors="replace").decode()
 
 
 def _run_id(primary_key: bool = True) -> Column[Any]:
@@ -42,13 +53,36 @@ runs = Table(
     Column("occupies", Text, unique=True),  # the reactor, until the run ends
     Column("started_at", BigInteger, nullable=False),
     Column("ended_at", BigInteger),
-    Column("settings", Text, nullable=False),
-    # Journal entries of both tables are numbered in one sequence. `processed` is the last that
+    Column("revision", Integer, nullable=False),  # of the tuning in force
+    # Journal entries of all tables are numbered in one sequence. `processed` is the last that
     # the estimates and checkpoints are known to reflect.
     Column("journal_length", BigInteger, nullable=False),
     Column("processed", BigInteger, nullable=False),
-    Column("failure", Text),
+    Column("failure", AnyText),
     UniqueConstraint("reactor", "name"),
+)
+
+# A run's settings as frozen at its start, and after each retuning.
+tunings = Table(
+    "tunings",
+    metadata,
+    _run_id(),
+    Column("revision", Integer, primary_key=True, autoincrement=False),
+    Column("sequence", BigInteger, nullable=False),
+    Column("known_at", BigInteger, nullable=False),
+    Column("settings", Text, nullable=False),
+    Column("origin", Text, nullable=False),
+)
+
+# See roster.py.
+reactors = Table(
+    "reactors",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("epoch", BigInteger, nullable=False),
+    Column("report", Text),
+    Column("probed_at", BigInteger),
 )
 
 # The journal's raw readings, many to a row.
@@ -61,6 +95,7 @@ readings = Table(
     Column("first_ms", BigInteger, nullable=False),
     Column("last_ms", BigInteger, nullable=False),
     Column("known_at", BigInteger, nullable=False),
+    Column("posted", Boolean, nullable=False),  # through the API, and not read from the plant
     Column("data", LargeBinary, nullable=False),
     Index("ix_readings_by_time", "run_id", "signal", "last_ms", "first_ms"),
 )
@@ -86,6 +121,9 @@ estimates = Table(
     metadata,
     _run_id(),
     Column("cycle", BigInteger, primary_key=True),
+    # The revisions of the tuning that each was computed under, which say what its numbers are.
+    Column("published_under", Integer, nullable=False),
+    Column("revised_under", Integer, nullable=False),
     Column("published", LargeBinary, nullable=False),
     Column("revised", LargeBinary, nullable=False),
 )
@@ -107,6 +145,8 @@ checkpoints = Table(
     metadata,
     _run_id(),
     Column("cycle", BigInteger, primary_key=True),
+    Column("made_by", Text, nullable=False),
+    Column("digest", Text, nullable=False),
     Column("data", LargeBinary, nullable=False),
 )
 
@@ -118,7 +158,7 @@ alarms = Table(
     Column("key", Text, nullable=False),
     Column("kind", Text, nullable=False),
     Column("subject", Text, nullable=False),
-    Column("message", Text, nullable=False),
+    Column("message", AnyText, nullable=False),
     Column("raised_at", BigInteger, nullable=False),
     Column("cleared_at", BigInteger),
     Column("acknowledged_at", BigInteger),

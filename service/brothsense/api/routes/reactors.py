@@ -1,13 +1,14 @@
 """Reactors, their connections and their signals."""
 
-from dataclasses import asdict
+from typing import Literal
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from brothsense.api.common import Instant, Items, TheReactor, TheService
 from brothsense.api.routes.runs import RunReply, describe_run
-from brothsense.runtime.health import SignalStatus, signal_health, spectrum_health
+from brothsense.runtime import origin
+from brothsense.runtime.condition import SignalStatus, condition_at
 from brothsense.runtime.reactor import Reactor
 
 router = APIRouter(prefix="/reactors", tags=["reactors"])
@@ -45,6 +46,7 @@ class ReactorReply(BaseModel):
     name: str
     model: str
     time: Instant
+    computed: Literal["here", "elsewhere", "nowhere"] = Field(description="By which instance")
     connection: Connection | None
     signals: dict[str, Signal]
     spectra: dict[str, Signal]
@@ -52,32 +54,38 @@ class ReactorReply(BaseModel):
     write_back: WriteBackReply | None
     analytes: dict[str, str]
     run: RunReply | None
+    changed_settings: list[str] = Field(
+        description="Keys of the configuration that differ from the run's, and so do not apply"
+    )
 
 
 def _describe(reactor: Reactor) -> ReactorReply:
-    config, model, run = reactor.setup.config, reactor.settings.model, reactor.runs.active()
-    connection, intake, writing = None, reactor.intake, reactor.write_back
-    if config.opcua and (config.tags or writing):
-        problem, skew_ms = intake.problem, intake.stamps.skew_ms
+    run, seen = reactor.runs.active(), condition_at(reactor.station)
+    setup = origin.setup_of(run, reactor.setup)
+    config, connection = setup.config, None
+    if config.opcua and (config.tags or config.write_back):
         connection = Connection(
             url=config.opcua.url,
-            connected=problem is None,
-            problem=problem,
-            skew_s=None if skew_ms is None else skew_ms / 1000,
-            overflows=intake.overflows,
+            connected=seen.connection_problem is None,
+            problem=seen.connection_problem,
+            skew_s=None if seen.skew_ms is None else seen.skew_ms / 1000,
+            overflows=seen.overflows,
         )
-    tag = intake.run_tag
+    tag = RunTagReply(value=seen.run_tag_value, problem=seen.run_tag_problem)
+    station = reactor.station
     return ReactorReply(
         name=reactor.name,
-        model=model.name,
+        model=setup.model.name,
         time=reactor.clock.now(),
+        computed="here" if station.duty else "elsewhere" if station.is_attended else "nowhere",
         connection=connection,
-        signals={name: Signal(**asdict(health)) for name, health in signal_health(reactor).items()},
-        spectra={name: Signal(**asdict(h)) for name, h in spectrum_health(reactor).items()},
-        run_tag=RunTagReply(value=tag.value, problem=tag.problem) if tag else None,
-        write_back=WriteBackReply(problem=writing.problem) if writing else None,
-        analytes={name: channel.unit for name, channel in model.spec.lab.items()},
+        signals={name: Signal(**vars(health)) for name, health in seen.signals.items()},
+        spectra={name: Signal(**vars(health)) for name, health in seen.spectra.items()},
+        run_tag=tag if config.run_tag else None,
+        write_back=WriteBackReply(problem=seen.write_back_problem) if config.write_back else None,
+        analytes={name: channel.unit for name, channel in setup.model.spec.lab.items()},
         run=describe_run(run) if run else None,
+        changed_settings=origin.differences(run, reactor.setup) if run else [],
     )
 
 

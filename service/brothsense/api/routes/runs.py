@@ -1,9 +1,18 @@
-"""Starting, listing and ending runs."""
+"""Starting, listing, retuning and ending runs."""
 
 from fastapi import APIRouter
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from brothsense.api.common import Instant, Items, Label, TheReactor, TheService, TimeText, instant
+from brothsense.api.common import (
+    Instant,
+    Items,
+    Label,
+    Reason,
+    TheReactor,
+    TheService,
+    TimeText,
+    instant,
+)
 from brothsense.documents import Table
 from brothsense.engine.settings import Tuning
 from brothsense.store.runs import Run
@@ -14,10 +23,19 @@ router = APIRouter(prefix="/reactors/{reactor}/runs", tags=["runs"])
 class NewRun(Tuning):
     name: Label
     started_at: TimeText | None = None
+    reason: Reason | None = None
+
+
+class Retuning(Tuning):
+    reason: Reason
+    from_configuration: bool = Field(
+        False, description="Also take over the reactor's present model, tuning and signals"
+    )
 
 
 class Ending(Table):
     ended_at: TimeText | None = None
+    reason: Reason | None = None
 
 
 class RunReply(BaseModel):
@@ -28,6 +46,7 @@ class RunReply(BaseModel):
     model: str
     estimator: str
     cycle_s: float
+    retunings: int
 
 
 def describe_run(run: Run) -> RunReply:
@@ -39,6 +58,7 @@ def describe_run(run: Run) -> RunReply:
         model=run.settings.model.name,
         estimator=run.settings.estimator,
         cycle_s=run.settings.cycle_ms / 1000,
+        retunings=run.revision,
     )
 
 
@@ -54,7 +74,7 @@ def start_run(reactor: TheReactor, service: TheService, body: NewRun) -> RunRepl
     started_at = (
         None if body.started_at is None else instant(service, body.started_at, "started_at")
     )
-    return describe_run(reactor.start_run(body.name, started_at, body))
+    return describe_run(reactor.start_run(body.name, started_at, body, body.reason))
 
 
 @router.post("/{run:path}/end")
@@ -65,7 +85,15 @@ def end_run(
     ended_at = (
         instant(service, body.ended_at, "ended_at") if body and body.ended_at is not None else None
     )
-    return describe_run(reactor.end_run(reactor.find_run(run), ended_at))
+    reason = body.reason if body else None
+    return describe_run(reactor.end_run(reactor.find_run(run), ended_at, reason))
+
+
+@router.post("/{run:path}/retune")
+def retune_run(reactor: TheReactor, run: Label, body: Retuning) -> RunReply:
+    """Lays changes over the run's settings, and recomputes its revised history from the start."""
+    retuned = reactor.retune(reactor.find_run(run), body, body.from_configuration, body.reason)
+    return describe_run(retuned)
 
 
 @router.get("/{run:path}")

@@ -1,0 +1,37 @@
+"""Bringing a database's schema up to date."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect
+
+from brothsense.errors import InputError
+
+_MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+def versions() -> list[str]:
+    """Oldest first. A migration's file name starts with its revision."""
+    return sorted(path.name.partition("_")[0] for path in _MIGRATIONS.glob("versions/[0-9]*.py"))
+
+
+def is_current(connection: Connection) -> bool:
+    """Refuses a schema that this version does not know. It only reads."""
+    if not inspect(connection).has_table("alembic_version"):
+        return False
+    found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+    if found is not None and found not in versions():
+        raise InputError(
+            f"a newer brothsense wrote it (format {found}; this one knows up to {versions()[-1]}). "
+            "Upgrade brothsense, or restore a backup"
+        )
+    return bool(found == versions()[-1])
+
+
+def upgrade(connection: Connection) -> None:
+    from alembic import command  # slow to import, and seldom needed
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    config.attributes["connection"] = connection
+    command.upgrade(config, "head")
