@@ -82,20 +82,25 @@ def test_a_spoilt_table(check, examples):
 
 
 @pytest.mark.parametrize("examples", [50, pytest.param(1500, marks=pytest.mark.validation)])
-def test_a_spoilt_workbook(check, workbook, examples):
+def test_a_spoilt_workbook(check, workbook, results, examples):
     sound = workbook(lab=[["time_h", "X", "CER", "feed"], [1, 1.5, 2, 0], [2, "<1", 3, 0]])
     with zipfile.ZipFile(io.BytesIO(sound)) as archive:
         parts = {name: archive.read(name) for name in archive.namelist() if "docProps" not in name}
 
-    @settings(max_examples=examples)
-    @given(st.sampled_from([None, *parts]), st.data())
-    def read(spoilt, data):
+    def packed(changed):
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
-            for name, part in parts.items():
-                part = spliced(data.draw, part) if name == spoilt else part
+            for name, part in (parts | changed).items():
                 archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
-        check(content.getvalue() if spoilt else spliced(data.draw, content.getvalue()))
+        return content.getvalue()
+
+    assert len(results(packed({}))) == 2
+
+    @settings(max_examples=examples)
+    @given(st.sampled_from([None, *parts]), st.data())
+    def read(name, data):
+        spoilt = spliced(data.draw, parts[name] if name else packed({}))
+        check(packed({name: spoilt}) if name else spoilt)
 
     read()
 
