@@ -73,6 +73,23 @@ def test_exact_data_give_the_exact_values_from_far_off():
     assert result.converged
 
 
+def test_starts_agree_where_they_end_together_even_if_the_model_fits_badly():
+    random = np.random.default_rng(3)
+    _, result = fitted([batch(random, mu_max=rate) for rate in (0.3, 0.4, 0.5)], starts=4)
+    assert result.agreeing == 4
+
+
+def test_starts_in_another_valley_do_not_agree():
+    text = (
+        WALK.replace('x = "0"', 'x = "(k - 1) * (k - 1) * (k - 3) + 1"') + "[parameters]\nk = 2.5"
+    )
+    hours = np.arange(1.0, 11)
+    tables = pd.DataFrame({"time_h": hours}), pd.DataFrame({"time_h": hours, "x": 10 + 2 * hours})
+    found, result = fitted([tables], ["k"], starts=6, text=text)
+    assert found["k"].value == pytest.approx(3.2056, rel=1e-3)  # the cubic's only real root
+    assert 1 <= result.agreeing < 6
+
+
 def test_a_typo_moves_only_the_fit_that_is_not_robust():
     def yield_from_lab(batches, robust):
         without_gas = [(online.drop(columns="CER"), lab) for online, lab in batches]
@@ -106,6 +123,13 @@ def test_parameters_that_only_matter_as_a_product_are_not_determined():
     assert result.correlation[0, 3] < -0.999
     assert not found["b"].has_effect
     assert "b" not in result.changes()["parameters"]
+
+
+def test_by_default_only_adapted_parameters_that_the_runs_tell_of_are_free():
+    idle = 'gain = { value = 1, sd = "10%", adapt = true }\nKs = {'
+    found, result = fitted(two_batches(4), free=(), text=MONOD.replace("Ks = {", idle))
+    assert "mu_max" in found
+    assert "gain" not in {own.name for own in result.problem.unknowns}
 
 
 def test_a_bound_is_kept_and_reported():

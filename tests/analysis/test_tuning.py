@@ -74,6 +74,26 @@ def test_levels_that_are_right_are_mostly_left_alone():
     assert sum(bool(tune(walks(seed, 0.1)).changes) for seed in range(5)) <= 1
 
 
+@pytest.mark.parametrize("stated", [0.2, 2.0])
+def test_an_online_sd_falls_no_lower_than_its_readings_scatter(stated):
+    """The drift is four times what is stated, which a smaller sd would partly make up for."""
+    random, hours, times = np.random.default_rng(0), np.arange(1.0, 61), np.arange(1, 721) / 12
+    x = 10 + np.cumsum(random.normal(0, 0.4, len(hours)))
+    probe = np.interp(times, hours, x) + random.normal(0, 0.2, len(times))
+    online = pd.DataFrame({"time_h": times, "probe": probe})
+    lab = pd.DataFrame({"time_h": hours, "x": x + random.normal(0, 0.1, len(hours))})
+    run = as_run((online, lab), text=WALK, online={"probe": stated})
+    tuned = run.changed(**tune([run]).changes).settings().model.spec.online["probe"].sd
+    assert 0.18 <= tuned.absolute < 0.6
+
+
+def test_only_many_runs_that_start_alike_narrow_the_start_error():
+    wide = {"x": {"sd": 30, "drift": 0.02}}
+    few = walks(1, 0.4, states=wide)
+    assert "sd" not in tune(few).changes["states"]["x"]
+    assert tune([*few, *walks(2, 0.4, states=wide)]).changes["states"]["x"]["sd"] < 15
+
+
 def test_too_few_values_are_refused():
     online, lab = pd.DataFrame({"time_h": [0.0]}), pd.DataFrame({"time_h": [1.0], "x": [9.0]})
     with pytest.raises(InputError, match="needs 8 lab values or more; the runs have 1"):
@@ -101,4 +121,20 @@ def test_the_baselines_are_scored_on_the_same_values():
 def test_an_analyte_that_is_a_formula_gets_its_own_interval():
     text = WALK.replace('x = { expr = "x"', 'x = { expr = "40 - 3 * x"')
     first, *_ = validate(walks(4, 0.1, text=text)[:1], [OPEN_LOOP]).trials
-    assert first.reach == pytest.approx(1.96 * np.hypot(3, 0.1), rel=1e-3)
+    assert first.reach == pytest.approx(1.96 * np.sqrt(3**2 * (1 + 0.1**2) + 0.1**2), rel=1e-3)
+
+
+def test_a_result_that_is_known_at_once_is_not_compared_with_the_cycle_before():
+    rising = WALK.replace('x = "0"', 'x = "2"')
+    lab = pd.DataFrame({"time_h": [0.0, 1.0, 2.5, 4.0], "x": [10.0, 12.0, 15.0, 18.0]})
+    found = validate([as_run((lab[["time_h"]], lab), text=rising, cycle="1 h")], ["ukf"])
+    assert found.result("ukf", "x") == (4, pytest.approx(0, abs=1e-6), 1.0)
+
+
+def test_a_value_never_informs_the_estimate_that_it_is_compared_with():
+    lab = pd.DataFrame({"time_h": [0.0, 1.0, 2.5], "x": [10.0, 10.0, 10.0]})
+    for k in lab.index:
+        moved = lab.assign(x=lab.x + 0.2 * (lab.index == k))
+        run = as_run((lab[["time_h"]], moved), text=WALK, cycle="1 h")
+        own = [trial for trial in validate([run], ["ukf"]).trials if trial.method == "ukf"]
+        assert own[k].estimate == pytest.approx(10)

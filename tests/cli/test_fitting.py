@@ -1,6 +1,9 @@
 """`fit`, `tune`, `observe` and `validate`, from files to files."""
 
+import errno
 import json
+import re
+from unittest.mock import MagicMock, patch
 
 import numpy as np
 import pandas as pd
@@ -81,6 +84,66 @@ def test_no_input_is_overwritten(runs, tmp_path, out):
     for outcome in (fit(runs, out=out), fit(runs, "--report", out)):
         assert (outcome.code, "would be overwritten" in outcome.err) == (2, True)
     assert (tmp_path / out).read_bytes() == before
+
+
+@pytest.mark.parametrize("flag", ["--out", "--report"])
+def test_a_folder_that_cannot_be_written_is_refused_before_the_work(runs, tmp_path, flag):
+    # Permissions would not stop root, as whom containers run the tests.
+    refusal = PermissionError(errno.EACCES, "Permission denied")
+    with patch(
+        "tempfile.NamedTemporaryFile", side_effect=[MagicMock()] * (flag != "--out") + [refusal]
+    ):
+        outcome = fit(runs, "--report", "fit.html")
+    name = "new.toml" if flag == "--out" else "fit.html"
+    assert (outcome.code, outcome.out) == (2, "")
+    assert f"{name}: cannot be written: Permission denied" in outcome.err
+    assert not (tmp_path / "new.toml").exists()
+
+
+def test_a_fit_to_one_run_says_what_its_intervals_leave_out(runs):
+    assert "do not cover how runs differ" in fit(runs[:1]).out
+    assert "do not cover how runs differ" not in fit(runs).out
+
+
+def test_a_run_without_lab_values_is_fitted_but_neither_tuned_on_nor_scored(runs):
+    (runs[0] / "lab.csv").unlink()
+    assert fit(runs).code == 0
+    source = "--model", "m.toml", "--run", *runs
+    tuned = brothsense_command("tune", *source, "--out", "new.toml")
+    assert (tuned.code, "a&b has no lab values, so it is left out" in tuned.err) == (0, True)
+    scored = brothsense_command("validate", *source, "--estimator", "ukf")
+    assert (scored.code, "a&b has no lab values, so it is not scored" in scored.err) == (0, True)
+    refused = brothsense_command("validate", *source, "--tune")
+    assert (refused.code, "besides those of [red]c" in refused.err) == (2, True)
+
+
+def test_tuning_points_out_a_sensor_in_the_wrong_unit(runs):
+    online = pd.read_csv(runs[0] / "online.csv")
+    online.assign(CER=1000 * online.CER).to_csv(runs[0] / "online.csv", index=False)
+    said = brothsense_command("tune", "--model", "m.toml", "--run", *runs, "--out", "new.toml").out
+    assert re.findall(r"In (.*), the filter doubted .* of CER", said) == ["a&b"]
+
+
+def test_validation_fits_with_the_options_of_fit(runs, tmp_path):
+    options = "--free", "mu_max", "--starts", 1, "--loss", "normal", "--exact-start"
+    assert fit(runs[1:], *options).code == 0
+    value = load_model("new.toml").spec.parameters["mu_max"].value
+    source = "--model", "m.toml", "--run", *runs, "--estimator", "open-loop"
+    assert brothsense_command("validate", *source, *options, "--report", "v.html").code == 0
+    page = (tmp_path / "v.html").read_text(encoding="utf-8")
+    assert re.findall(r"mu_max.value</td><td>(.*?)<", page)[0] == f"{value:.5g}"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--sensors", "lab.X"], "no online sensor reads a state"),
+        (["--hidden", "X"], "F_obs needs two hidden states or more"),
+    ],
+)
+def test_observe_says_why_it_gives_no_f_obs(runs, arguments, message):
+    outcome = brothsense_command("observe", "--model", "m.toml", "--run", runs[0], *arguments)
+    assert (outcome.code, message in outcome.out) == (0, True)
 
 
 @pytest.mark.parametrize(

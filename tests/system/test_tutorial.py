@@ -36,6 +36,7 @@ def test_the_tutorial_leads_from_files_to_a_running_sensor(tmp_path, monkeypatch
     values = {name: p.value for name, p in load_model("tuned.toml").spec.parameters.items()}
     assert 0.38 < values["mu_max"] < 0.46
     assert 0.44 < values["Yxs"] < 0.46
+    assert "parameters.mu_max.sd" in said["tune"]
     assert "does worse" not in said["validate"]
     assert "too narrow" not in said["validate"]
 

@@ -8,17 +8,18 @@ from brothsense.cli.workbench import Workbench
 from tests.validation.scoring import LEAST_COVERAGE, show
 
 pytestmark = pytest.mark.validation
-# The catalogue's values were fitted to these runs, so the folds start from others.
-TEXTBOOK = {"q_glc_max": 1.7, "q_o2_max": 5.3, "Y_ox": 0.53, "Y_red": 0.05, "Y_etoh": 0.72}
+# The catalogue's values were fitted to these runs, so the folds start from rough guesses.
+GUESSES = {"q_glc_max": 3, "q_o2_max": 8, "Y_ox": 0.45, "Y_red": 0.05, "Y_etoh": 0.6}
+LAGS = {"start_lag": 1.0, "analyser_lag": 0.1}
 NO_CORRECTIONS = {"gas_recovery": 1.0, "o2_reserve": 0.0, "Y_late": 0.0}
 
 
 def test_the_filter_beats_the_model_alone_on_runs_left_out(reference_runs):
-    start = TEXTBOOK | NO_CORRECTIONS
+    start = GUESSES | LAGS | NO_CORRECTIONS
     folders = reference_runs("yeast", ["F4", "F6", "F7"])
     assignments = [f"parameters.{name}={value}" for name, value in start.items()]
     runs = Workbench(("yeast", None, None), folders, assignments, report=None).runs
-    fitting = FitOptions([*start, "start_lag", "analyser_lag"])
+    fitting = FitOptions(list(start))
     found = validate(runs, ["ukf", "ekf", "pf"], fitting, tuning=True)
     rows = {
         method: {

@@ -1,5 +1,6 @@
 """What the commands on past runs share: reading the runs, and writing a model and a report."""
 
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,7 +44,7 @@ class Workbench:
         self._read += [path for folder in unique for path in folder.glob("[Rr][Uu][Nn].*")]
         self._read += [path for own in files for path in (*own.online, *own.lab, *own.events)]
         for path in filter(None, (out, report)):
-            check_output(path, self._read)
+            check_destination(path, self._read)
         if out and report and out.resolve() == report.resolve():
             raise InputError("must be another file than --out", "--report")
         short, self.runs = [folder.resolve().name for folder in unique], []
@@ -53,6 +54,10 @@ class Workbench:
             display.notes(past.notes)
             tunings = setup.config, own.tuning, self._tuning
             self.runs.append(Run(name, past.recording, self.model, tunings, past.settings.signals))
+
+    def note_runs_without_lab(self, consequence: str) -> None:
+        bare = (run.name for run in self.runs if not run.recording.reports)
+        display.notes(f"{name} has no lab values, so it {consequence}" for name in bare)
 
     def present(
         self, title: str, describe: Callable[[Document], None], draw: Callable[[Document], None]
@@ -93,6 +98,16 @@ class Workbench:
                 for name, keys in entries.items():
                     for key in keys.keys() & own.get(section, {}).get(name, {}).keys():
                         yield f"{where} sets {section}.{name}.{key}, which overrules the new model"
+
+
+def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Also tries the folder, so that minutes of work do not end in a file that cannot be saved."""
+    try:
+        check_output(path, inputs)
+        if not path.is_symlink() and (path.is_file() or not path.exists()):
+            tempfile.NamedTemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", str(path)) from None
 
 
 @contextmanager

@@ -10,6 +10,8 @@ from plotly.subplots import make_subplots
 
 from brothsense.reports.document import chart_text
 
+_COLOURS = [*qualitative.D3, *qualitative.Dark24]
+
 
 def line(name: str, x: ArrayLike, y: ArrayLike, **style: Any) -> Scatter:
     return Scatter(x=x, y=y, name=chart_text(name), **{"mode": "lines", **style})
@@ -27,12 +29,13 @@ def panels(traces: Mapping[str, Sequence[Scatter]], x_title: str = "h") -> Figur
     """By title, two to a row. Traces of one name share a colour and an entry in the legend."""
     rows = -(-len(traces) // 2)
     titles = [chart_text(title) for title in traces]
-    figure = make_subplots(rows, 2, subplot_titles=titles, vertical_spacing=0.35 / rows)
+    columns = min(len(traces), 2)
+    figure = make_subplots(rows, columns, subplot_titles=titles, vertical_spacing=0.35 / rows)
     colours: dict[str, str] = {}
     for place, own in enumerate(traces.values()):
         for trace in own:
             trace.update(legendgroup=trace.name, showlegend=trace.name not in colours)
-            colour = colours.setdefault(trace.name, qualitative.D3[len(colours) % 10])
+            colour = colours.setdefault(trace.name, _COLOURS[len(colours) % len(_COLOURS)])
             trace.update(line_color=colour, marker_color=colour)
             figure.add_trace(trace, place // 2 + 1, place % 2 + 1)
     figure.update_xaxes(title={"text": x_title, "standoff": 0})

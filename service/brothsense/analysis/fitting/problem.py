@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
+from threadpoolctl import ThreadpoolController
 
 from brothsense.analysis.fitting.errors import Errors, Misfit, find_misfit, stated_errors
 from brothsense.analysis.fitting.unknowns import INITIAL, Unknown, free_parameter, own_unknowns
+from brothsense.analysis.observability.structure import influences
 from brothsense.analysis.past import Run
 from brothsense.analysis.trajectory import Shot, Trajectory
 from brothsense.arrays import Floats, Ints
@@ -16,6 +18,7 @@ from brothsense.models.model import Model
 
 _NUDGE = 1e-4
 _CENTRAL_NUDGE = 1e-3
+_THREAD_POOLS = ThreadpoolController()
 
 Penalty = Callable[[Trajectory, Shot], Floats]  # further residuals, a column for each start point
 
@@ -55,9 +58,13 @@ class Problem:
                 adapt=[*model.adapted, *varied],
                 parameters={name: {"sd": 1} for name in varied},  # it must have one to be adapted
             )
-            trajectory, own = Trajectory(run, settings), own_unknowns(model, free, exact_start)
-            if not (trajectory.steps.observations["weight"] > 0).any():
+            trajectory = Trajectory(run, settings)
+            observations = trajectory.steps.observations
+            if not (observations["weight"] > 0).any():
                 raise InputError("has no lab value or online reading to fit to", run.name)
+            seen = influences(model, np.unique(observations["channel"]).tolist())
+            seen |= {model.volume or ""}  # events act through it, even where no formula does
+            own = [each for each in own_unknowns(model, free, exact_start) if each.name in seen]
             columns = np.r_[: len(self.shared), len(self.unknowns) + np.arange(len(own))]
             self.parts.append(Part(trajectory, [*self.shared, *own], columns))
             self.unknowns += own
@@ -106,6 +113,8 @@ class Problem:
             blocks.append((residuals, by_all))
         return blocks
 
+    # On matrices this small, BLAS threads only wait for each other, and for long on a busy machine.
+    @_THREAD_POOLS.wrap(limits=1, user_api="blas")  # type: ignore[untyped-decorator]
     def minimise(
         self,
         start: Floats,

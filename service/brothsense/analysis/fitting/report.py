@@ -39,6 +39,10 @@ def describe(fit: Fit, document: Document) -> None:
     document.table(
         ["channel", "values", "outliers", "scatter / stated noise", "counts for"], _channels(fit)
     )
+    document.paragraph(
+        "A channel counts for less than its sd would say where its errors are larger than that, "
+        "or last from one value to the next."
+    )
     if rows := list(_start_values(fit)):
         document.heading("Each run's own start values, which are not written to the model")
         document.table(["", *(part.trajectory.run.name for part in fit.problem.parts)], rows)
@@ -131,6 +135,8 @@ def _warnings(fit: Fit) -> Iterator[str]:
                 f"The model misses {name} by {scale:.2g} times its stated noise. The intervals "
                 "allow for that, but check the equations, the units and the sd."
             )
+    if len(fit.problem.parts) == 1:
+        yield "These intervals are of one run, and do not cover how runs differ."
     if not fit.converged:
         yield "The search had not come to rest. Fit again from the model that was written."
     elif fit.agreeing == 1 < fit.starts:

@@ -9,7 +9,8 @@ import numpy as np
 from brothsense.analysis.fitting.errors import Errors, Misfit
 from brothsense.analysis.fitting.intervals import Estimate, estimates
 from brothsense.analysis.fitting.problem import Problem
-from brothsense.analysis.past import Changes, Progress, Run, unwatched
+from brothsense.analysis.observability.structure import influences
+from brothsense.analysis.past import Changes, Progress, Run, channels_read, unwatched
 from brothsense.arrays import Floats
 from brothsense.engine.lab import LARGEST_VALUE
 from brothsense.errors import EstimationError
@@ -36,7 +37,7 @@ class Fit:
     estimates: list[Estimate]
     correlation: Floats
     starts: int
-    agreeing: int  # starts that ended about as well as the best
+    agreeing: int  # starts that ended near the best, or about as well
     converged: bool
 
     def changes(self, coordinates: Floats | None = None) -> Changes:
@@ -55,7 +56,7 @@ class _Optimum(NamedTuple):
 
 
 def fit(runs: Sequence[Run], options: FitOptions, progress: Progress = unwatched) -> Fit:
-    free = options.free or list(runs[0].settings(estimator="open-loop").model.adapted)
+    free = options.free or _adapted_and_seen(runs)
     problem = Problem(runs, free, options.exact_start, options.robust)
     optima = []
     for done, start in enumerate(_starts(problem, options), 1):
@@ -67,13 +68,29 @@ def fit(runs: Sequence[Run], options: FitOptions, progress: Progress = unwatched
             f"the equations of {problem.model.name!r} gave no finite values from any start. Look "
             "for a division by zero or growth without limit, and give values nearer the truth"
         )
-    coordinates, best = min(optima, key=lambda optimum: optimum.cost)
+    best = min(optima, key=lambda optimum: optimum.cost)
+    coordinates = best.coordinates
     for _ in range(2):
         errors, misfit = problem.weigh(problem.predictions(coordinates), trusted=True)
         coordinates, converged = problem.minimise(coordinates, errors, 1e-5, 50)
-    agreeing = sum(optimum.cost <= best + _AS_GOOD for optimum in optima)
-    found = estimates(problem, coordinates, errors, misfit)
-    return Fit(problem, coordinates, errors, misfit, *found, options.starts, agreeing, converged)
+    found, correlation = estimates(problem, coordinates, errors, misfit)
+
+    def agrees(optimum: _Optimum) -> bool:
+        """Starts stop early, so one may cost far more than the best and yet lie beside it."""
+        moved = coordinates + optimum.coordinates - best.coordinates
+        rows = zip(problem.shared, moved, found, strict=False)
+        is_near = all(e.lo <= own.value(at) <= e.hi for own, at, e in rows if e.has_effect)
+        return is_near or optimum.cost <= best.cost + _AS_GOOD
+
+    outcome = options.starts, sum(map(agrees, optima)), converged
+    return Fit(problem, coordinates, errors, misfit, found, correlation, *outcome)
+
+
+def _adapted_and_seen(runs: Sequence[Run]) -> list[str]:
+    """The adapted parameters that the runs' channels depend on, if there are any such."""
+    model = runs[0].settings(estimator="open-loop").model
+    seen = influences(model, channels_read(runs))
+    return [name for name in model.adapted if name in seen] or list(model.adapted)
 
 
 def _starts(problem: Problem, options: FitOptions) -> Iterator[Floats]:

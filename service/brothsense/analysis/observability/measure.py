@@ -31,6 +31,8 @@ class Split(NamedTuple):
         rows = len(self.measured) + len(self.functions)
         if not self.hidden:
             return "no state is hidden from these sensors"
+        if not rows:
+            return "no online sensor reads a state"
         if rows < len(self.hidden):
             return (
                 f"there are more hidden states ({', '.join(self.hidden)}) than sensors ({rows}); "

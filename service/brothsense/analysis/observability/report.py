@@ -60,7 +60,9 @@ def draw(survey: Survey, document: Document) -> None:
     n = sum(name in trajectory.model.spec.states for name in survey.verdicts)
     groups = {"States": lines[:n], "Adapted parameters": lines[n:]}
     document.heading("The share of each start error that the readings so far leave")
-    document.figure(panels({title: own for title, own in groups.items() if own}))
+    for title, own in groups.items():
+        if own:
+            document.figure(panels({title: own}))
     traces = {
         titled(quantity.label, quantity.unit): [
             line("with these sensors", hours, Z_95 * survey.sds[:, k]),
@@ -86,6 +88,8 @@ def _rank_test(survey: Survey) -> str:
     if not spans:
         return f"The rank for {hidden} is never full: at no one moment can they be told apart."
     when = ", ".join(spans[:_MOST_SPANS]) + " and at later times" * (len(spans) > _MOST_SPANS)
+    if len(survey.split.hidden) == 1:
+        return f"The rank for {hidden} is full {when}. F_obs needs two hidden states or more."
     left_out = f", leaving out {test.singular_samples} without full rank"
     return (
         f"The rank for {hidden} is full {when}. F_obs over the sampling times is "

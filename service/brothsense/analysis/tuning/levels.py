@@ -7,10 +7,11 @@ import numpy as np
 
 from brothsense.analysis.observability.structure import influences
 from brothsense.analysis.past import Changes, Run
-from brothsense.arrays import Floats
+from brothsense.arrays import Floats, Records
 from brothsense.models.model import Model
 from brothsense.models.noise import Noise
 from brothsense.reports.subjects import measured_quantities
+from brothsense.signals.smoothing import MAD_TO_SD
 
 # Standard deviations of a level's logarithm before the data are seen: what it shares with all
 # levels of its kind, and its own. People know their assays better than their models' errors.
@@ -22,6 +23,8 @@ _DOUBTS = {
     "lab": (0.5, 0.5),
 }
 _TRIAL_DRIFT = 0.002  # for a measured state that has none: of its value, and of its largest one
+_FEWEST_READINGS = 20  # to tell their scatter
+_FEWEST_RUNS = 5  # likewise
 
 
 class Level(NamedTuple):
@@ -67,6 +70,26 @@ def tunable_levels(model: Model, runs: Sequence[Run], channels: Sequence[int]) -
     return levels
 
 
+def least_factors(levels: Sequence[Level], runs: Sequence[Run]) -> Floats:
+    """How far each level may fall.
+
+    An online sd stops at the scatter from one reading to the next. Lab values alone would often
+    take it lower, for a quicker filter that follows the noise and takes it for outliers. How far
+    runs differ at their start shows once a run, so a few that were alike do not narrow that.
+    """
+    online, factors = list(runs[0].model.spec.online), np.zeros(len(levels))
+    tables = [run.steps(run.settings()).observations for run in runs]
+    for k, level in enumerate(levels):
+        if level.kind == "online":
+            channel = online.index(level.name)
+            bends = np.concatenate([_bends(table[table["channel"] == channel]) for table in tables])
+            if len(bends) >= _FEWEST_READINGS:
+                factors[k] = min(MAD_TO_SD * np.median(np.abs(bends)), 1.0)
+        elif level.kind in ("start", "adapted") and len(runs) < _FEWEST_RUNS:
+            factors[k] = 1.0
+    return factors
+
+
 def prior_covariance(levels: Sequence[Level]) -> Floats:
     kinds = np.array([level.kind for level in levels])
     shared, own = np.array([_DOUBTS[kind] for kind in kinds]).T
@@ -87,6 +110,14 @@ def written(noise: Noise, digits: int = 6) -> float | str:
     if not percent:
         return absolute
     return f"{absolute:.{digits + 6}g} + " * bool(absolute) + f"{percent:.{digits + 6}g}%"
+
+
+def _bends(observations: Records) -> Floats:
+    """Second differences, which a trend does not reach, in their stated standard deviations."""
+    own = observations[observations["weight"] > 0]
+    sds = own["sd"] + own["relative_sd"] * np.abs(own["value"])
+    sds /= np.sqrt(np.maximum(own["weight"], 1))
+    return np.asarray(np.diff(own["value"], 2) / np.maximum(np.sqrt(6) * sds[1:-1], 1e-300))
 
 
 def _largest(runs: Sequence[Run], analyte: str) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from brothsense.analysis.past import Changes, Run
 from brothsense.arrays import Bools, Floats, Ints
+from brothsense.estimators.contract import ACCEPTED
 from brothsense.estimators.registry import build_estimator
 
 # Beyond this surprise the loss grows only by its logarithm, and an outlier widens little.
@@ -15,13 +16,14 @@ _TAIL = 3.0
 
 
 class Predictions(NamedTuple):
-    """By lab value."""
+    """By lab value, but for `doubted`."""
 
     channels: Ints
     hours: Floats
     surprises: Floats
     sds: Floats  # of the prediction and the assay together
     measured: Bools  # and not beyond a detection limit
+    doubted: Floats  # by run and online channel: the share of its readings that were not accepted
 
     @property
     def loss(self) -> float:
@@ -53,9 +55,13 @@ def _predict(run: Run, coarse: bool) -> Predictions:
     values, sds = steps.observations["value"], steps.observations["sd"]
     values[is_lab] += 1e-6 * (sds + 1e-3 * np.abs(values) + 1e-12)[is_lab]
     estimator = build_estimator(settings.estimator, settings.model, settings.options, settings.seed)
-    judgements = estimator.advance(estimator.start(), steps)[1].judgements[is_lab]
+    judged = estimator.advance(estimator.start(), steps)[1].judgements
+    channels, n_online = steps.observations["channel"][~is_lab], len(settings.model.spec.online)
+    doubts = np.bincount(channels, judged["verdict"][~is_lab] != ACCEPTED, n_online)
+    doubted = doubts / np.maximum(np.bincount(channels, minlength=n_online), 1)
+    judgements = judged[is_lab]
     lab, surprises = steps.observations[is_lab], judgements["surprise"]
     measured = lab["side"] == 0
     errors, ones = lab["value"] - judgements["predicted"], np.ones(len(lab))
     sds = np.divide(errors, surprises, out=ones, where=measured & (surprises != 0))
-    return Predictions(lab["channel"], lab["time"], surprises, sds, measured)
+    return Predictions(lab["channel"], lab["time"], surprises, sds, measured, doubted[None])

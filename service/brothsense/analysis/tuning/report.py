@@ -10,6 +10,7 @@ from brothsense.reports.document import Document
 from brothsense.reports.panels import marks, panels
 
 _SHOWN_SD = 8.0
+_OFTEN = 0.2
 
 
 def describe(tuned: Tuned, document: Document) -> None:
@@ -31,11 +32,20 @@ def describe(tuned: Tuned, document: Document) -> None:
         document.paragraph(
             f"No other levels foretell the {count} lab values clearly better, so none is changed."
         )
-    document.heading(f"Lab values as {tuned.estimator} foretold them, before and after")
+    doubted = np.maximum(tuned.before.doubted, tuned.after.doubted)
+    for run, shares in zip(tuned.runs, doubted, strict=True):
+        for name, share in zip(tuned.model.spec.online, shares, strict=True):
+            if share > _OFTEN:
+                document.paragraph(
+                    f"In {run}, the filter doubted {100 * share:.0f} % of the readings of {name}. "
+                    "Tuning can only hide a wrong unit, formula or sensor, so check those."
+                )
+    stages = _stages(tuned)
+    document.heading(f"Lab values as {tuned.estimator} foretold them, {' and '.join(stages)}")
     rows = []
     for channel, analyte in _analytes(tuned).items():
-        before, after = (_figures(own, channel) for own in (tuned.before, tuned.after))
-        rows.append((analyte, *(f"{a} to {b}" for a, b in zip(before, after, strict=True))))
+        figures = (_figures(own, channel) for own in stages.values())
+        rows.append((analyte, *map(" to ".join, zip(*figures, strict=True))))
     document.table(["analyte", "RMSE", "median interval, +-", "coverage"], rows)
 
 
@@ -45,13 +55,19 @@ def draw(tuned: Tuned, document: Document) -> None:
         own = tuned.before.channels == channel
         traces[analyte] = [
             marks(name, p.hours[own], np.clip(p.surprises[own], -_SHOWN_SD, _SHOWN_SD))
-            for name, p in (("before", tuned.before), ("after", tuned.after))
+            for name, p in _stages(tuned).items()
         ]
     document.heading("Measured less foretold, in standard deviations")
     document.paragraph(
         f"Nineteen in twenty should lie within the band. Any beyond {_SHOWN_SD:g} is drawn there."
     )
     document.figure(panels(traces).add_hrect(-Z_95, Z_95, opacity=0.1, fillcolor="grey"))
+
+
+def _stages(tuned: Tuned) -> dict[str, Predictions]:
+    if not tuned.changes:
+        return {"as stated": tuned.before}
+    return {"before": tuned.before, "after": tuned.after}
 
 
 def _analytes(tuned: Tuned) -> dict[int, str]:

@@ -7,13 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from brothsense.analysis.past import Changes, Progress, Run, channels_read, unwatched
-from brothsense.analysis.tuning.levels import Level, as_changes, prior_covariance, tunable_levels
+from brothsense.analysis.tuning.levels import (
+    Level,
+    as_changes,
+    least_factors,
+    prior_covariance,
+    tunable_levels,
+)
 from brothsense.analysis.tuning.predictions import Predictions, predict
 from brothsense.arrays import Floats
 from brothsense.errors import EstimationError, InputError
 from brothsense.models.model import Model
 
-_FEWEST_VALUES = 8
+FEWEST_VALUES = 8
 _MOST_ROUNDS = 8
 _NUDGE = 0.2
 _LONGEST_STEP = 1.5
@@ -30,6 +36,7 @@ _Trial = tuple[Floats, Predictions | None]  # none where the filter broke down
 class Tuned:
     model: Model  # as it was
     estimator: str
+    runs: list[str]  # those with lab results
     levels: list[Level]
     changes: Changes  # none if the gain would have been within chance
     before: Predictions  # these two at the runs' own cycle
@@ -40,8 +47,8 @@ def tune(runs: Sequence[Run], progress: Progress = unwatched) -> Tuned:
     """With `ekf` where the runs use it; for any other estimator `ukf` stands in."""
     estimator = "ekf" if runs[0].settings().estimator == "ekf" else "ukf"
     runs = [run.changed(estimator=estimator) for run in runs if run.recording.reports]
-    if (count := sum(run.measured_values for run in runs)) < _FEWEST_VALUES:
-        raise InputError(f"tuning needs {_FEWEST_VALUES} lab values or more; the runs have {count}")
+    if (count := sum(run.measured_values for run in runs)) < FEWEST_VALUES:
+        raise InputError(f"tuning needs {FEWEST_VALUES} lab values or more; the runs have {count}")
     model, before = runs[0].settings().model, predict(runs, {}, coarse=False)
     levels = tunable_levels(model, runs, channels_read(runs))
     if not levels:
@@ -56,13 +63,15 @@ def tune(runs: Sequence[Run], progress: Progress = unwatched) -> Tuned:
     after = predict(runs, changes, coarse=False)
     if before.loss - after.loss < freedom + _BEYOND_CHANCE:
         changes, after = {}, before
-    return Tuned(model, estimator, levels, changes, before, after)
+    return Tuned(model, estimator, [run.name for run in runs], levels, changes, before, after)
 
 
 class _Search:
     def __init__(self, runs: Sequence[Run], levels: Sequence[Level]) -> None:
         self._runs, self._levels = runs, levels
         self._precision = np.linalg.inv(prior_covariance(levels))
+        with np.errstate(divide="ignore"):
+            self._lowest = np.log(least_factors(levels, runs))
 
     def run(self, progress: Progress) -> tuple[Floats, float]:
         """The logarithms of the factors, and in effect how many of them the data decided."""
@@ -76,11 +85,13 @@ class _Search:
                 nudged.append(self._predict(logs + nudge) or here)
                 progress(1 - 0.6 ** (done + (k + 1) / len(logs)))
             gradient, information = _score(here, nudged)
-            inverse, cost = np.linalg.inv(information + self._precision), self._cost(logs, here)
-            freedom = float(np.trace(inverse @ information))
-            step = -inverse @ (gradient + self._precision @ logs)
+            slope, cost = gradient + self._precision @ logs, self._cost(logs, here)
+            is_free = (logs > self._lowest) | (slope < 0)
+            inverse, free = np.zeros_like(information), np.ix_(is_free, is_free)
+            inverse[free] = np.linalg.inv((information + self._precision)[free])
+            freedom, step = float(np.trace(inverse @ information)), -inverse @ slope
             step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
-            trials = [logs + share * step for share in _STEP_SHARES]
+            trials = [np.maximum(logs + share * step, self._lowest) for share in _STEP_SHARES]
             logs, here = self._best([(logs, here), *((at, self._predict(at)) for at in trials)])
             if cost - self._cost(logs, here) < _LEAST_GAIN:
                 break
@@ -91,7 +102,8 @@ class _Search:
         logs = np.zeros(len(self._levels))
         for kind, factors in _SCANS.items():
             if (own := np.array([level.kind == kind for level in self._levels])).any():
-                trials = [logs + own * math.log(factor) for factor in (1, *factors)]
+                strides = np.outer(np.log([1, *factors]), own)
+                trials = list(np.maximum(logs + strides, self._lowest))
                 logs, _ = self._best([(at, self._predict(at)) for at in trials])
         return logs
 

@@ -9,13 +9,13 @@ import numpy as np
 from brothsense.analysis.fitting.search import FitOptions, fit
 from brothsense.analysis.past import Changes, Progress, Run, part_of, unwatched
 from brothsense.analysis.scores import compare
-from brothsense.analysis.tuning.search import tune
+from brothsense.analysis.tuning.search import FEWEST_VALUES, tune
 from brothsense.documents import merge
-from brothsense.engine.recording import play
+from brothsense.engine.recording import Recording, Report, play
+from brothsense.engine.settings import RunSettings
 from brothsense.errors import EstimationError, InputError
 from brothsense.estimators.contract import Z_95
 from brothsense.models.editing import publishing_lab
-from brothsense.units import MS_PER_HOUR
 
 OPEN_LOOP, HELD = "open-loop", "last lab value held"
 
@@ -68,6 +68,13 @@ def validate(
     scored = [run for run in runs if run.measured_values]
     if not scored:
         raise InputError("no run has measured lab values to score against", "--run")
+    for run in scored if tuning else ():
+        if (rest := sum(r.measured_values for r in runs if r is not run)) < FEWEST_VALUES:
+            raise InputError(
+                f"needs {FEWEST_VALUES} lab values or more besides those of {run.name}, which is "
+                f"left out in its turn; the other runs have {rest}",
+                "--tune",
+            )
     methods = list(dict.fromkeys([*estimators, OPEN_LOOP]))
     for method in methods:
         runs[0].settings(estimator=method)  # refuses what cannot run, before the work is done
@@ -98,20 +105,32 @@ def _learn(
     return changes
 
 
+def _withheld(recording: Recording, settings: RunSettings) -> Recording:
+    """No result is known until the cycle of its sample has been published.
+
+    One that is known at once could be compared only with the cycle before, which is out of date.
+    """
+    reports = []
+    for report in recording.reports:
+        published_at = settings.cycle_of(report.result.time) * settings.cycle_ms
+        reports.append(Report(report.result, max(report.known_at, published_at + 1)))
+    return replace(recording, reports=reports)
+
+
 def _trials(run: Run, method: str) -> list[Trial]:
-    """The interval is the last that was published before the sample was taken."""
     model, reported_as = publishing_lab(run.model)
     settings = replace(run, model=model).settings(estimator=method)
-    rows = play(settings, run.recording).history("published")
+    recording = _withheld(run.recording, settings)
+    rows = play(settings, recording).history("published")
     columns = {quantity.name: k for k, quantity in enumerate(settings.model.quantities)}
     trials = []
-    for own in compare(settings, run.recording, rows):
-        cycle = max(settings.cycle_of(round(own.time_h * MS_PER_HOUR)) - 1, 0)
-        cell = cycle, columns[reported_as[own.analyte]]
-        edge = (rows.hi if own.measured > own.estimate else rows.lo)[cell]
+    for own in compare(settings, recording, rows):
+        column = columns[reported_as[own.analyte]]
+        edges = (rows.hi if own.measured > own.estimate else rows.lo)[:, column]
+        width = np.interp(own.time_h, settings.hours(rows.cycles), edges - rows.value[:, column])
         assay = Z_95 * settings.model.spec.lab[own.analyte].sd.at(own.estimate)
         sample = own.analyte, own.time_h, own.measured
-        reach = float(np.hypot(edge - rows.value[cell], assay))
+        reach = float(np.hypot(width, assay))
         trials.append(Trial(run.name, method, *sample, own.estimate, reach))
         if method == OPEN_LOOP:
             trials.append(Trial(run.name, HELD, *sample, own.last_held, np.nan))

@@ -60,7 +60,7 @@ def draw(validation: Validation, model: Model, document: Document) -> None:
         document.heading(f"Run {run}, at its sampling times")
         document.figure(panels(traces))
         if rows := [
-            (f"{section}.{name}.{key}", value)
+            (f"{section}.{name}.{key}", str(value))
             for section, entries in changes.items()
             for name, keys in entries.items()
             for key, value in keys.items()

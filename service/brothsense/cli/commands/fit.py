@@ -8,6 +8,12 @@ import typer
 from brothsense.cli import options
 from brothsense.errors import InputError
 
+Seed = Annotated[int, typer.Option(min=0, help="Of the fit's starts.")]
+Loss = Annotated[Literal["robust", "normal"], typer.Option(help="Whether outliers count for less.")]
+ExactStart = Annotated[
+    bool, typer.Option("--exact-start", help="Hold all that is not free, even if it has an sd.")
+]
+
 
 def fit(
     run: options.RunFolders,
@@ -19,18 +25,14 @@ def fit(
         list[str] | None,
         typer.Option(
             help="Parameters to fit, as a,b; initial.X frees each run's start value of X. "
-            "By default the adapted parameters."
+            "By default the adapted parameters that the runs can tell of."
         ),
     ] = None,
     set_: options.Assignments = None,
     starts: options.Starts = 4,
-    seed: Annotated[int, typer.Option(min=0, help="Of the starts.")] = 0,
-    loss: Annotated[
-        Literal["robust", "normal"], typer.Option(help="Whether outliers count for less.")
-    ] = "robust",
-    exact_start: Annotated[
-        bool, typer.Option("--exact-start", help="Hold all that is not free, even if it has an sd.")
-    ] = False,
+    seed: Seed = 0,
+    loss: Loss = "robust",
+    exact_start: ExactStart = False,
     observability_weight: Annotated[
         float, typer.Option(min=0, help="Adds this times F_obs to the cost.")
     ] = 0.0,

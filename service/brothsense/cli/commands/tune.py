@@ -20,6 +20,7 @@ def tune(
     from brothsense.cli.workbench import Workbench, progress
 
     bench = Workbench((model, config, reactor), run, set_, report, out)
+    bench.note_runs_without_lab("is left out")
     with progress("Tuning") as advance_to:
         tuned = search.tune(bench.runs, advance_to)
     bench.write_model(out, tuned.changes)

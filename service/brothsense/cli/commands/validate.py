@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from brothsense.cli import options
+from brothsense.cli.commands.fit import ExactStart, Loss, Seed
 
 _FILTERS = ("ukf", "ekf", "pf")
 
@@ -27,6 +28,9 @@ def validate(
     ] = None,
     set_: options.Assignments = None,
     starts: options.Starts = 4,
+    seed: Seed = 0,
+    loss: Loss = "robust",
+    exact_start: ExactStart = False,
     report: options.ReportFile = None,
 ) -> None:
     """Score estimators on each run in turn, with a model fitted and tuned on the other runs."""
@@ -38,9 +42,10 @@ def validate(
 
     bench = Workbench((model, config, reactor), run, set_, report)
     estimators = options.names(estimator) or [bench.runs[0].settings().estimator, *_FILTERS]
-    fitting = FitOptions(options.names(free), starts) if free else None
+    fitting = FitOptions(options.names(free), starts, seed, exact_start, loss == "robust")
+    bench.note_runs_without_lab("is not scored")
     with progress("Validating") as advance_to:
-        found = folds.validate(bench.runs, estimators, fitting, tune, advance_to)
+        found = folds.validate(bench.runs, estimators, fitting if free else None, tune, advance_to)
     display.notes(found.failures)
     bench.present(
         f"Validation of the {bench.model.name} model",
