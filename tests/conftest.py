@@ -26,7 +26,7 @@ def postgres():
 def database_url(request, tmp_path):
     """Of a new, empty database of each kind."""
     if request.param == "sqlite":
-        return f"sqlite:///{tmp_path / 'test.db'}"
+        return f"sqlite:///{tmp_path / 'brothsense.db'}"
     return request.getfixturevalue("postgres").new_database()
 
 

@@ -61,8 +61,8 @@ def test_only_the_page_and_the_description_are_public(idle):
     assert idle.get(idle.base_url.join("/static/%2e%2e/metrics")).status_code == 404
 
 
-def test_the_command_takes_effect_while_the_service_runs(api, tmp_path):
-    config = config_file(tmp_path)
+def test_the_command_takes_effect_while_the_service_runs(api, tmp_path, database_url):
+    config = config_file(tmp_path, database=database_url)
     made = brothsense_command("token", "create", config, "ann", "--role", "operator")
     secret = made.out.strip()
     wait_for(lambda: api.get("estimate").status_code == 401, 10)
@@ -72,7 +72,9 @@ def test_the_command_takes_effect_while_the_service_runs(api, tmp_path):
 
     listed = brothsense_command("token", "list", config).out
     assert listed.split()[:3] == ["ann", "operator", "created"]
-    stored = b"".join(path.read_bytes() for path in tmp_path.glob("brothsense.db*"))
+    assert brothsense_command("backup", config, "--out", tmp_path / "all.db").code == 0
+    stored = (tmp_path / "all.db").read_bytes()
+    assert b"ann" in stored
     assert secret[4:] not in listed + made.err
     assert secret[4:].encode() not in stored
     assert "revoke it first" in brothsense_command("token", "create", config, "ann").err

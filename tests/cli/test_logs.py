@@ -66,7 +66,7 @@ def test_a_failure_s_reply_is_masked_but_a_guess_is_not_confirmed(tmp_path, monk
 )
 def test_a_database_that_cannot_be_opened_keeps_its_password(tmp_path, command, url):
     url = url.replace("HERE", f"127.0.0.1:{free_port()}")
-    config = config_file(tmp_path, f'listen = "127.0.0.1:0"\ndatabase = "{url}"')
+    config = config_file(tmp_path, 'listen = "127.0.0.1:0"', url)
     code, out, err = brothsense_command(*command, config)
     assert code
     assert "database" in out + err

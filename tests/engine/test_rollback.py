@@ -118,6 +118,12 @@ def test_any_order_of_arrival_and_any_restart_ends_bit_identical(estimator, scri
     )
 
 
+@settings(max_examples=5)
+@given(st.lists(actions, min_size=15, max_size=30))
+def test_so_it_does_on_postgresql(postgres, script):
+    assert_order_leaves_no_trace(settings_for(MONOD, SIGNALS), script, postgres.new_database())
+
+
 OTHER_METHODS = {
     "ekf": (MONOD, {"estimator": "ekf"}),
     "fho": (MONOD, {"estimator": "fho", "options": {"fho": {"refit_after": 0.4}}}),
@@ -136,9 +142,9 @@ def test_the_other_methods_end_bit_identical_too(method, script):
     assert_order_leaves_no_trace(settings_for(text, SIGNALS, **tuning), script)
 
 
-def assert_order_leaves_no_trace(run_settings, script):
+def assert_order_leaves_no_trace(run_settings, script, url="sqlite:///test.db"):
     with TemporaryDirectory() as folder:
-        database = Database("sqlite:///test.db", Path(folder))
+        database = Database(url, Path(folder))
         try:
             story = Story(database, run_settings)
             story.readings(0, 181 if len(script) % 2 else 0)

@@ -9,12 +9,11 @@ def bearer(secret):
     return {"Authorization": f"Bearer {secret}"}
 
 
-def config_file(folder, service=""):
-    """With the default database, which a service in that folder has too."""
+def config_file(folder, service="", database="sqlite:///brothsense.db"):
     (folder / "monod.toml").write_text(MONOD)
     path = folder / "plant.toml"
     reactor = 'model = "monod.toml"\nclock = "source"'
-    path.write_text(f"[service]\n{service}\n[reactors.R1]\n{reactor}\n")
+    path.write_text(f"[service]\ndatabase = {database!r}\n{service}\n[reactors.R1]\n{reactor}\n")
     return path
 
 

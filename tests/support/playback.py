@@ -10,7 +10,7 @@ from tests.support.processes import PATIENCE_S, free_port, running, wait_for
 from tests.support.service import served
 
 
-def largest_difference(work, model, folder, signals, *plant_options):
+def largest_difference(work, model, folder, signals, *plant_options, **service):
     """Between the revised estimates of the live run and of `replay`, over all their cells."""
     expected, port = brothsense.replay(model, folder, view="revised"), free_port()
     reactor = {
@@ -19,9 +19,9 @@ def largest_difference(work, model, folder, signals, *plant_options):
         "opcua": {"url": f"opc.tcp://127.0.0.1:{port}", "interval": "50 ms", "timeout": "30 s"},
         "signals": {name: {"node": node(f"R1.{name}")} for name in signals},
     }
-    with served(work, {"R1": reactor}) as api:
-        service = f"http://127.0.0.1:{api.base_url.port}"
-        arguments = [folder, "--port", port, "--service", service, *plant_options]
+    with served(work, {"R1": reactor}, **service) as api:
+        url = f"http://127.0.0.1:{api.base_url.port}"
+        arguments = [folder, "--port", port, "--service", url, *plant_options]
         with running("brothsense_sim", *arguments) as plant:
             assert plant.wait(PATIENCE_S) == 0
         assert len(api.get("lab-results").json()["items"]) == len(pd.read_csv(folder / "lab.csv"))

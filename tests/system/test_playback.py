@@ -6,7 +6,7 @@ from tests.support.models import MONOD
 from tests.support.playback import largest_difference
 
 
-def test_a_folder_played_with_an_outage_ends_in_the_estimates_of_its_replay(tmp_path):
+def test_a_folder_played_with_an_outage_ends_in_the_estimates_of_its_replay(tmp_path, database_url):
     folder, model = tmp_path / "run", tmp_path / "monod.toml"
     folder.mkdir()
     model.write_text(MONOD)
@@ -19,4 +19,5 @@ def test_a_folder_played_with_an_outage_ends_in_the_estimates_of_its_replay(tmp_
     (folder / "lab.csv").write_text("time_h,reported_h,X,S\n0.5123457,1.7,1.5,\n2.9,5,3.2,<9\n")
     (folder / "run.toml").write_text("[initial]\nX = 1.3\n[parameters]\nKs = 0.2\n")
     options = ["--speed", 4000, "--fault", "outage@1.5+1"]
-    assert largest_difference(tmp_path, model, folder, ["F_feed", "CER"], *options) < 1e-6
+    arguments = tmp_path, model, folder, ["F_feed", "CER"], *options
+    assert largest_difference(*arguments, database=database_url) < 1e-6

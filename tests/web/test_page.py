@@ -341,3 +341,14 @@ def test_the_api_s_description_authorises(page, api):
     press(page, "Try it out")
     press(page, "Execute")
     expect(page.locator(".live-responses-table")).to_contain_text("vera")
+
+
+def test_a_configuration_that_differs_from_the_run_s_is_shown(page, tmp_path):
+    with served(tmp_path, {"R1": monod_reactor(tmp_path)}) as api:
+        start(api)
+    with served(tmp_path, {"R1": monod_reactor(tmp_path, parameters={"Ks": 0.2})}) as api:
+        visit(page, api)
+        expect(page.get_by_text("differs in parameters.Ks")).to_be_visible()
+        api.post("runs/first/retune", json={"from_configuration": True, "reason": "fitted"})
+        expect(page.get_by_text("differs in")).to_be_hidden()
+        page.goto("about:blank")

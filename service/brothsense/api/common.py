@@ -71,7 +71,7 @@ def _run(
         Query(description="Name or id; by default the one under way, or else the last"),
     ] = None,
 ) -> Run:
-    return reactor.find_run(run)
+    return reactor.runs.require(run)
 
 
 TheRun = Annotated[Run, Depends(_run)]

@@ -8,11 +8,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from sqlalchemy.exc import DBAPIError
-
+from brothsense.cli.databases import explaining_failures
 from brothsense.config.loading import load_config
-from brothsense.config.secrets import redact, redacting_errors
-from brothsense.errors import BrothsenseError, InputError
+from brothsense.errors import InputError
 from brothsense.runtime.keyring import REFRESH_EVERY_S
 from brothsense.store.audit import acting
 from brothsense.store.database import Database
@@ -22,15 +20,12 @@ from brothsense.store.tokens import TokenTable
 @contextmanager
 def table_of(path: Path) -> Iterator[TokenTable]:
     config = load_config(path)
-    try:
-        with (
-            redacting_errors(),
-            closing(Database(config.database_url, config.folder)) as database,
-            acting(_user()),
-        ):
-            yield TokenTable(database)
-    except DBAPIError as error:
-        raise BrothsenseError(redact(f"the database failed: {error.orig}")) from None
+    with (
+        explaining_failures(),
+        closing(Database(config.database_url, config.folder)) as database,
+        acting(_user()),
+    ):
+        yield TokenTable(database)
 
 
 def _user() -> str:

@@ -30,15 +30,15 @@ class Recording:
     series: Mapping[str, Series]
     reports: Sequence[Report] = ()
     events: Sequence[Event] = ()
+    end: int | None = None  # of the run, where that is known
 
     def last_cycle(self, settings: RunSettings) -> int:
-        """The last that the online data complete, or a later one that takes in the last sample."""
+        """The last that the online data complete, or a later one for the last sample or the end."""
         online = [
             int(s.times[-1]) // settings.cycle_ms for s in self.series.values() if len(s.times)
         ]
-        last = max(
-            [0, *online, *(settings.cycle_of(report.result.time) for report in self.reports)]
-        )
+        moments = [self.end or 0, *(report.result.time for report in self.reports)]
+        last = max([*online, *map(settings.cycle_of, moments)])
         if last > _MOST_CYCLES:
             hours = last * settings.cycle_ms / MS_PER_HOUR
             raise InputError(

@@ -1,7 +1,7 @@
 """The lab values in a table, in the model's units."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from brothsense.errors import InputError, unknown
 from brothsense.files import cells
 from brothsense.files.analysers import CEDEX, FLEX2
 from brothsense.files.channels import Channel, channels_called, unit_factor
-from brothsense.files.headers import folded
+from brothsense.files.headers import Column, folded
 from brothsense.files.settings import AnalyteSource, FileFormat
 from brothsense.files.tables import Sheet, line_list
 from brothsense.models.schema import LabChannel
@@ -25,6 +25,7 @@ class Measurement:
     sign: str  # "<" or ">" if the number is a limit
     number: float
     method: tuple[str, ...]  # an analyser's test and dilution
+    sd: float | None = None
 
 
 def column_names(lab: Mapping[str, LabChannel], format: FileFormat) -> dict[str, list[str]]:
@@ -56,10 +57,30 @@ def _source(sheet: Sheet, analyte: str) -> AnalyteSource:
     return sheet.format.analytes.get(analyte, AnalyteSource())
 
 
+def sd_columns(sheet: Sheet) -> dict[str, Column]:
+    """By analyte. Not every file has every analyte, so one that is missing is no error."""
+    named = {name: source.sd_column for name, source in sheet.format.analytes.items()}
+    return {name: c for name, label in named.items() if label and (c := sheet.find([label]))}
+
+
 def measurements(
     sheet: Sheet, channel: Channel, analyte: str, spec: LabChannel, wanted: Bools
 ) -> Iterator[Measurement]:
     """Those of one channel, in the `wanted` rows."""
+    sds = {}
+    if column := sd_columns(sheet).get(analyte):
+        heading = column if column.unit else channel.heading
+        for sd in _numbers(sheet, Channel(heading, column, channel.rows), analyte, spec, wanted):
+            if sd.sign or sd.number < 0:
+                raise sheet.error(sd.row, column, "is not a standard deviation")
+            sds[sd.row] = sd.number
+    for one in _numbers(sheet, channel, analyte, spec, wanted):
+        yield replace(one, sd=sds.get(one.row))
+
+
+def _numbers(
+    sheet: Sheet, channel: Channel, analyte: str, spec: LabChannel, wanted: Bools
+) -> Iterator[Measurement]:
     rows = np.arange(len(wanted))[channel.rows]
     rows = rows[wanted[rows]]
     source, texts = _source(sheet, analyte), sheet.text(channel.column, rows)
@@ -127,4 +148,5 @@ def combine(found: list[Measurement], by_analyser: bool) -> LabValue:
             found = [one for one in measured if one.method == measured[-1].method]
         else:
             found = [one for one in found if one.sign == found[-1].sign]
-    return parse_lab_value([f"{one.sign}{one.number!r}" for one in found], "")
+    sd = max((one.sd for one in found if one.sd is not None), default=None)
+    return parse_lab_value({"value": [f"{one.sign}{one.number!r}" for one in found], "sd": sd}, "")

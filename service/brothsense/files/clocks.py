@@ -159,6 +159,14 @@ def read_times(sheet: Sheet, clock: Clock, zone: tzinfo, needed: Bools, is_log: 
     return Times(instants + format.clock_offset_ms, elapsed=False)
 
 
+def times_in_run(sheet: Sheet, zone: tzinfo, start: int | None) -> tuple[Clock, Ints]:
+    """For a table in which every row needs a time."""
+    if (clock := find_clock(sheet)) is None:
+        raise InputError("has no column of times; call it 'time_h'", sheet.name)
+    every = np.ones(len(sheet.lines), dtype=bool)
+    return clock, read_times(sheet, clock, zone, every, is_log=False).in_run(start, sheet)
+
+
 def _written_stamps(sheet: Sheet, clock: Clock, needed: Bools, is_log: bool) -> Stamps:
     cells = sheet.data[clock.column.index]
     if clock.time_of_day:

@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from datetime import tzinfo
 from typing import cast, get_args
 
-import numpy as np
-
 from brothsense.engine.events import Event, EventKind, make_event
 from brothsense.errors import InputError, unknown
 from brothsense.files import cells, roles
-from brothsense.files.clocks import find_clock, read_times
+from brothsense.files.clocks import times_in_run
 from brothsense.files.headers import Column
 from brothsense.files.tables import Sheet, called
 from brothsense.models.model import Model
 
 EVENT_COLUMNS = ("kind", "volume")
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "operator")
+ADDED = "_added"  # after a state's name: a bolus's amount, in place of its concentration
 
 
 def read_events(
@@ -23,22 +22,20 @@ def read_events(
 ) -> Iterator[tuple[Event, str]]:
     """Each event with its sample id, which may be empty."""
     kind_column, volume = (sheet.require(name, "an events file") for name in EVENT_COLUMNS)
-    clock, id_column = find_clock(sheet), sheet.find(roles.SAMPLE_ID)
-    if clock is None:
-        raise InputError("has no column of times; call it 'time_h'", sheet.name)
-    every = np.ones(len(sheet.lines), dtype=bool)
-    times = read_times(sheet, clock, zone, every, is_log=False).in_run(start, sheet)
+    (clock, times), id_column = times_in_run(sheet, zone, start), sheet.find(roles.SAMPLE_ID)
     sheet.refuse(times < 0, clock.column, "is before the run's start")
     taken = [*clock.columns, kind_column, volume, id_column]
     states = model.spec.states
-    sized = {"volume": volume}
+    added = {name + ADDED: name for name in states if name + ADDED not in states}
+    known, sized = [*states, *added], {"volume": volume}
     for column in sheet.columns:
         if column in taken or sheet.is_empty(column):
             continue
-        if not column.label or any(map(column.is_called, _REMARKS)):
+        is_aside = any(map(column.is_called, (*_REMARKS, "id", "time")))
+        if not column.label or (is_aside and column.name not in known):
             sheet.notes.append(f"ignored the column {column.label or column.index + 1!r}")
         else:
-            name = next((name for name in states if called([column], name, states)), column.name)
+            name = next((name for name in known if called([column], name, known)), column.name)
             if name in sized and sheet.text(sized[name]) != sheet.text(column):
                 raise InputError(f"has two columns named {name!r} that differ", sheet.name)
             sized[name] = column
@@ -49,12 +46,14 @@ def read_events(
             raise sheet.error(row, kind_column, unknown("kind", kind, get_args(EventKind)))
         given = {name: own[row] for name, own in sizes.items() if own[row]}
         size = given.pop("volume", 0.0)
+        amounts = {state: given.pop(name) for name, state in added.items() if name in given}
         try:
             event = make_event(
-                model, next(ids), time, cast(EventKind, kind.lower()), size, given, {}
+                model, next(ids), time, cast(EventKind, kind.lower()), size, given, amounts
             )
         except InputError as error:
-            column = sized.get(str(error.field).rpartition(".")[2], kind_column)
+            section, _, name = str(error.field).rpartition(".")
+            column = sized.get(name + ADDED * (section == "amounts"), kind_column)
             raise sheet.error(row, column, error.cause) from None
         yield event, sample_id
 

@@ -18,6 +18,7 @@ from brothsense.files.analytes import (
     combine,
     match_analytes,
     measurements,
+    sd_columns,
 )
 from brothsense.files.channels import Channel, find_channels, unused
 from brothsense.files.headers import Column, folded
@@ -70,7 +71,11 @@ def read_lab_file(
     file = LabFile(sheet.analyser or "table", notes=sheet.notes)
     id_column = _id_column(sheet, wanted)
     ids, times = _ids(sheet, id_column), RowTimes(sheet, to)
-    taken = [*times.columns, *filter(None, (id_column, sheet.labels(roles.VESSEL)))]
+    labels = [
+        _unless_analytes(own, wanted) for own in (roles.VESSEL, roles.SAMPLE_ID, roles.REPLICATE)
+    ]
+    taken = [*times.columns, *filter(None, (id_column, *map(sheet.labels, labels)))]
+    taken += sd_columns(sheet).values()
     channels, others = find_channels(sheet, taken, wanted)
     analytes = match_analytes(sheet, channels, names)
     for label in unused(sheet, channels, analytes):
@@ -119,8 +124,12 @@ def read_lab_file(
 def _id_column(sheet: Sheet, analytes: list[str]) -> Column | None:
     if (name := sheet.format.id_column) is not None:
         return sheet.require(name, "files.id_column") if name else None
+    return sheet.labels(_unless_analytes(roles.SAMPLE_ID, analytes))
+
+
+def _unless_analytes(names: list[str], analytes: list[str]) -> list[str]:
     taken = set(map(folded, analytes))
-    return sheet.labels(name for name in roles.SAMPLE_ID if folded(name) not in taken)
+    return [name for name in names if folded(name) not in taken]
 
 
 def _ids(sheet: Sheet, column: Column | None) -> list[str]:

@@ -36,6 +36,7 @@ ANALYTE = _names(
 )
 VALUE = _names("value, result, concentration, amount, reading, wert")
 UNIT = _names("unit, units, einheit")
+REPLICATE = _names("replicate, rep")
 SUMMARY = _names("total, sum, mean, average, median, std dev, stdev, summe, mittelwert")
 
 ALL_NAMES = [

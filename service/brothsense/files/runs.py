@@ -19,6 +19,7 @@ from brothsense.engine.settings import Tuning
 from brothsense.errors import InputError
 from brothsense.files.clocks import Times
 from brothsense.files.events import EVENT_COLUMNS, read_events
+from brothsense.files.gaps import GAP_COLUMNS, read_gaps
 from brothsense.files.lab import read_lab_file
 from brothsense.files.online import Wanted, read_signals
 from brothsense.files.reading import read_table
@@ -28,10 +29,12 @@ from brothsense.files.spectra import Calibrated, read_calibrated
 from brothsense.files.tables import line_list
 from brothsense.files.vessels import Destination, keep_own_vessel
 from brothsense.models.model import Model
-from brothsense.signals.series import Series, combine
+from brothsense.signals.series import EMPTY, Series, combine
+from brothsense.signals.settings import SignalSettings
 from brothsense.units import MS_PER_HOUR
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
+MODEL_FILE = "model.toml"
 _SPECTRA = re.compile(r"spectra(-.+)?")
 _Table = tuple[Times, dict[str, Floats]]
 
@@ -42,13 +45,24 @@ class FileTuning(Tuning):
     files: FileSettings = FileSettings()
 
 
+class RunFile(FileTuning):
+    """With `signals`, it describes its folder fully, in place of a configuration's signals."""
+
+    signals: dict[str, SignalSettings] | None = None
+
+
 @dataclass(frozen=True)
 class RunFiles:
     online: Sequence[Path]
     lab: Sequence[Path] = ()
     events: Sequence[Path] = ()
-    tuning: Tuning = field(default_factory=Tuning)
+    tuning: RunFile = field(default_factory=RunFile)
     spectra: Sequence[Path] = ()
+    gaps: Sequence[Path] = ()
+
+    @property
+    def tables(self) -> list[Path]:
+        return [*self.online, *self.lab, *self.events, *self.spectra, *self.gaps]
 
 
 def run_folder(folder: Path) -> RunFiles:
@@ -61,13 +75,14 @@ def run_folder(folder: Path) -> RunFiles:
         return [p for suffix in suffixes for p in paths if p.name.lower() == stem + suffix][:1]
 
     tunings = [
-        validate(FileTuning, parse_toml(read_text(path), str(path)), str(path))
+        validate(RunFile, parse_toml(read_text(path), str(path)), str(path))
         for path in named("run", [".toml"])
     ]
     stems = {path.stem.lower() for path in folder.iterdir()}
     spectra = [p for stem in sorted(stems) if _SPECTRA.fullmatch(stem) for p in named(stem)]
     online = named("online") or ([] if spectra else [folder / "online.csv"])
-    return RunFiles(online, named("lab"), named("events"), (*tunings, Tuning())[0], spectra)
+    tuning = (*tunings, RunFile())[0]
+    return RunFiles(online, named("lab"), named("events"), tuning, spectra, named("gaps"))
 
 
 class RunReader:
@@ -89,6 +104,9 @@ class RunReader:
 
     def read(self, files: RunFiles, lab_delay: int | None) -> Recording:
         series = self._series(files.online, files.spectra)
+        for path in files.gaps:
+            for name, marks in self._gaps(path).items():
+                series[name] = combine([series.get(name, EMPTY), marks])
         events = [event for path in files.events for event in self._events(path)]
         drawn = {id.casefold(): e.time for e, id in events if id and e.kind == "sample"}
         to = replace(self._to, started_at=self.started_at, drawn=drawn)
@@ -136,6 +154,12 @@ class RunReader:
                     parts.setdefault(name, []).append(Series(in_run, values).where(present))
         return {name: combine(series) for name, series in parts.items()}
 
+    def _gaps(self, path: Path) -> dict[str, Series]:
+        sheet = read_table(path, self._settings, GAP_COLUMNS, LAB_LIMITS)
+        marks = read_gaps(sheet, self._signals, self._zone, self.started_at)
+        self._note(path, sheet.notes)
+        return marks
+
     def _events(self, path: Path) -> list[tuple[Event, str]]:
         sheet = read_table(path, self._settings, EVENT_COLUMNS, LAB_LIMITS)
         events = list(read_events(sheet, self._model, self._zone, self.started_at, self._ids))
@@ -162,13 +186,20 @@ class RunReader:
         if self.started_at is None:
             raise InputError("needs the run's start too (files.start)", "files.end")
         end = times.parse(self._settings.end, self._zone, "files.end") - self.started_at
-        if end <= 0:
+        if end < 0:
             raise InputError("is before the run's start", "files.end")
-        self.notes.append(f"left out everything after {end / MS_PER_HOUR:.4g} h (files.end)")
+        moments = [
+            *(int(own.times[-1]) for own in recording.series.values()),
+            *(report.result.time for report in recording.reports),
+            *(event.time for event in recording.events),
+        ]
+        if max(moments, default=0) > end:
+            self.notes.append(f"left out everything after {end / MS_PER_HOUR:.4g} h (files.end)")
         return Recording(
             {name: own.where(own.times <= end) for name, own in recording.series.items()},
             [report for report in recording.reports if report.result.time <= end],
             [event for event in recording.events if event.time <= end],
+            end,
         )
 
 

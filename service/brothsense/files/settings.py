@@ -65,6 +65,7 @@ class AnalyteSource(Table):
     column: Names = Field(default_factory=list)  # or an analyser's test names
     unit: str | None = None  # after `scale`, where the file names none that converts
     scale: Annotated[float, Field(gt=0)] = 1.0
+    sd_column: str | None = None  # with the standard deviation of one replicate
 
 
 def _source(given: Any) -> Any:

@@ -206,10 +206,12 @@ class Subscription:
             receiver.connection(None)
 
     def _pass_on(self, samples: list[tuple[int, Sample]]) -> None:
-        for receiver in self._receivers:
-            tags = ((self._tags[handle], sample) for handle, sample in samples)
-            if own := [(tag.key, sample) for tag, sample in tags if tag.receiver is receiver]:
-                receiver.receive(own)
+        by_receiver: dict[Receiver, list[tuple[str, Sample]]] = {}
+        for handle, sample in samples:
+            tag = self._tags[handle]
+            by_receiver.setdefault(tag.receiver, []).append((tag.key, sample))
+        for receiver, own in by_receiver.items():
+            receiver.receive(own)
 
     def _check_namespaces(self, now: object) -> None:
         if isinstance(now, list):

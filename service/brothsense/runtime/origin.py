@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 from brothsense.config.loading import ReactorSetup
 from brothsense.config.reactor import ReactorConfig
+from brothsense.documents import merge
 from brothsense.engine.settings import RunSettings, Tuning
 from brothsense.errors import InputError
 from brothsense.opcua.settings import OpcUaSettings
@@ -36,6 +37,16 @@ def setup_of(run: Run | None, present: ReactorSetup) -> ReactorSetup:
     frozen, _ = _parse(run.origin)
     config = present.config.replace(**{key: getattr(frozen, key) for key in _FROZEN_KEYS})
     return ReactorSetup(present.name, config, run.settings.model)
+
+
+def choices(run: Run) -> dict[str, Any]:
+    """All that the configuration, the run's start and its retunings chose, as one tuning."""
+    config, changes = _parse(run.origin)
+    return reduce(merge, (layer.choices() for layer in (config, *changes)))
+
+
+def follows_source(run: Run) -> bool:
+    return _parse(run.origin)[0].clock == "source"
 
 
 def is_wired_alike(one: ReactorSetup, other: ReactorSetup) -> bool:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from brothsense import times
 from brothsense.config.loading import ReactorSetup
 from brothsense.engine.settings import RunSettings, Tuning
-from brothsense.errors import ConflictError, InputError, NotFoundError, unknown
+from brothsense.errors import ConflictError, InputError
 from brothsense.runtime import origin
 from brothsense.runtime.clock import LONGEST_LEAP_MS, SKEW_MS, Clock
 from brothsense.runtime.inbox import Reading, by_signal, shifted
@@ -52,15 +52,6 @@ class Reactor:
                 if self.runs.get(run.id).processed >= length:
                     return
                 time.sleep(_LOOK_EVERY_S)
-
-    def find_run(self, name_or_id: str | None) -> Run:
-        """A run by name or id; by default the one under way, or else the last."""
-        run = self.runs.latest() if name_or_id is None else self.runs.find(name_or_id)
-        if run is None and name_or_id is not None:
-            raise NotFoundError(unknown("run", name_or_id, [r.name for r in self.runs.all()[:20]]))
-        if run is None:
-            raise NotFoundError(f"{self.name} has no run yet; start one first")
-        return run
 
     def start_run(
         self, name: str, started_at: int | None, tuning: Tuning, reason: str | None = None

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -19,7 +19,7 @@ from brothsense.engine.settings import RunSettings, Tuning, settle
 from brothsense.errors import InputError, unknown
 from brothsense.files.estimates import estimate_columns
 from brothsense.files.online import Wanted
-from brothsense.files.runs import FileTuning, RunFiles, RunReader, run_folder
+from brothsense.files.runs import MODEL_FILE, FileTuning, RunFiles, RunReader, run_folder
 from brothsense.files.settings import FileSettings
 from brothsense.files.spectra import Calibrated
 from brothsense.files.vessels import Destination
@@ -72,7 +72,7 @@ def replay(
     tuning = make_tuning(
         set or {}, adapt, estimator=estimator, cycle=cycle, particles=particles, seed=seed
     )
-    source = choose_source(model, config, reactor)
+    source = choose_source(model or own_model(run, config), config, reactor)
     past = load_past_run(*source, choose_files(run, online, lab, spectra), tuning, lab_delay, start)
     for note in past.notes:
         warnings.warn(note, stacklevel=2)
@@ -94,6 +94,12 @@ def make_tuning(
         adapt = [] if adapt == "none" else [name.strip() for name in adapt.split(",")]
     given = {key: value for key, value in {**choices, "adapt": adapt}.items() if value is not None}
     return validate(FileTuning, document | given, "options")
+
+
+def own_model(run: PathLike | None, config: PathLike | None) -> Path | None:
+    """That of an exported run, for when no other is named."""
+    path = Path(run, MODEL_FILE) if run is not None and config is None else None
+    return path if path and path.is_file() else None
 
 
 def choose_source(
@@ -134,6 +140,9 @@ def load_past_run(
     lab_delay: str | None = None,
     start: str | datetime | None = None,
 ) -> PastRun:
+    if (described := files.tuning.signals) is not None:
+        signals = {name: SignalConfig(**own.model_dump()) for name, own in described.items()}
+        setup = replace(setup, config=setup.config.replace(signals=signals, files=FileSettings()))
     reading = file_settings(setup.config.files, files, tuning)
     lab_delay, start = lab_delay or reading.lab_delay, start or reading.start
     try:
@@ -149,11 +158,10 @@ def load_past_run(
     ]
     reader = RunReader(setup.model, _wanted_signals(setup), reading, service.zone, to, calibrated)
     recording = reader.read(files, delay)
-    settings = settle(
-        setup.model, _signals_present(setup, recording), setup.config, files.tuning, tuning
-    )
+    present = _signals_present(setup, recording) if described is None else setup.config.signals
+    settings = settle(setup.model, present, setup.config, files.tuning, tuning)
     for name, spec in settings.model.spec.inputs.items():
-        if spec.default is None and name not in settings.signals:
+        if spec.default is None and name not in settings.signals and described is None:
             raise InputError(
                 f"the online data have no column {name!r}, and the model needs it. "
                 f"If it was constant, say so, as in --set inputs.{name}=0"

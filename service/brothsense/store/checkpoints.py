@@ -12,7 +12,6 @@ from typing import Any, cast
 import numpy as np
 from sqlalchemy import Connection, delete, select
 
-import brothsense
 from brothsense.engine.archive import Checkpoint
 from brothsense.engine.engine import checkpoint_spacing
 from brothsense.store.database import Database
@@ -30,7 +29,7 @@ _NUMERICS = ("models", "estimators", "signals", "engine")
 def numerics_version() -> str:
     """Changes with any code that a state's layout or values could depend on."""
     digest = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "numba", "sympy"))).encode())
-    root = Path(brothsense.__file__).parent
+    root = Path(__file__).parents[1]
     for package in _NUMERICS:
         for path in sorted((root / package).rglob("*.py")):
             digest.update(path.read_bytes())

@@ -30,20 +30,26 @@ class _Writes:
 
 
 class Database:
-    def __init__(self, url: str, folder: Path) -> None:
-        """Brings the schema up to date. A relative SQLite path starts from `folder`."""
+    def __init__(self, url: str | URL, folder: Path, *, as_found: bool = False) -> None:
+        """Brings the schema up to date, unless `as_found`. A SQLite path starts from `folder`."""
         self.address = _address(url, folder)
         self.is_shared = self.address.get_backend_name() == "postgresql"
         self.engine = (engines.postgresql if self.is_shared else engines.sqlite)(self.address)
         # SQLite has one writer, and makes the others poll. A lock hands over at once.
         self._writes = _Writes(nullcontext() if self.is_shared else threading.Lock())
         self._guard: Callable[[Connection], None] | None = None
+        self._frozen: Connection | None = None
         try:
-            self._migrate()
+            with self.reading() as connection:
+                self.format = upgrading.format_of(connection)
+            if not as_found:
+                self._migrate()
         except (BrothsenseError, exc.DBAPIError) as error:
             self.close()
-            place = self.address.set(query={})  # which may hold a password
-            raise InputError(f"cannot open {place}: {_cause(error)}", FIELD) from None
+            raise InputError(f"cannot open {self}: {_cause(error)}", FIELD) from None
+
+    def __str__(self) -> str:
+        return str(self.address.set(query={}))  # which may hold a password
 
     @property
     def file(self) -> Path:
@@ -63,8 +69,24 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        with explaining_outages(), self.engine.connect() as connection:
+        with (
+            explaining_outages(),
+            nullcontext(self._frozen) if self._frozen else self.engine.connect() as connection,
+        ):
             yield connection
+
+    @contextmanager
+    def frozen(self) -> Iterator[Self]:
+        """The database as it is now, to read from in one thread while others go on writing."""
+        with self.reading() as connection:
+            if self.is_shared:
+                connection.exec_driver_sql("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+            else:
+                connection.exec_driver_sql("BEGIN")
+            view = copy.copy(self)
+            view._frozen, view.format = connection, upgrading.format_of(connection)
+            yield view
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -88,15 +110,27 @@ class Database:
         self.engine.dispose()
 
     def _migrate(self) -> None:
-        with self.reading() as connection:
-            is_current = upgrading.is_current(connection)
-            if not self.is_shared:  # it alters the file, so only once that is known to be ours
+        if not self.is_shared:  # it alters the file, so only once that is known to be ours
+            with self.reading() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-        if not is_current:
+        if self.format != (latest := upgrading.versions()[-1]):
             with self.writing() as connection:
                 if self.is_shared:  # instances may start together
                     connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
                 upgrading.upgrade(connection)
+            self.format = latest
+
+
+def open_existing(url: str | URL, folder: Path) -> Database:
+    """For reading: nothing is created, and nothing migrated."""
+    address = _address(url, folder)
+    if address.get_backend_name() == "sqlite" and not Path(str(address.database)).is_file():
+        raise InputError(f"there is no database {address.database}", FIELD)
+    database = Database(url, folder, as_found=True)
+    if database.format is None:
+        database.close()
+        raise InputError(f"{database} holds nothing of brothsense's", FIELD)
+    return database
 
 
 @contextmanager
@@ -119,7 +153,7 @@ def _cause(error: BaseException) -> str:
     return f"{words} (is the disk full?)" if words == "disk I/O error" else words
 
 
-def _address(url: str, folder: Path) -> URL:
+def _address(url: str | URL, folder: Path) -> URL:
     try:
         address = make_url(url)
     except (exc.ArgumentError, ValueError):

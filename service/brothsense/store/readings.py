@@ -86,9 +86,11 @@ class ReadingLog:
             rows = connection.execute(_POSTED, {"run": self._run_id, "seen": seen}).all()
         return [(signal, *np.frombuffer(data, _READING)[-1].item()) for signal, data in rows]
 
-    def latest_time(self) -> int | None:
+    def latest_time(self, known_by: int | None = None) -> int | None:
+        query = select(func.max(readings.c.last_ms)).where(readings.c.run_id == self._run_id)
+        if known_by is not None:
+            query = query.where(readings.c.known_at <= known_by)
         with self._database.reading() as connection:
-            query = select(func.max(readings.c.last_ms)).where(readings.c.run_id == self._run_id)
             return connection.execute(query).scalar()
 
 

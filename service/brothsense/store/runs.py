@@ -11,7 +11,7 @@ from sqlalchemy.exc import IntegrityError
 
 from brothsense import times
 from brothsense.engine.settings import RunSettings
-from brothsense.errors import ConflictError
+from brothsense.errors import ConflictError, NotFoundError, unknown
 from brothsense.store import audit
 from brothsense.store.database import Database, explaining_outages
 from brothsense.store.tables import runs, tunings
@@ -143,6 +143,15 @@ class RunTable:
             found = self._select(_BY_ID, id=int(name_or_id))
         return next(iter(found), None)
 
+    def require(self, name_or_id: str | None) -> Run:
+        """By default the one under way, or else the last."""
+        run = self.latest() if name_or_id is None else self.find(name_or_id)
+        if run is None and name_or_id is not None:
+            raise NotFoundError(unknown("run", name_or_id, [r.name for r in self.all()[:20]]))
+        if run is None:
+            raise NotFoundError(f"{self._reactor} has no run yet; start one first")
+        return run
+
     def _select(self, query: Select[Any], **given: object) -> list[Run]:
         with self._database.reading() as connection:
             rows = connection.execute(query, {"reactor": self._reactor, **given}).all()
@@ -170,6 +179,11 @@ def open_runs(database: Database) -> defaultdict[str, list[OpenRun]]:
         for reactor, *fields in connection.execute(_OPEN):
             found[reactor].append(OpenRun(*fields))
     return found
+
+
+def reactors_with_runs(database: Database) -> set[str]:
+    with database.reading() as connection:
+        return set(connection.execute(select(runs.c.reactor)).scalars())
 
 
 def tuning_of(database: Database, run_id: int, revision: int) -> Frozen:

@@ -14,24 +14,26 @@ def versions() -> list[str]:
     return sorted(path.name.partition("_")[0] for path in _MIGRATIONS.glob("versions/[0-9]*.py"))
 
 
-def is_current(connection: Connection) -> bool:
-    """Refuses a schema that this version does not know. It only reads."""
+def format_of(connection: Connection) -> str | None:
+    """None for an empty database. Refuses a format that this version does not know."""
     if not inspect(connection).has_table("alembic_version"):
-        return False
-    found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        return None
+    found: str | None = connection.exec_driver_sql(
+        "SELECT version_num FROM alembic_version"
+    ).scalar()
     if found is not None and found not in versions():
         raise InputError(
             f"a newer brothsense wrote it (format {found}; this one knows up to {versions()[-1]}). "
             "Upgrade brothsense, or restore a backup"
         )
-    return bool(found == versions()[-1])
+    return found
 
 
-def upgrade(connection: Connection) -> None:
+def upgrade(connection: Connection, to: str = "head") -> None:
     from alembic import command  # slow to import, and seldom needed
     from alembic.config import Config
 
     config = Config()
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     config.attributes["connection"] = connection
-    command.upgrade(config, "head")
+    command.upgrade(config, to)

@@ -15,6 +15,7 @@ const LEAST_SILENCE_S = 60;
 export function runView(context, showStatus) {
   const { api, model, run, signal } = context;
   const present = h("div.stack", {}, h("p.banner.idle", {}, "There is no estimate yet."));
+  const changed = h("p.banner.idle", { hidden: true });
   const [board, alarms, events] = [chartBoard(context), alarmPanel(context), eventPanel(context)];
   const forecast = run.ended_at ? null : forecastPanel(context, board.showForecast);
   if (Object.keys(model.analytes).length) context.lab = labPanel(context);
@@ -23,6 +24,7 @@ export function runView(context, showStatus) {
     "div.stack",
     {},
     alarms.open,
+    changed,
     present,
     h("div.columns", {}, board.main, aside),
     board.folds,
@@ -52,7 +54,13 @@ export function runView(context, showStatus) {
   return {
     context,
     element,
-    onReactor: (reactor) => run.ended_at || board.showHealth(reactor),
+    onReactor(reactor) {
+      if (run.ended_at) return;
+      board.showHealth(reactor);
+      const keys = reactor.changed_settings.join(", ");
+      changed.hidden = !keys;
+      fill(changed, keys && `This run keeps its settings, though the configuration differs in ${keys}.`);
+    },
     onAlarms: alarms.show,
     onRevision() {
       loadJournal(true);

@@ -50,7 +50,7 @@ def _wanted(
         raise InputError("is required with `run`", "reactor")
     wanted = Wanted(
         reactor=reactor,
-        run_id=service.reactor(reactor).find_run(run).id if reactor and run else None,
+        run_id=service.reactor(reactor).runs.require(run).id if reactor and run else None,
         who=who,
         action=action,
         start=None if start is None else instant_in_query(service, start, "start"),

@@ -74,7 +74,7 @@ def post_event(
     reactor: TheReactor, service: TheService, body: NewEvent, response: Response
 ) -> EventReply:
     """Applied as an exact jump at its time, with a rollback if that is past."""
-    book, run = EventBook(reactor), reactor.find_run(body.run)
+    book, run = EventBook(reactor), reactor.runs.require(body.run)
     time = reactor.clock.now() if body.time is None else instant(service, body.time, "time")
     content = book.content(
         run, body.sample_id, time, body.kind, body.volume, body.concentrations, body.amounts

@@ -118,7 +118,7 @@ async def import_results(
     name, overrides = options.name or sent_as or "upload", options.overrides()
 
     def work() -> ImportReply:
-        run = reactor.find_run(options.run)
+        run = reactor.runs.require(options.run)
         with audit.because(options.reason):
             imported = import_lab_file(
                 service, reactor, run, content, name, overrides, options.preview, caller.name

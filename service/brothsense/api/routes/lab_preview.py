@@ -21,7 +21,7 @@ class Trial(NewResult):
 def preview_result(reactor: TheReactor, service: TheService, body: Trial) -> Judgement:
     """How the values would be judged. Nothing is stored."""
     book = LabBook(reactor)
-    run = book.find(body.replaces).run if body.replaces else reactor.find_run(body.run)
+    run = book.find(body.replaces).run if body.replaces else reactor.runs.require(body.run)
     time = book.time_in(run, sampling_time(reactor, service, run, body), "sampled_at")
     values = parse_lab_values(run.settings.model, body.values)
     try:

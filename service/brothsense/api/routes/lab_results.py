@@ -121,7 +121,7 @@ def post_result(
     reactor: TheReactor, service: TheService, body: NewResult, response: Response
 ) -> ResultReply:
     """Rolls back to the sampling time and recomputes to the present before it answers."""
-    book, run = LabBook(reactor), reactor.find_run(body.run)
+    book, run = LabBook(reactor), reactor.runs.require(body.run)
     sampled_at = sampling_time(reactor, service, run, body)
     with audit.because(body.reason):
         filed = book.record(run, book.content(run, body.sample_id, sampled_at, body.values))

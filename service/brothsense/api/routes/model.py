@@ -48,7 +48,7 @@ def get_model(
         Label | None, Query(description="By default the one under way, or else a new one")
     ] = None,
 ) -> ModelReply:
-    settings = reactor.settings if run is None else reactor.find_run(run).settings
+    settings = reactor.settings if run is None else reactor.runs.require(run).settings
     model, spec = settings.model, settings.model.spec
     measured = {name: q.name for name, q in subjects.measured_quantities(model).items()}
     initial = {name: state.initial for name, state in spec.states.items()}

@@ -86,16 +86,16 @@ def end_run(
         instant(service, body.ended_at, "ended_at") if body and body.ended_at is not None else None
     )
     reason = body.reason if body else None
-    return describe_run(reactor.end_run(reactor.find_run(run), ended_at, reason))
+    return describe_run(reactor.end_run(reactor.runs.require(run), ended_at, reason))
 
 
 @router.post("/{run:path}/retune")
 def retune_run(reactor: TheReactor, run: Label, body: Retuning) -> RunReply:
     """Lays changes over the run's settings, and recomputes its revised history from the start."""
-    retuned = reactor.retune(reactor.find_run(run), body, body.from_configuration, body.reason)
+    retuned = reactor.retune(reactor.runs.require(run), body, body.from_configuration, body.reason)
     return describe_run(retuned)
 
 
 @router.get("/{run:path}")
 def get_run(reactor: TheReactor, run: Label) -> RunReply:
-    return describe_run(reactor.find_run(run))
+    return describe_run(reactor.runs.require(run))

@@ -44,7 +44,7 @@ def stream(
     once a lab result or an event has been taken in. In between, a comment comes every second.
     """
     if run is not None:
-        reactor.find_run(run)
+        reactor.runs.require(run)
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     events = _events(reactor, run, request.app.state.closing)
     return StreamingResponse(events, media_type=_MEDIA_TYPE, headers=headers)
@@ -66,7 +66,7 @@ async def _events(reactor: Reactor, run: str | None, closing: asyncio.Event) -> 
 def _state(reactor: Reactor, name: str | None) -> dict[str, str]:
     replies: dict[str, BaseModel] = {"reactor": get_reactor(reactor)}
     with suppress(NotFoundError):  # there is no run yet, or it has no estimate
-        run = reactor.find_run(name)
+        run = reactor.runs.require(name)
         replies["run"] = describe_run(run)
         replies["alarms"] = list_alarms(reactor, run)
         revision = last_entry_processed(reactor.database, run)

@@ -1,17 +1,19 @@
 """`brothsense replay`."""
 
-import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
+from brothsense.cli.options import assignment
 from brothsense.errors import InputError
 
 
 def replay(
     out: Annotated[Path, typer.Option(help="The CSV file to write.")],
-    model: Annotated[str | None, typer.Option(help="A catalogue name or a model file.")] = None,
+    model: Annotated[
+        str | None, typer.Option(help="A catalogue name or a model file; an export has its own.")
+    ] = None,
     config: Annotated[
         Path | None, typer.Option(help="A configuration, in place of --model.")
     ] = None,
@@ -53,17 +55,23 @@ def replay(
     from brothsense.engine.recording import play
     from brothsense.files.estimates import estimate_columns, to_csv
     from brothsense.files.output import check_output, write_output
-    from brothsense.runtime.replay import choose_files, choose_source, load_past_run, make_tuning
+    from brothsense.runtime.replay import (
+        choose_files,
+        choose_source,
+        load_past_run,
+        make_tuning,
+        own_model,
+    )
 
-    assignments = dict(map(_assignment, set_ or []))
+    assignments = dict(map(assignment, set_ or []))
     tuning = make_tuning(
         assignments, adapt, estimator=estimator, cycle=cycle, particles=particles, seed=seed
     )
     source, files = (
-        choose_source(model, config, reactor),
+        choose_source(model or own_model(run, config), config, reactor),
         choose_files(run, online or [], lab or [], spectra or []),
     )
-    inputs = [*files.online, *files.lab, *files.events, *files.spectra, Path(model or config or "")]
+    inputs = [*files.tables, Path(source[0].model.source), Path(config or "")]
     check_output(out, inputs)
     if report:
         check_output(report, inputs)
@@ -88,13 +96,3 @@ def replay(
         ]
         notes = [*past.notes, *doubts]
         write_output(report, replay_report(past.settings, past.recording, archive, table, notes))
-
-
-def _assignment(text: str) -> tuple[str, Any]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"{text!r} is not of the form initial.X=1.3", "--set")
-    try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key.strip(), value.strip()

@@ -1,0 +1,91 @@
+"""A service's life in brief, with an entry of every kind that it stores."""
+
+import math
+
+from tests.support.processes import wait_for
+from tests.support.service import START, at, monod_reactor
+from tests.support.spectra import FOREIGN, spectra_of, walk_reactor
+
+_RESULTS = [
+    {"sample_id": "=S1", "sampled_at": at(0.51), "values": {"X": [1.3, 1.3, 1.234], "S": 9.5}},
+    {"sample_id": "R2-007", "sampled_at": at(1), "values": {"X": {"value": 1.5, "sd": 0.2}}},
+    {"sampled_at": at(1), "values": {"X": 1.7}},
+    {"sampled_at": at(1), "values": {"X": 1.7, "S": {"value": 8900, "unit": "mg/L"}}},
+    {"sample_id": "Ü 4", "sampled_at": at(2.2), "values": {"S": ">5", "X": "<3.001"}},
+    {"sample_id": "typo", "sampled_at": at(2.5), "values": {"X": 25}},
+    {"sample_id": "wrong", "sampled_at": at(2.7), "values": {"S": 0}},
+]
+_EVENTS = [
+    {"kind": "sample", "time": at(0.5), "volume": "5 mL", "sample_id": "=S1"},
+    {"kind": "bolus", "time": at(1.5), "volume": "7 mL", "concentrations": {"S": 333.3}},
+    {"kind": "bolus", "time": at(1.7), "amounts": {"S": 0.1}},
+    {"kind": "harvest", "time": at(2), "volume": 0.1},
+]
+
+
+def reactors(folder):
+    signals = {
+        "F_feed": {"kind": "weight", "unit": "g", "density": "1.1 kg/L", "smooth": "20 min"},
+        "CER": {"unit": "mmol/h", "scale": 2},
+    }
+    alarms = {"limits": [{"quantity": "X", "above": 1.5}]}
+    return {
+        "R1": monod_reactor(
+            folder, signals=signals, parameters={"Ks": 0.2}, cycle="10 min", alarms=alarms
+        ),
+        "R2": walk_reactor(folder, estimator="pf", particles=100, seed=3),
+    }
+
+
+def post(api, route, body=None):
+    return api.post(route, json=body).raise_for_status().json()
+
+
+def feed(api, first, last):
+    """Readings of R1, one every five minutes. The analyser is lost for a while."""
+    rows = []
+    for k in range(first, last):
+        rate = None if 14 <= k < 17 else 2.3 * math.exp(0.3 * k / 12)
+        rows.append({"time": at(k / 12), "values": {"F_feed": 500 - k / 30}})
+        rows.append({"time": at(k / 12 + 0.0007), "values": {"CER": rate}})
+    post(api, "readings", rows)
+
+
+def live_through(api):
+    """R1 is left with the ended run "first" and with "second" under way, and R2 with "nir"."""
+    post(api, "runs", {"name": "first", "started_at": START, "initial": {"X": 1.2}})
+    feed(api, 0, 36)
+    for event in _EVENTS:
+        post(api, "events", event)
+    spilt = post(api, "events", {"kind": "harvest", "time": at(1), "volume": 0.2})
+    api.delete(f"events/{spilt['id']}").raise_for_status()
+    *_, typo, wrong = (post(api, "lab-results", result) for result in _RESULTS)
+    mended = _RESULTS[-2] | {"values": {"X": 2.5}, "reason": "a slipped point"}
+    api.put(f"lab-results/{typo['id']}", json=mended).raise_for_status()
+    api.delete(f"lab-results/{wrong['id']}", params={"reason": "blank"}).raise_for_status()
+    alarm = wait_for(lambda: api.get("alarms").json()["items"])[0]
+    post(api, f"alarms/{alarm['id']}/acknowledge", {"note": "seen"})
+    retuning = {"adapt": ["Yxs"], "parameters": {"Yxs": {"sd": "10%"}}, "reason": "new strain"}
+    post(api, "runs/first/retune", retuning)
+    feed(api, 36, 40)
+    post(api, "runs/first/end", {"ended_at": at(3.26)})
+    post(api, "runs", {"name": "second", "started_at": at(4)})
+    feed(api, 48, 60)
+
+    post(api, "../R2/runs", {"name": "nir", "started_at": START})
+    for k, spectrum in enumerate(spectra_of([10, 10.2, 10.1, 10.4, 10.3, 10.6])):
+        fouled = (spectrum + 0.01 * FOREIGN * (k == 2)).tolist()
+        post(api, "../R2/readings", {"time": at(k / 4), "values": {"probe": fouled}})
+    post(api, "../R2/lab-results", {"sampled_at": at(0.3), "values": {"x": 10.5}})
+
+
+def records(api):
+    """All that the API shows of what is stored, by route."""
+    routes = ["../../audit?limit=100", "runs", "../R2/runs", "alarms?run=first"]
+    for reactor, run in (("R1", "first"), ("R1", "second"), ("R2", "nir")):
+        routes += [
+            f"../{reactor}/{route}run={run}"
+            for route in ("lab-results?", "events?", "signal-history?", "history?view=published&")
+        ]
+    routes.append("history?view=revised&run=first")
+    return {route: api.get(route).raise_for_status().json() for route in routes}
