@@ -19,12 +19,10 @@ from brothsense_sim import (
     write_run_folder,
 )
 from brothsense_sim.credentials import signed_in
-from brothsense_sim.player import Player
+from brothsense_sim.player import SUBSCRIBER_PATIENCE_S, Player
 
 log = logging.getLogger("brothsense_sim")
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-
-SUBSCRIBER_PATIENCE_S = 30
 
 
 @app.command()
@@ -46,6 +44,9 @@ def main(
         str | None,
         typer.Option(metavar="URL", help="Start a run at this service and post lab results to it."),
     ] = None,
+    end_previous: Annotated[
+        bool, typer.Option("--end-previous", help="First end any run under way at the service.")
+    ] = False,
     token_file: Annotated[
         Path | None,
         typer.Option(
@@ -79,6 +80,7 @@ def main(
                 "service_url": service,
                 "faults": [parse_fault(text) for text in fault or ()],
                 "history": history,
+                "end_previous": end_previous,
             }
             plant = (
                 FolderPlant(Path(scenario), speed=speed, **options)

@@ -22,6 +22,7 @@ from brothsense_sim.server import TagServer
 log = logging.getLogger(__name__)
 
 SHORTEST_SLEEP_S = 0.05
+SUBSCRIBER_PATIENCE_S = 30
 
 
 class Player(ABC):
@@ -47,10 +48,12 @@ class Player(ABC):
         host: str = "127.0.0.1",
         faults: Sequence[Fault] = (),
         history: bool = True,
+        end_previous: bool = False,
     ) -> None:
         _check(host, port, speed, reactors)
         self.name, self.speed, self._reactors, self._faults = name, speed, reactors, faults
         self._service_url = None if service_url is None else service.parse_service_url(service_url)
+        self._end_previous = end_previous
         self._client: httpx.AsyncClient | None = None
         self._server = TagServer(host, port, history=history)
 
@@ -79,6 +82,9 @@ class Player(ABC):
         async with AsyncExitStack() as stack:
             if self._service_url is not None:
                 self._client = await stack.enter_async_context(service.connect(self._service_url))
+                # Before the tags are served: only between runs does a source clock go back.
+                for reactor in self._reactors if self._end_previous else ():
+                    await service.end_run(self._client, reactor)
             await self._server.start()
             stack.push_async_callback(self._server.stop)
             self._stack = stack.pop_all()
@@ -91,6 +97,8 @@ class Player(ABC):
         """Start a run for each reactor at the service, waiting until the service answers."""
         if self._client is None:
             raise PlantError("starting runs needs an entered plant with a service URL")
+        if self._end_previous and await self.wait_for_subscribers(SUBSCRIBER_PATIENCE_S):
+            await self._server.flush()  # or the service's clock would still be the last run's
         for reactor, recording in self.recordings.items():
             name = f"{self.name}-{reactor}-{self.started_at:%Y%m%d-%H%M%S}"
             body = self._run_settings(recording) | {

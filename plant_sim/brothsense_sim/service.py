@@ -43,16 +43,30 @@ def connect(url: httpx.URL) -> httpx.AsyncClient:
 async def post(
     client: httpx.AsyncClient, reactor: str, route: str, body: Mapping[str, object]
 ) -> None:
-    """POST to one of a reactor's routes, for as long as it takes the service to answer."""
+    await _request(client, "POST", f"{reactor}/{route}", body)
+
+
+async def end_run(client: httpx.AsyncClient, reactor: str) -> None:
+    """Whichever is under way."""
+    for run in (await _request(client, "GET", f"{reactor}/runs")).json()["items"]:
+        if run["ended_at"] is None:
+            reason = {"reason": "the simulator has started anew"}
+            await post(client, reactor, f"runs/{run['id']}/end", reason)
+
+
+async def _request(
+    client: httpx.AsyncClient, method: str, route: str, body: Mapping[str, object] | None = None
+) -> httpx.Response:
+    """For as long as it takes the service to answer."""
     wait_s = FIRST_RETRY_S
     while True:
         try:
-            response = await client.post(f"/api/v1/reactors/{reactor}/{route}", json=body)
+            response = await client.request(method, f"/api/v1/reactors/{route}", json=body)
         except httpx.RequestError as error:
             reason = str(error) or type(error).__name__
         else:
             if response.is_success:
-                return
+                return response
             reason = _message(response)
             if response.status_code not in TRY_AGAIN:
                 raise RefusedError(reason)

@@ -24,7 +24,7 @@ def find_programs():
 
 class Postgres:
     def __init__(self, programs, folder):
-        self._programs, self._folder, self.port = programs, folder, free_port()
+        self.programs, self._folder, self.port = programs, folder, free_port()
         self._numbers = count()
         # It refuses to run as root.
         self._user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
@@ -34,6 +34,8 @@ class Postgres:
         with (folder / "data" / "postgresql.conf").open("a") as settings:
             settings.write(f"listen_addresses = '127.0.0.1'\nport = {self.port}\n")
             settings.write("unix_socket_directories = ''\n")
+        rules = "host all test 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n"
+        (folder / "data" / "pg_hba.conf").write_text(rules)
 
     def start(self):
         self._run("pg_ctl", "start", "--wait", "--timeout=240", "--log", self._folder / "log")
@@ -51,9 +53,15 @@ class Postgres:
             connection.execute(f"CREATE DATABASE {name}")
         return self.url(name)
 
+    def add_user(self, name, password):
+        """With a database of that name. Unlike "test", it must give its password."""
+        with psycopg.connect(self.url(), autocommit=True) as connection:
+            connection.execute(f"CREATE USER {name} PASSWORD '{password}'")
+            connection.execute(f"CREATE DATABASE {name} OWNER {name}")
+
     def _run(self, program, *arguments):
         done = subprocess.run(
-            [self._programs / program, "--pgdata", self._folder / "data", *arguments],
+            [self.programs / program, "--pgdata", self._folder / "data", *arguments],
             user=self._user,
             cwd=self._folder,
             env={**os.environ, "LC_ALL": "C"},
