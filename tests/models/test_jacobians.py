@@ -63,6 +63,7 @@ def test_a_regression_has_its_derivative():
 
 def test_chained_and_towering_formulas_stay_small():
     chain = "".join(f'e{k + 1} = "e{k} * e{k} + e{k}"\n' for k in range(400))
-    text = MONOD.replace("[expressions]", f'[expressions]\ne0 = "X ^ 9 ^ 9 ^ 9 ^ 9 ^ 9"\n{chain}')
+    tower = "(((X ^ 9 ^ 9) ^ 9 ^ 9) ^ 9 ^ 9) ^ 9 ^ 9"
+    text = MONOD.replace("[expressions]", f'[expressions]\ne0 = "{tower}"\n{chain}')
     model = parse_model(text)
     assert len(Differentiator(model.arguments, model.expressions).named) < 5 * 400
