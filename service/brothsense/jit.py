@@ -7,15 +7,22 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from platformdirs import user_cache_path
 
+from brothsense.linking import Part, link_parts
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Types for the arguments of parts. Arrays are contiguous, and the given ones only read.
+NUMBER, WHOLE = numba.float64, numba.int64
+ROW, TABLE = numba.float64[::1], numba.float64[:, ::1]
+GIVEN_ROW, GIVEN_TABLE = ROW.copy(readonly=True), TABLE.copy(readonly=True)
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _fingerprints: dict[str, str] = {}
@@ -47,8 +54,40 @@ def caching_in(folder: Path) -> Iterator[None]:
 
 def kernel(function: F) -> F:
     """Compile `function` on first use. It releases the GIL, and 1/0 is inf as in NumPy."""
-    with caching_in(cache_folder() / "kernels" / _fingerprint(function.__module__)):
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    with caching_in(_folder(function)):
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    is_linked = False
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        nonlocal is_linked
+        if not is_linked:
+            link_parts(function)
+            is_linked = True
+        return compiled(*arguments)
+
+    # To other kernels it is a routine, which spares compiling its interface to Python.
+    overload(run, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return cast(F, run)
+
+
+def part(*arguments: Any) -> Callable[[F], F]:
+    """A large routine with arguments of the given types; see `linking`.
+
+    It ends with `return True`. An exception makes it return False, and its caller then raises
+    MemoryError, as allocation is all that can fail in compiled code here.
+    """
+
+    def register(function: F) -> F:
+        def build() -> Any:
+            with caching_in(folder):
+                return numba.cfunc(kind, cache=True, error_model="numpy")(function)
+
+        folder, kind = _folder(function), numba.boolean(*arguments)
+        Part(function, kind, build)
+        return function
+
+    return register
 
 
 def routine(function: F) -> F:
@@ -59,6 +98,10 @@ def routine(function: F) -> F:
 def inner(function: F) -> F:
     """A routine that neither makes nor returns arrays, and so need not count references to any."""
     return cast(F, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def _folder(function: Callable[..., Any]) -> Path:
+    return cache_folder() / "kernels" / _fingerprint(function.__module__)
 
 
 def _fingerprint(module_name: str) -> str:

@@ -1,4 +1,6 @@
-"""An answer may not depend on how steps are cut into batches, even inside a cycle."""
+"""An answer may not depend on threads, or on how steps are cut into batches, even in a cycle."""
+
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -32,4 +34,7 @@ def test_step_by_step_equals_all_at_once_and_goes_on_without_observations(name):
     assert all(array.dtype == float for array in state.values())
     whole = estimator.advance(estimator.start(), steps)[1].table
     np.testing.assert_array_equal(np.concatenate(tables), whole)
+    with ThreadPoolExecutor(3) as threads:
+        for _, estimates in threads.map(estimator.advance, [estimator.start()] * 3, [steps] * 3):
+            np.testing.assert_array_equal(estimates.table, whole)
     assert whole[-1, 1, 0] > 1.5 * whole[24, 1, 0]  # growth goes on after the last reading

@@ -1,122 +1,153 @@
-"""The particles of one step, and the operations that need their random numbers."""
+"""The particles of one step, and what is done to them in place."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from brothsense.arrays import Floats
-from brothsense.estimators import particles
+from brothsense.estimators.particles import (
+    choose,
+    log_likelihood,
+    mean_and_covariance,
+    mean_and_variance,
+    regenerate,
+    reweigh,
+)
 from brothsense.estimators.quantiles import median_and_interval
-from brothsense.models.system import System, evaluate_outputs
+from brothsense.estimators.randomness import Stream, normals
+from brothsense.jit import ROW, TABLE, inner, part, routine
+from brothsense.models.system import SYSTEM, System, bounded, evaluate_into
+from brothsense.models.vectors import copy
 
-_MOST_STAGES = 60
+MOST_STAGES = 60  # of `weigh` for one observation
 # An observation is applied in one go if that leaves this share of the least effective size.
 _AT_ONCE = 0.25
 
 
-class ExtinctError(Exception):
-    """No particle has finite values."""
+class Cloud(NamedTuple):
+    points: Floats
+    outputs: Floats
+    log_weights: Floats
+    weights: Floats
+    stream: Stream
 
 
-def within_bounds(system: System, points: Floats) -> Floats:
-    components = system.components[: len(points), None]
-    return np.asarray(np.clip(points, components["lower"], components["upper"]))
+_CLOUD = types.NamedTuple([TABLE, TABLE, ROW, ROW, types.uint64[::1]], Cloud)
 
 
-class Cloud:
-    def __init__(
-        self,
-        system: System,
-        points: Floats,
-        log_weights: Floats,
-        inputs: Floats,
-        time: float,
-        random: np.random.Generator,
-        resample_below: float,
-        multinomial: bool,
-    ) -> None:
-        self.system, self.points, self.inputs, self.time = system, points, inputs, time
-        self.log_weights, self.weights = log_weights, np.exp(log_weights)
-        self._random, self._multinomial = random, multinomial
-        self._count = len(log_weights)
-        self._least_size = resample_below * self._count
-        self.evaluate()
+@routine
+def evaluate(system: System, cloud: Cloud, inputs: Floats, time: float) -> bool:
+    """Bring `outputs` up to date, and replace particles at which the model has no value.
 
-    def evaluate(self) -> None:
-        """Bring `outputs` up to date, and replace particles at which the model has no value."""
-        self.outputs = evaluate_outputs(self.system, self.points, self.inputs, self.time)
-        if np.isfinite(self.points).all() and np.isfinite(self.outputs).all():
-            return
-        alive = np.isfinite(self.points).all(axis=0) & np.isfinite(self.outputs).all(axis=0)
-        if not self.weights[alive].sum() > 0:
-            raise ExtinctError
-        chances = np.where(alive, self.weights, 0.0)
-        chosen = self._random.choice(self._count, self._count, p=chances / chances.sum())
-        self.points, self.outputs = self.points.take(chosen, 1), self.outputs.take(chosen, 1)
-        self._level_weights()
+    Returns whether any is left.
+    """
+    evaluate_into(system, cloud.points, inputs, time, cloud.outputs)
+    _replace_lost(system, cloud)
+    return not math.isnan(cloud.weights[0])
 
-    def observe(self, channel: int, value: float, variance: float, side: int) -> None:
-        """Weigh the particles by an observation, resampling whenever too few would count.
 
-        A precise value would leave all weight on a few particles. So its likelihood is applied in
-        as many powers as it takes (progressive correction, Oudjane and Musso 2000), and between
-        them the cloud is resampled and spread, which walks it over to the value.
-        """
-        remaining = 1.0
-        for _ in range(_MOST_STAGES):
-            likelihood = particles.log_likelihood(self.outputs[channel], value, variance, side)
-            logs, weights, size = particles.reweigh(self.log_weights, likelihood, remaining)
-            if size >= self._least_size * _AT_ONCE:
-                self.log_weights, self.weights = logs, weights
-                if size < self._least_size:
-                    self._resample()
-                return
-            power = self._bearable_power(likelihood, remaining)
-            _, self.weights, _ = particles.reweigh(self.log_weights, likelihood, power)
-            self._resample()
-            remaining -= power
+@part(SYSTEM, _CLOUD)
+def _replace_lost(system: System, cloud: Cloud) -> bool:
+    """If all are lost, the first weight becomes NaN."""
+    n, count = cloud.points.shape
+    flaws, is_flawed = np.empty(count), False  # zero times a value is zero only if that is finite
+    for j in range(n + system.n_outputs):
+        row = cloud.points[j] if j < n else cloud.outputs[j - n]
+        for i in range(count):
+            flaws[i] = (flaws[i] if j else 0.0) + 0.0 * row[i]
+    for i in range(count):
+        is_flawed |= flaws[i] != 0
+    if not is_flawed:
+        return True
+    for i in range(count):
+        cloud.weights[i] = cloud.weights[i] if flaws[i] == 0 else 0.0
+    chosen = choose(cloud.weights, cloud.stream, True)
+    if not cloud.weights[chosen[0]] > 0:
+        cloud.weights[0] = math.nan
+        return True
+    survivors = np.empty(count)
+    for j in range(n + system.n_outputs):
+        row = cloud.points[j] if j < n else cloud.outputs[j - n]
+        for i in range(count):
+            survivors[i] = row[chosen[i]]
+        copy(survivors, row, count)
+    _level_weights(cloud)
+    return True
 
-    def widen(self, direction: Floats) -> None:
-        spread = direction[:, None] * self._random.standard_normal(self._count)
-        self.points = within_bounds(self.system, self.points + spread)
-        self.evaluate()
 
-    def spread(self, row: int) -> float:
-        return float(np.sqrt(particles.mean_and_variance(self.points[row], self.weights)[1]))
+@routine
+def weigh(
+    cloud: Cloud, channel: int, value: float, variance: float, side: int, power: float, least: float
+) -> tuple[float, bool]:
+    """Apply a `power` of an observation's likelihood, or as much of it as the cloud can bear.
 
-    def median(self, row: int) -> float:
-        return float(median_and_interval(self.points[row], self.weights)[0])
+    Returns the power that remains, and whether to resample, as fewer than `least` particles count.
+    A precise value would leave all weight on a few. So it is applied in as many stages as it takes
+    (progressive correction, Oudjane and Musso 2000), and between them the cloud is resampled and
+    spread, which walks it over to the value.
+    """
+    likelihood = log_likelihood(cloud.outputs[channel], value, variance, side)
+    logs = np.empty(len(likelihood))
+    size = reweigh(cloud.log_weights, likelihood, power, logs, cloud.weights)
+    if size >= least * _AT_ONCE:
+        copy(logs, cloud.log_weights, len(logs))
+        return 0.0, size < least
+    low, high = -40.0, 0.0  # bisect the exponent, as the bearable power can be tiny
+    for _ in range(9):
+        middle = (low + high) / 2
+        size = reweigh(cloud.log_weights, likelihood, power * 2.0**middle, logs, cloud.weights)
+        low, high = (middle, high) if size >= least else (low, middle)
+    reweigh(cloud.log_weights, likelihood, power * 2.0**low, logs, cloud.weights)
+    return power - power * 2.0**low, True
 
-    def restore(self, rows: range, medians: Floats, spreads: list[float]) -> None:
-        """Shift and stretch some rows to a given median and sd. Their correlations remain."""
-        for row, median, spread in zip(rows, medians, spreads, strict=True):
-            stretch = spread / now if (now := self.spread(row)) > 0 else 1.0
-            self.points[row] = median + (self.points[row] - self.median(row)) * stretch
-        self.points = within_bounds(self.system, self.points)
-        self.evaluate()
 
-    def _bearable_power(self, likelihood: Floats, most: float) -> float:
-        """The power of the likelihood that brings the effective size down to its limit."""
-        low, high = -40.0, 0.0  # bisect the exponent, as the power can be tiny
-        for _ in range(9):
-            middle = (low + high) / 2
-            size = particles.reweigh(self.log_weights, likelihood, most * 2**middle)[2]
-            low, high = (middle, high) if size >= self._least_size else (low, middle)
-        return float(most * 2**low)
+@part(SYSTEM, _CLOUD, types.boolean)
+def resample(system: System, cloud: Cloud, multinomial: bool) -> bool:
+    chosen = choose(cloud.weights, cloud.stream, multinomial)
+    regenerate(system, cloud.points, cloud.weights, chosen, cloud.stream)
+    _level_weights(cloud)
+    return True
 
-    def _resample(self) -> None:
-        n = len(self.points)
-        if self._multinomial:
-            positions = np.sort(self._random.random(self._count))
-        else:
-            positions = (self._random.random() + np.arange(self._count)) / self._count
-        chosen = particles.choose(self.weights, positions)
-        normals = self._random.standard_normal((n, self._count))
-        bandwidth = (4 / (self._count * (n + 2))) ** (1 / (n + 4))  # Silverman's rule
-        self.points = particles.regenerate(
-            self.system, self.points, self.weights, chosen, normals, max(bandwidth, 0.5)
-        )
-        self._level_weights()
-        self.evaluate()
 
-    def _level_weights(self) -> None:
-        self.log_weights = np.full(self._count, -np.log(self._count))
-        self.weights = np.exp(self.log_weights)
+@routine
+def joint_moments(cloud: Cloud, channel: int) -> tuple[Floats, Floats]:
+    """The mean of the points, and their covariance with a channel as its last row."""
+    n, count = cloud.points.shape
+    joint = np.empty((n + 1, count))
+    for j in range(n + 1):
+        copy(cloud.points[j] if j < n else cloud.outputs[channel], joint[j], count)
+    mean, covariance = mean_and_covariance(joint, cloud.weights)
+    return mean[:n], covariance
+
+
+@routine
+def widen(system: System, cloud: Cloud, direction: Floats) -> bool:
+    """Spread the points along `direction`, and say whether that is one."""
+    n, count = cloud.points.shape
+    noise, moves = normals(cloud.stream, count), False
+    for j in range(n):
+        moves |= direction[j] != 0
+        for i in range(count):
+            value = cloud.points[j, i] + direction[j] * noise[i]
+            cloud.points[j, i] = bounded(value, system.components[j])
+    return moves
+
+
+@routine
+def restore(system: System, cloud: Cloud, j: int, median: float, variance: float) -> None:
+    """Shift and stretch a row to a given median and variance. Its correlations remain."""
+    row = cloud.points[j]
+    now = mean_and_variance(row, cloud.weights)[1]
+    centre = median_and_interval(row, cloud.weights)[0]
+    stretch = math.sqrt(variance / now) if now > 0 else 1.0
+    for i in range(len(row)):
+        row[i] = bounded(median + (row[i] - centre) * stretch, system.components[j])
+
+
+@inner
+def _level_weights(cloud: Cloud) -> None:
+    count = len(cloud.weights)
+    for i in range(count):
+        cloud.log_weights[i], cloud.weights[i] = -math.log(count), 1 / count

@@ -22,19 +22,21 @@ def initial_belief(system: System) -> State:
 @routine
 def cholesky(covariance: Floats, n: int) -> Floats:
     """L with L L' equal to the leading n x n block. Directions without variance get zeros."""
-    root = np.zeros((n, n))
+    root, most = np.empty((n, n)), np.empty(n)
+    for j in range(n):
+        most[j] = math.sqrt(max(covariance[j, j], 0.0))  # rounding must not add variance
     for m in range(n):
         pivot = covariance[m, m]
         for k in range(m):
             pivot -= root[m, k] * root[m, k]
-        if pivot > 1e-12 * covariance[m, m] and pivot > 1e-200:
-            root[m, m] = math.sqrt(pivot)
-            for j in range(m + 1, n):
-                rest = covariance[j, m]
-                for k in range(m):
-                    rest -= root[j, k] * root[m, k]
-                most = math.sqrt(max(covariance[j, j], 0.0))  # rounding must not add variance
-                root[j, m] = clip(rest / root[m, m], -most, most)
+        has_variance = pivot > 1e-12 * covariance[m, m] and pivot > 1e-200
+        root[m, m] = diagonal = math.sqrt(pivot) if has_variance else 0.0
+        for j in range(m + 1, n):
+            rest = covariance[j, m]
+            for k in range(m):
+                rest -= root[j, k] * root[m, k]
+            root[j, m] = clip(rest / diagonal, -most[j], most[j]) if has_variance else 0.0
+            root[m, j] = 0.0
     return root
 
 
@@ -125,14 +127,14 @@ def _condition(
     residual, total = uncensored(value - mean[row], max(covariance[row, row], 0.0) + variance, side)
     if total == math.inf:
         return
-    cross = np.empty(len(mean))
+    cross, gains = np.empty(len(mean)), np.empty(len(mean))
     for j in range(len(mean)):
-        cross[j] = covariance[row, j]
+        cross[j], gains[j] = covariance[row, j], covariance[row, j] / total
     for j in range(len(mean)):
-        gain = cross[j] / total
+        gain = gains[j]
         mean[j] += gain * residual
         for m in range(j + 1):
-            other = cross[m] / total
+            other = gains[m]
             reduced = covariance[j, m] - gain * cross[m] - cross[j] * other + gain * total * other
             covariance[j, m] = covariance[m, j] = reduced
 

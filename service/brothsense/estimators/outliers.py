@@ -12,8 +12,8 @@ from pydantic import Field
 from brothsense.arrays import Floats, Record
 from brothsense.documents import Table
 from brothsense.estimators.contract import ACCEPTED, DISPUTED, DROPOUT, FROZEN, OUTLIER
-from brothsense.jit import inner, kernel
-from brothsense.models.system import System, bounded, clip, evaluate_outputs
+from brothsense.jit import GIVEN_ROW, GIVEN_TABLE, NUMBER, ROW, WHOLE, inner, kernel, part
+from brothsense.models.system import SYSTEM, System, bounded, clip, evaluate_outputs
 
 _ONLINE_HOURS = 0.25  # for which a channel must disagree, in three updates or more
 _WILD = 20.0  # beyond this surprise a lab value needs two confirmations, since typos repeat
@@ -99,18 +99,31 @@ def explain_change(
     concentrations seldom do. If it has none, it falls on its states, but only if the formula is
     close to linear in them: anything else would be a guess.
     """
-    n, spread, channel = len(mean), joint[row, row], observation.channel
+    move, seen = np.empty(len(mean) + system.n_outputs), observation
+    _explain(system, mean, joint, row, seen.channel, seen.value, seen.time, inputs, move)
+    return move
+
+
+@part(SYSTEM, GIVEN_ROW, GIVEN_TABLE, WHOLE, WHOLE, NUMBER, NUMBER, GIVEN_ROW, ROW)
+def _explain(
+    system: System,
+    mean: Floats,
+    joint: Floats,
+    row: int,
+    channel: int,
+    measured: float,
+    time: float,
+    inputs: Floats,
+    move: Floats,
+) -> bool:
+    n, spread = len(mean), joint[row, row]
     # Columns: each component nudged, the point being moved, and the point it started from.
     points, moved, start = np.empty((n, n + 2)), n, n + 1
     for j in range(n):
         for i in range(n + 2):
             points[j, i] = bounded(mean[j], system.components[j])
-    residual = (
-        observation.value
-        - evaluate_outputs(system, points, inputs, observation.time)[channel, start]
-    )
+    residual = measured - evaluate_outputs(system, points, inputs, time)[channel, start]
     shared = clip(residual, -_SHARED_SD * np.sqrt(spread), _SHARED_SD * np.sqrt(spread))
-    move = np.zeros(n + system.n_outputs)
     for j in range(n):
         move[j] = joint[row, j] / spread * shared if spread > 0 else 0.0
     for attempt in range(_NEWTON_STEPS):
@@ -119,17 +132,19 @@ def explain_change(
             for i in range(start):
                 points[j, i] = value
             points[j, j] += 1e-6 * (abs(value) + system.components[j].negligible)
-        outputs = evaluate_outputs(system, points, inputs, observation.time)
-        left = observation.value - outputs[channel, moved]
+        outputs = evaluate_outputs(system, points, inputs, time)
+        left = measured - outputs[channel, moved]
         if abs(left) <= _REACH * abs(residual):
             for j in range(len(move)):
                 source = points[j] if j < n else outputs[j - n]
                 move[j] = source[moved] - source[start]
-            return move
+            return True
         by_parameters = _newton_step(system, points, outputs[channel], joint, left, move)
         if attempt > 0 and not by_parameters:
             break
-    return np.zeros(len(move))
+    for j in range(len(move)):
+        move[j] = 0.0
+    return True
 
 
 @inner

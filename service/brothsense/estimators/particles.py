@@ -1,4 +1,4 @@
-"""Arithmetic on a weighted cloud of points. Compiled, so that sums always run in one order."""
+"""Arithmetic on weighted points. Sums always run in one order."""
 
 import math
 
@@ -6,122 +6,146 @@ import numpy as np
 
 from brothsense.arrays import Floats, Ints
 from brothsense.estimators.gaussian import cholesky
-from brothsense.jit import kernel
-from brothsense.models.system import System, bounded, clip
+from brothsense.estimators.randomness import Stream, fill_uniform, normals
+from brothsense.jit import inner, routine
+from brothsense.models.packs import WIDTH, multiply_add, pack_of, read, write
+from brothsense.models.system import System, clip
+from brothsense.models.vectors import copy, dot, exponentiate, extremes, padded, total
 
 
-@kernel
+@routine
 def reweigh(
-    log_weights: Floats, log_likelihood: Floats, power: float
-) -> tuple[Floats, Floats, float]:
-    """Normalised log weights, weights and effective size after a power of a likelihood."""
+    log_weights: Floats, log_likelihood: Floats, power: float, logs: Floats, weights: Floats
+) -> float:
+    """Write the weights, and their logarithms, after a power of a likelihood.
+
+    Returns the effective number of particles.
+    """
     count = len(log_weights)
-    logs, weights = np.empty(count), np.empty(count)
-    highest = -np.inf
     for i in range(count):
         logs[i] = log_weights[i] + power * log_likelihood[i]
-        highest = max(highest, logs[i])
-    total = squares = 0.0
+    highest, raw = extremes(logs)[1], np.empty(padded(count))
+    write(raw, len(raw) - WIDTH, -np.inf)
     for i in range(count):
-        weights[i] = math.exp(logs[i] - highest)
-        total += weights[i]
-        squares += weights[i] * weights[i]
-    shift = highest + math.log(total)
+        raw[i] = logs[i] - highest
+    exponentiate(raw)
+    sums = pack_of(0.0)
+    for i in range(0, len(raw), WIDTH):
+        sums += read(raw, i)
+    shift, scale = highest + math.log(total(sums)), 1 / total(sums)
     for i in range(count):
         logs[i] -= shift
-        weights[i] /= total
-    return logs, weights, total * total / squares
+        weights[i] = raw[i] * scale
+    return 1 / dot(weights, weights)
 
 
-@kernel
+@routine
 def log_likelihood(readings: Floats, value: float, variance: float, side: int) -> Floats:
     """Of a normal error, or of the truth's being on one `side` of a detection limit."""
     result, scale = np.empty(len(readings)), 1 / math.sqrt(2 * variance)
     for i in range(len(readings)):
         z = (value - readings[i]) * scale
-        if side == 0:
-            result[i] = -z * z
-        elif side * z < 25:
-            result[i] = math.log(math.erfc(side * z))
-        else:
-            result[i] = -z * z - math.log(side * z * math.sqrt(math.pi))
+        result[i] = -z * z
+    for i in range(len(readings) if side else 0):
+        z = side * (value - readings[i]) * scale
+        result[i] = math.log(math.erfc(z)) if z < 25 else -z * z - math.log(z * math.sqrt(math.pi))
     return result
 
 
-@kernel
+@inner
 def mean_and_variance(values: Floats, weights: Floats) -> tuple[float, float]:
-    first = second = 0.0
-    for i in range(len(values)):
+    firsts = seconds = pack_of(0.0)
+    whole = len(values) // WIDTH * WIDTH
+    for i in range(0, whole, WIDTH):
+        offsets = read(values, i) - values[0]
+        firsts += read(weights, i) * offsets
+        seconds += read(weights, i) * offsets * offsets
+    first, second = total(firsts), total(seconds)
+    for i in range(whole, len(values)):
         offset = values[i] - values[0]
-        first += weights[i] * offset
-        second += weights[i] * offset * offset
+        first, second = first + weights[i] * offset, second + weights[i] * offset * offset
     return values[0] + first, max(second - first * first, 0.0)
 
 
-@kernel
+@routine
 def mean_and_covariance(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    n = len(points)
+    n, count = points.shape
     mean, covariance = np.empty(n), np.empty((n, n))
+    offsets, weighed = np.empty((n, count)), np.empty(count)
     for j in range(n):
-        mean[j] = mean_and_variance(points[j], weights)[0]
+        mean[j] = centre = mean_and_variance(points[j], weights)[0]
+        for i in range(count):
+            offsets[j, i] = points[j, i] - centre
+            weighed[i] = weights[i] * offsets[j, i]
         for m in range(j + 1):
-            total = 0.0
-            for i in range(len(weights)):
-                total += weights[i] * (points[j, i] - mean[j]) * (points[m, i] - mean[m])
-            covariance[j, m] = covariance[m, j] = total
+            covariance[j, m] = covariance[m, j] = dot(weighed, offsets[m])
     return mean, covariance
 
 
-@kernel
-def choose(weights: Floats, positions: Floats) -> Ints:
-    """The particle at each of some ascending `positions` along the cumulative weight."""
-    chosen = np.empty(len(positions), dtype=np.int64)
-    i, reached = 0, weights[0]
-    for k in range(len(positions)):
-        while reached <= positions[k] and i < len(weights) - 1:
+@routine
+def choose(weights: Floats, stream: Stream, multinomial: bool) -> Ints:
+    """Particles in proportion to their weights: independently, or else at even intervals."""
+    count = len(weights)
+    gaps = np.empty(count + 1)  # between the chosen positions along the cumulative weight
+    fill_uniform(stream, gaps)
+    length = weight = 0.0
+    for k in range(count + 1):
+        if multinomial:  # sorted uniform numbers lie exponential gaps apart
+            gaps[k] = -math.log(1 - gaps[k])
+        elif k > 0:
+            gaps[k] = 1.0 if k < count else 1 - gaps[0]
+        length += gaps[k]
+    last = 0
+    for i in range(count):
+        weight, last = weight + weights[i], i if weights[i] > 0 else last
+    chosen = np.empty(count, np.int64)
+    i, reached, position, scale = 0, weights[0], 0.0, weight / length
+    for k in range(count):
+        position += gaps[k] * scale
+        while reached <= position and i < last:
             i += 1
             reached += weights[i]
         chosen[k] = i
     return chosen
 
 
-@kernel
+@routine
 def regenerate(
-    system: System, points: Floats, weights: Floats, chosen: Ints, normals: Floats, bandwidth: float
-) -> Floats:
-    """The `chosen` points, spread out again in a way that keeps the cloud's mean and covariance.
+    system: System, points: Floats, weights: Floats, chosen: Ints, stream: Stream
+) -> None:
+    """Keep the `chosen` points, spread out again in a way that keeps the mean and covariance.
 
     This is the shrinkage kernel of Liu and West (2001). Without it, copies of a particle would
     stay identical in whatever has little drift, parameters above all.
     """
     n, count = points.shape
+    bandwidth = max((4 / (count * (n + 2))) ** (1 / (n + 4)), 0.5)  # Silverman's rule
     mean, covariance = mean_and_covariance(points, weights)
-    root = cholesky(covariance, n)
-    shrink = math.sqrt(1 - bandwidth * bandwidth)
-    new = np.empty((n, count))
+    root, shrink = cholesky(covariance, n), math.sqrt(1 - bandwidth * bandwidth)
+    new = np.empty(padded(count))
+    noise = normals(stream, n * len(new))
     for j in range(n):
+        for i in range(0, count, WIDTH):
+            spread = pack_of(0.0)
+            for m in range(j + 1):
+                spread = multiply_add(root[j, m], read(noise, i * n + m * WIDTH), spread)
+            write(new, i, bandwidth * spread)
+        lower, upper, centre = system.components[j].lower, system.components[j].upper, mean[j]
         for i in range(count):
-            new[j, i] = mean[j] + shrink * (points[j, chosen[i]] - mean[j])
-        for m in range(j + 1):
-            for i in range(count):
-                new[j, i] += bandwidth * root[j, m] * normals[m, i]
-        for i in range(count):
-            new[j, i] = bounded(new[j, i], system.components[j])
-    return new
+            new[i] = clip(centre + shrink * (points[j, chosen[i]] - centre) + new[i], lower, upper)
+        copy(new, points[j], count)
 
 
-@kernel
-def diffuse(system: System, points: Floats, rows: Ints, normals: Floats, hours: float) -> None:
-    """Add the drift of `hours` to some rows of the points."""
-    for k in range(len(rows)):
-        j = rows[k]
-        absolute, relative = (
-            system.components[j].drift * math.sqrt(hours),
-            system.components[j].relative_drift * math.sqrt(hours),
-        )
-        lower, upper = system.components[j].lower, system.components[j].upper
-        for i in range(points.shape[1]):
-            value = points[j, i]
-            points[j, i] = clip(
-                value + (absolute + relative * abs(value)) * normals[k, i], lower, upper
-            )
+@routine
+def diffuse(system: System, points: Floats, inputs: Floats, hours: float, stream: Stream) -> None:
+    """Add the drift of `hours` to all but the known inputs."""
+    for j in range(len(points)):
+        component = system.components[j]
+        absolute = component.drift * math.sqrt(hours)
+        relative = component.relative_drift * math.sqrt(hours)
+        is_known = j >= system.n_estimated and not math.isnan(inputs[j - system.n_estimated])
+        if absolute + relative > 0 and not is_known:
+            row, noise = points[j], normals(stream, points.shape[1])
+            lower, upper = component.lower, component.upper
+            for i in range(len(row)):
+                row[i] = clip(row[i] + (absolute + relative * abs(row[i])) * noise[i], lower, upper)

@@ -1,14 +1,22 @@
 """The particle filter: sampling, importance weighting and resampling (Gordon et al. 1993)."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from brothsense.arrays import Floats, Record
-from brothsense.estimators import particles
-from brothsense.estimators.cloud import Cloud, ExtinctError, within_bounds
+from brothsense.estimators.cloud import (
+    MOST_STAGES,
+    Cloud,
+    evaluate,
+    joint_moments,
+    resample,
+    restore,
+    weigh,
+    widen,
+)
 from brothsense.estimators.contract import (
     CHANGE,
     DISPUTED,
@@ -26,10 +34,14 @@ from brothsense.estimators.outliers import (
     no_streaks,
     reading_variance,
 )
+from brothsense.estimators.particles import diffuse, mean_and_variance
 from brothsense.estimators.quantiles import median_and_interval
+from brothsense.estimators.randomness import Stream, key_of, stream_of
+from brothsense.jit import inner, kernel, routine
 from brothsense.models.integrator import integrate
 from brothsense.models.model import Model
-from brothsense.models.system import compile_system
+from brothsense.models.system import System, compile_system
+from brothsense.models.vectors import copy, exponentiate, padded
 
 # Far below the sampling error of any affordable number of particles.
 _TOLERANCE = 1e-4
@@ -42,113 +54,165 @@ class PfOptions(RobustOptions):
     parameter_updates: Literal["always", "lab"] = "always"  # "lab" is the scheme of Kager et al.
 
 
+class _Rules(NamedTuple):
+    outlier_limit: float
+    least_size: float  # the effective number of particles below which they are resampled
+    multinomial: bool
+    key: Stream
+
+
+class _Memory(NamedTuple):
+    """A state's arrays. Here the points always have room for the inputs."""
+
+    points: Floats
+    log_weights: Floats
+    last_inputs: Floats
+    streaks: Floats
+    held: Floats  # the parameters' medians, if only lab results may move them
+
+
 class ParticleFilter:
     def __init__(self, model: Model, options: PfOptions, seed: int) -> None:
         self._model, self._options, self._seed = model, options, seed
         self._system = compile_system(model, _TOLERANCE)
-        first, stop = self._system.n_states, self._system.n_estimated
-        self._held = range(first, stop if options.parameter_updates == "lab" else first)
+        self._rules = _Rules(
+            float(options.outlier_limit),
+            options.resample_below * options.particles,
+            options.resampling == "multinomial",
+            key_of(seed),
+        )
 
     def start(self) -> State:
         system, count, n = self._system, self._options.particles, self._system.n_estimated
-        normals = self._random(0).standard_normal((n, count))
-        points = (
-            system.components["initial"][:n, None] + system.components["sd"][:n, None] * normals
-        )
+        initial, components = system.components["initial"], system.components[:n, None]
+        normals = np.random.Generator(np.random.SFC64([self._seed, 0])).standard_normal((n, count))
+        points = components["initial"] + components["sd"] * normals
+        first_held = system.n_states if self._options.parameter_updates == "lab" else n
         return {
-            "points": within_bounds(system, points),
+            "points": np.clip(points, components["lower"], components["upper"]),
             "log_weights": np.full(count, -math.log(count)),
-            "last_inputs": system.components["initial"][n:].copy(),
+            "last_inputs": initial[n:].copy(),
             "streaks": no_streaks(system),
-            "held": system.components["initial"][self._held],
+            "held": initial[first_held:n].copy(),
         }
 
     def advance(self, state: State, steps: Steps) -> tuple[State, Estimates]:
-        state = {name: array.copy() for name, array in state.items()}
+        n, count = state["points"].shape
+        points = np.empty((len(self._system.components), count))
+        points[:n] = state["points"]
+        memory = _Memory(points, *(state[name].copy() for name in _Memory._fields[1:]))
         estimates = blank_estimates(self._model, steps)
-        rows = iter(estimates.table)
-        for s, step in enumerate(steps.table):
-            try:
-                cloud = self._step(state, steps, s, estimates)
-            except ExtinctError:
-                raise breakdown(self._model, step["end"]) from None
-            state["points"], state["log_weights"] = cloud.points, cloud.log_weights
-            if step["reports"]:
-                self._report(cloud, state, next(rows))
-        return state, estimates
+        done, n = _filter(self._system, self._rules, steps, memory, n, estimates)
+        if done < len(steps.table):
+            raise breakdown(self._model, steps.table["end"][done])
+        return memory._asdict() | {"points": points[:n].copy()}, estimates
 
-    def _random(self, *key: int) -> np.random.Generator:
-        return np.random.Generator(np.random.SFC64([self._seed, *key]))
 
-    def _step(self, state: State, steps: Steps, s: int, estimates: Estimates) -> Cloud:
-        system, step, inputs = self._system, steps.table[s], steps.inputs[s]
-        start, end = step["start"], step["end"]
-        random = self._random(1, int(step["cycle"]), int(step["place"]))
-        points = self._with_inputs(state, inputs)
-        if end > start:
-            integrate(system, points, inputs, start, end)
-            drifting = system.components["drift"] + system.components["relative_drift"] > 0
-            drifting[system.n_estimated :] &= np.isnan(inputs)
-            rows = np.flatnonzero(drifting)
-            normals = random.standard_normal((len(rows), points.shape[1]))
-            particles.diffuse(system, points, rows, normals, end - start)
-        resampling = self._options.resample_below, self._options.resampling == "multinomial"
-        cloud = Cloud(system, points, state["log_weights"], inputs, end, random, *resampling)
-        spreads = [cloud.spread(row) for row in self._held]
-        for k in range(step["first"], step["stop"]):
-            estimates.judgements[k] = self._observe(cloud, steps.observations[k], state["streaks"])
-        if self._held:
-            channels = steps.observations["channel"][step["first"] : step["stop"]]
-            if (channels >= system.n_online).any():
-                state["held"] = np.array([cloud.median(row) for row in self._held])
+@kernel
+def _filter(
+    system: System, rules: _Rules, steps: Steps, memory: _Memory, n: int, estimates: Estimates
+) -> tuple[int, int]:
+    """Run the steps in place. Returns how many gave finite numbers, and the points' rows in use."""
+    count, held, row = len(memory.log_weights), memory.held, 0
+    outputs, weights = np.empty((system.n_outputs, count)), np.empty(padded(count))
+    variances = np.empty(len(held))
+    for s in range(len(steps.table)):
+        step, inputs = steps.table[s], steps.inputs[s]
+        n = _take_inputs(system, inputs, memory, n)
+        stream = stream_of(rules.key, step.cycle, step.place)
+        copy(memory.log_weights, weights, count)
+        exponentiate(weights)
+        cloud = Cloud(memory.points[:n], outputs, memory.log_weights, weights[:count], stream)
+        if step.end > step.start:
+            integrate(system, cloud.points, inputs, step.start, step.end)
+            diffuse(system, cloud.points, inputs, step.end - step.start, stream)
+        if not evaluate(system, cloud, inputs, step.end):
+            return s, n
+        for p in range(len(held)):
+            variances[p] = mean_and_variance(cloud.points[system.n_states + p], cloud.weights)[1]
+        is_major = False
+        for k in range(step.first, step.stop):
+            seen, judgement = steps.observations[k], estimates.judgements[k]
+            is_major |= seen.channel >= system.n_online
+            if not _observe(system, rules, cloud, inputs, step, seen, memory.streaks, judgement):
+                return s, n
+        for p in range(len(held)):
+            if is_major:
+                held[p] = median_and_interval(cloud.points[system.n_states + p], cloud.weights)[0]
             else:  # a minor update teaches the parameters nothing
-                cloud.restore(self._held, state["held"], spreads)
-        if step["jumps"]:
+                restore(system, cloud, system.n_states + p, held[p], variances[p])
+        if step.jumps:
             apply_jump(system, step, steps.amounts[s], steps.scaling, cloud.points)
-            cloud.evaluate()
-        return cloud
+        if (step.jumps or len(held) > 0) and not evaluate(system, cloud, inputs, step.end):
+            return s, n
+        if step.reports:
+            _report(system, cloud, held, estimates.table[row])
+            row += 1
+    return len(steps.table), n
 
-    def _with_inputs(self, state: State, inputs: Floats) -> Floats:
-        """The points, with rows for the inputs if and only if one of them is unknown."""
-        points, n, known = state["points"], self._system.n_estimated, ~np.isnan(inputs)
-        state["last_inputs"][known] = inputs[known]
-        if known.all():
-            return points[:n]
-        if len(points) == n:
-            points = np.vstack(
-                [points, np.repeat(state["last_inputs"][:, None], points.shape[1], 1)]
-            )
-        points[n:][known] = inputs[known, None]
-        return points
 
-    def _observe(
-        self, cloud: Cloud, observation: Record, streaks: Floats
-    ) -> tuple[float, float, int]:
-        channel, value = observation["channel"], observation["value"]
-        predicted, spread = particles.mean_and_variance(cloud.outputs[channel], cloud.weights)
-        limit = self._options.outlier_limit
-        surprise, variance, verdict = judge(
-            self._system, observation, predicted, spread, limit, streaks
-        )
-        if verdict == DISPUTED and (move := self._explain(cloud, observation)).any():
-            cloud.widen(move)
-            verdict, streaks[channel, 0] = CHANGE, 0
+@inner
+def _take_inputs(system: System, inputs: Floats, memory: _Memory, rows: int) -> int:
+    """How many rows the points now have: also the inputs', if and only if one is unknown."""
+    n = system.n_estimated
+    for u in range(len(inputs)):
+        if math.isnan(inputs[u]):
+            n = len(memory.points)
+        else:
+            memory.last_inputs[u] = inputs[u]
+    for u in range(n - system.n_estimated):
+        if rows < n or not math.isnan(inputs[u]):
+            for i in range(memory.points.shape[1]):
+                memory.points[system.n_estimated + u, i] = memory.last_inputs[u]
+    return n
+
+
+@routine
+def _observe(
+    system: System,
+    rules: _Rules,
+    cloud: Cloud,
+    inputs: Floats,
+    step: Record,
+    observation: Record,
+    streaks: Floats,
+    judgement: Record,
+) -> bool:
+    """Judge an observation and apply it. Returns whether any particle is left."""
+    channel, value, side = observation.channel, observation.value, observation.side
+    predicted, spread = mean_and_variance(cloud.outputs[channel], cloud.weights)
+    surprise, variance, verdict = judge(
+        system, observation, predicted, spread, rules.outlier_limit, streaks
+    )
+    if verdict == DISPUTED:
+        mean, joint = joint_moments(cloud, channel)
+        if widen(
+            system, cloud, explain_change(system, mean, joint, len(mean), observation, inputs)
+        ):
+            verdict, streaks[channel, 0] = CHANGE, 0.0
             variance = reading_variance(observation, predicted, (value - predicted) ** 2)
-        cloud.observe(channel, value, variance, observation["side"])
-        return predicted, surprise, verdict
+            if not evaluate(system, cloud, inputs, step.end):
+                return False
+    judgement.predicted, judgement.surprise, judgement.verdict = predicted, surprise, verdict
+    power = 1.0
+    for _ in range(MOST_STAGES):
+        power, is_thin = weigh(cloud, channel, value, variance, side, power, rules.least_size)
+        if is_thin:
+            resample(system, cloud, rules.multinomial)
+            if not evaluate(system, cloud, inputs, step.end):
+                return False
+        if power == 0:
+            break
+    return True
 
-    def _explain(self, cloud: Cloud, observation: Record) -> Floats:
-        n = len(cloud.points)
-        joint = np.vstack([cloud.points, cloud.outputs[observation["channel"]]])
-        mean, covariance = particles.mean_and_covariance(joint, cloud.weights)
-        return explain_change(self._system, mean[:n], covariance, n, observation, cloud.inputs)[:n]
 
-    def _report(self, cloud: Cloud, state: State, row: Floats) -> None:
-        system = self._system
-        reported = [*cloud.points[: system.n_estimated], *cloud.outputs[system.n_channels :]]
-        for column, values in enumerate(reported):
-            row[column] = median_and_interval(values, cloud.weights)
-        if self._held:
-            row[self._held, 0] = state["held"]
-        for column in np.flatnonzero(system.components["logarithmic"]).tolist():
-            row[column] = [math.exp(logarithm) for logarithm in row[column]]
+@routine
+def _report(system: System, cloud: Cloud, held: Floats, row: Floats) -> None:
+    n = system.n_estimated
+    for j in range(len(row)):
+        values = cloud.points[j] if j < n else cloud.outputs[system.n_channels + j - n]
+        copy(median_and_interval(values, cloud.weights), row[j], len(row[j]))
+        if 0 <= j - system.n_states < len(held):
+            row[j, 0] = held[j - system.n_states]
+        for end in range(3 if j < n and system.components[j].logarithmic else 0):
+            row[j, end] = math.exp(row[j, end])

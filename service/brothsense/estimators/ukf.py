@@ -73,20 +73,22 @@ def _filter(
         channels[k] = steps.observations[k].channel
     published = np.arange(system.n_channels, system.n_outputs)
     no_rows, row = published[:0], 0
+    points, mirrors, is_drawn = np.empty((0, 0)), no_rows, False
     for s in range(len(steps.table)):
         step, inputs = steps.table[s], steps.inputs[s]
         n = take_inputs(system, inputs, mean, covariance)
         if step.end > step.start:
-            points, mirrors = draw(system, scaling, mean, covariance, n)
+            if not (is_drawn and n == system.n_estimated):  # else the last report's points serve
+                points, mirrors = draw(system, scaling, mean, covariance, n)
             integrate(system, points, inputs, step.start, step.end)
-            centre, moved, spread = moments(scaling, points, points, no_rows, mirrors)
+            centre, moved, spread = moments(scaling, points, points, no_rows, mirrors, 0)
             keep(system, n, centre if open_loop else moved, spread, mean, covariance)
             add_drift(system, inputs, step.end - step.start, mean, covariance)
         if step.stop > step.first and not open_loop:
             points, mirrors = draw(system, scaling, mean, covariance, n)
             outputs = evaluate_outputs(system, points, inputs, step.end)
             _, joint, spread = moments(
-                scaling, points, outputs, channels[step.first : step.stop], mirrors
+                scaling, points, outputs, channels[step.first : step.stop], mirrors, 0
             )
             observations = steps.observations[step.first : step.stop]
             judgements = estimates.judgements[step.first : step.stop]
@@ -95,12 +97,13 @@ def _filter(
         if step.jumps:
             points, mirrors = draw(system, scaling, mean, covariance, n)
             apply_jump(system, step, steps.amounts[s], steps.scaling, points)
-            centre, moved, spread = moments(scaling, points, points, no_rows, mirrors)
+            centre, moved, spread = moments(scaling, points, points, no_rows, mirrors, 0)
             keep(system, n, centre if open_loop else moved, spread, mean, covariance)
+        is_drawn = step.reports and n == system.n_estimated
         if step.reports:
             points, mirrors = draw(system, scaling, mean, covariance, n)
             outputs = evaluate_outputs(system, points, inputs, step.end)
-            centre, _, spread = moments(scaling, points, outputs, published, mirrors)
+            centre, _, spread = moments(scaling, points, outputs, published, mirrors, n)
             for j in range(n):
                 spread[j, j] = covariance[j, j]  # exact, and NaN if that is
             if not report(system, centre, spread, estimates.table[row]):

@@ -14,7 +14,9 @@ import numpy as np
 from brothsense.arrays import Floats, Ints
 from brothsense.estimators.gaussian import cholesky
 from brothsense.jit import routine
-from brothsense.models.system import System, bounded
+from brothsense.models.packs import WIDTH, multiply_add, pack_of, read, write
+from brothsense.models.system import System, clip
+from brothsense.models.vectors import padded, total
 
 
 class Scaling(NamedTuple):
@@ -36,54 +38,68 @@ def draw(
     count = 1
     for m in range(n):
         count += 2 if root[m, m] > 0 else 0
-    drawn, mirrors = np.empty((n, 2 * count)), np.zeros(count, dtype=np.int64)
-    for j in range(n):
-        drawn[j, 0] = mean[j]
-    i, used = 1, count
+    mirrors, i, used = np.empty(count, np.int64), 1, count
+    mirrors[0] = 0
     for m in range(n):
-        for sign in range(-1, 2 if root[m, m] > 0 else -1, 2):
-            for j in range(n):
-                wanted = mean[j] + sign * reach * root[j, m]
-                drawn[j, i] = bounded(wanted, system.components[j])
-                drawn[j, used] = bounded(2 * drawn[j, i] - wanted, system.components[j])
-                if drawn[j, i] != wanted:
-                    mirrors[i] = used
-            used += 1 if mirrors[i] else 0
-            i += 1
+        if root[m, m] > 0:
+            first = second = False
+            for j in range(m, n):
+                lower, upper = system.components[j].lower, system.components[j].upper
+                less, more = mean[j] - reach * root[j, m], mean[j] + reach * root[j, m]
+                first |= (less < lower) | (less > upper)
+                second |= (more < lower) | (more > upper)
+            mirrors[i], mirrors[i + 1] = used * first, (used + first) * second
+            i, used = i + 2, used + first + second
     points = np.empty((n, used))
     for j in range(n):
-        for i in range(used):
-            points[j, i] = drawn[j, i]
+        lower, upper, row = system.components[j].lower, system.components[j].upper, points[j]
+        centre = row[0] = mean[j]
+        at = np.uint64(1)  # unsigned, as a signed index is checked for counting from the end
+        for m in range(n):
+            if root[m, m] > 0:
+                for wanted in (centre - reach * root[j, m], centre + reach * root[j, m]):
+                    row[at] = clip(wanted, lower, upper)
+                    if mirrors[at]:
+                        row[mirrors[at]] = clip(2 * row[at] - wanted, lower, upper)
+                    at += np.uint64(1)
     return points, mirrors
 
 
 @routine
 def moments(
-    scaling: Scaling, points: Floats, outputs: Floats, rows: Ints, mirrors: Ints
+    scaling: Scaling, points: Floats, outputs: Floats, rows: Ints, mirrors: Ints, first: int
 ) -> tuple[Floats, Floats, Floats]:
     """Centre, mean and covariance of the evaluated `points` joined with some `rows` of `outputs`.
 
     Summing about the centre point keeps the covariance positive semi-definite for every alpha,
-    although the centre's own weight may be negative.
+    although the centre's own weight may be negative. Rows before `first` get only their centre.
     """
     n, count = len(points), len(mirrors)
     size = n + len(rows)
     weight = 1 / (2 * scaling.alpha**2 * (n + scaling.kappa))
-    centre, mean, offsets = np.empty(size), np.empty(size), np.empty((count, size))
+    centre, mean, covariance = np.empty(size), np.empty(size), np.empty((size, size))
+    offsets, shifts = np.empty((size, padded(count))), np.empty(size)
     for j in range(size):
         values = points[j] if j < n else outputs[rows[j - n]]
-        centre[j], total = values[0], 0.0
-        for i in range(1, count):
-            value = 2 * values[i] - values[mirrors[i]] if mirrors[i] else values[i]
-            offsets[i, j] = value - centre[j]
-            total += offsets[i, j]
-        offsets[0, j] = weight * total
-        mean[j] = centre[j] + weight * total
-    covariance = np.zeros((size, size))
-    for i in range(count):
-        factor = weight if i else scaling.beta - scaling.alpha**2
-        for j in range(size):
-            offset = offsets[i, j]
-            for m in range(size):
-                covariance[j, m] += factor * (offset * offsets[i, m])
+        middle = centre[j] = values[0]
+        if j < first:
+            continue
+        write(offsets, (j, padded(count) - WIDTH), 0.0)
+        for i in range(count):
+            offsets[j, i] = values[i] - middle
+        for i in range(count if len(values) > count else 0):
+            if mirrors[i]:
+                offsets[j, i] = 2 * values[i] - values[mirrors[i]] - middle
+    for j in range(first, size):
+        sums = pack_of(0.0)
+        for i in range(0, count, WIDTH):
+            sums += read(offsets, (j, i))
+        shifts[j] = weight * total(sums)
+        mean[j] = centre[j] + shifts[j]
+        excess = (scaling.beta - scaling.alpha**2) * shifts[j]
+        for m in range(first, j + 1):
+            sums = pack_of(0.0)
+            for i in range(0, count, WIDTH):
+                sums = multiply_add(read(offsets, (j, i)), read(offsets, (m, i)), sums)
+            covariance[j, m] = covariance[m, j] = weight * total(sums) + excess * shifts[m]
     return centre, mean, covariance

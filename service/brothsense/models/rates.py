@@ -1,33 +1,24 @@
-"""What the explicit and the implicit integrator share."""
+"""The rates at a single point, and the control of a step's size."""
 
 from brothsense.arrays import Floats
 from brothsense.jit import inner
 from brothsense.models.compiler import call
-from brothsense.models.system import System, clip
+from brothsense.models.system import System, bounded, clip
 
 
 @inner
 def evaluate_rates(
-    system: System, block: Floats, states: Floats, time: float, rates: Floats, lanes: int
+    system: System, block: Floats, state: Floats, time: float, rates: Floats
 ) -> None:
-    """The derivatives at `states` moved inside their bounds, which are left in the block."""
+    """The derivatives at one `state` moved inside its bounds, by the block's first lane."""
     for j in range(system.n_states):
-        lower, upper = system.components[j].lower, system.components[j].upper
-        for i in range(lanes):
-            block[j, i] = clip(states[j, i], lower, upper)
-    for i in range(lanes):
-        block[system.time_row, i] = time
-    call(system.derivatives, block, lanes)
+        block[j, 0] = bounded(state[j], system.components[j])
+    block[system.time_row, 0] = time
+    call(system.derivatives, block, 1)
     for j in range(system.n_states):
-        lower, upper, results = (
-            system.components[j].lower,
-            system.components[j].upper,
-            block[system.time_row + 1 + j],
-        )
-        for i in range(lanes):
-            rate, value = results[i], states[j, i]
-            leaving = ((value <= lower) & (rate < 0)) | ((value >= upper) & (rate > 0))
-            rates[j, i] = 0.0 if leaving else rate
+        rate, bounds = block[system.time_row + 1 + j, 0], system.components[j]
+        leaving = state[j] <= bounds.lower if rate < 0 else rate > 0 and state[j] >= bounds.upper
+        rates[j] = 0.0 if leaving else rate
 
 
 @inner

@@ -6,10 +6,9 @@ Each stage solves (1 / (gamma h) - J) k_s = f(x + sum a k) + sum c k / h + h g_s
 import numpy as np
 
 from brothsense.arrays import Floats, Ints
-from brothsense.jit import inner, routine
-from brothsense.models.compiler import LANES
+from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, WHOLE, inner, part, routine
 from brothsense.models.rates import evaluate_rates, next_step_size
-from brothsense.models.system import System, bounded, load, new_block
+from brothsense.models.system import SYSTEM, System, bounded, load, new_block
 
 _GAMMA = 0.5
 _A = np.array([[0.0, 0, 0], [0, 0, 0], [2, 0, 0], [2, 0, 1]])
@@ -20,10 +19,10 @@ _MOST_ATTEMPTS = 20_000
 _NUDGE = 1e-8
 
 
-@routine
+@part(SYSTEM, TABLE, WHOLE, GIVEN_ROW, NUMBER, NUMBER)
 def integrate_stiff(
     system: System, points: Floats, column: int, inputs: Floats, time: float, end: float
-) -> None:
+) -> bool:
     """Advance one point in place, or make it NaN if no step size will do."""
     n = system.n_states
     block = new_block(system, inputs, 1)
@@ -31,7 +30,7 @@ def integrate_stiff(
     state, new = np.empty(n), np.empty(n)
     for j in range(n):
         state[j] = points[j, column]
-    jacobian, work = np.empty((n, n + 1)), np.empty((2, n, LANES))
+    jacobian, work = np.empty((n, n + 1)), np.empty((2, n))
     step, shortest = end - time, 1e-15 * (end - time)
     accepted = True
     for _ in range(_MOST_ATTEMPTS):
@@ -50,6 +49,7 @@ def integrate_stiff(
             break
     for j in range(n):
         points[j, column] = state[j] if time >= end else np.nan
+    return True
 
 
 @inner
@@ -60,26 +60,26 @@ def _differentiate(
     n = len(state)
     trial, rates = work[0], work[1]
     for j in range(n):
-        trial[j, 0] = state[j]
-    evaluate_rates(system, block, trial, time, rates, 1)
+        trial[j] = state[j]
+    evaluate_rates(system, block, trial, time, rates)
     for j in range(n):
         for m in range(n + 1):
-            jacobian[j, m] = rates[j, 0]
+            jacobian[j, m] = rates[j]
     for m in range(n + 1):
         nudge = _NUDGE * (1 + abs(time))
         if m < n:
             nudge = _NUDGE * (abs(state[m]) + 1e-3 * system.components[m].negligible)
             nudge = nudge if state[m] + nudge < system.components[m].upper else -nudge
         for j in range(n):
-            trial[j, 0] = state[j] + (nudge if j == m else 0.0)
-        evaluate_rates(system, block, trial, time + (nudge if m == n else 0.0), rates, 1)
+            trial[j] = state[j] + (nudge if j == m else 0.0)
+        evaluate_rates(system, block, trial, time + (nudge if m == n else 0.0), rates)
         for j in range(n):
             # A state held at its bound has a jump in its rate, which is no slope.
             held = (
                 jacobian[j, m] == 0
                 and not system.components[j].lower < state[j] < system.components[j].upper
             )
-            jacobian[j, m] = 0.0 if held else (rates[j, 0] - jacobian[j, m]) / nudge
+            jacobian[j, m] = 0.0 if held else (rates[j] - jacobian[j, m]) / nudge
 
 
 @routine
@@ -108,18 +108,18 @@ def _try_step(
         return np.inf
     for stage in range(4):
         for j in range(n):
-            trial[j, 0] = state[j]
+            trial[j] = state[j]
             stages[stage, j] = step * _G[stage] * jacobian[j, n]
             for earlier in range(stage):
-                trial[j, 0] += _A[stage, earlier] * stages[earlier, j]
+                trial[j] += _A[stage, earlier] * stages[earlier, j]
                 stages[stage, j] += _C[stage, earlier] / step * stages[earlier, j]
-        evaluate_rates(system, block, trial, time + _NODES[stage] * step, rates, 1)
+        evaluate_rates(system, block, trial, time + _NODES[stage] * step, rates)
         for j in range(n):
-            stages[stage, j] += rates[j, 0]
+            stages[stage, j] += rates[j]
         _solve(matrix, pivots, stages[stage])
     squares = 0.0
     for j in range(n):
-        unbounded = trial[j, 0] + stages[3, j]
+        unbounded = trial[j] + stages[3, j]
         new[j] = bounded(unbounded, system.components[j])
         size = system.components[j].negligible + max(abs(state[j]), abs(new[j]))
         error = (abs(stages[3, j]) + abs(unbounded - new[j])) / size

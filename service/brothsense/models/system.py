@@ -9,13 +9,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import typeof
 
 from brothsense.arrays import Floats, Record, Records
-from brothsense.jit import inner, kernel, routine
+from brothsense.jit import GIVEN_ROW, GIVEN_TABLE, NUMBER, TABLE, inner, kernel, part, routine
 from brothsense.models.compiler import LANES, call, compile_formulas
 from brothsense.models.model import Model
 from brothsense.models.noise import Noise
+from brothsense.models.packs import WIDTH, write
 from brothsense.models.schema import Bounded, Parameter
+from brothsense.models.vectors import copy, exponentiate, padded
 
 COMPONENT = np.dtype(
     [
@@ -45,6 +48,9 @@ class System(NamedTuple):
     tolerance: float  # relative error allowed in an integration step
     parameters: Floats
     components: Records  # of a point
+
+
+SYSTEM = typeof(System(0, 0, 0, 0, 0, 0, 0, 0, 0.0, np.empty(0), np.empty(0, COMPONENT)))
 
 
 def compile_system(model: Model, tolerance: float = 1e-6) -> System:
@@ -114,38 +120,43 @@ def new_block(system: System, inputs: Floats, lanes: int) -> Floats:
     parameters = system.parameters
     for j in range(len(parameters) + len(inputs)):
         value = parameters[j] if j < len(parameters) else inputs[j - len(parameters)]
-        for i in range(lanes):
-            block[system.n_states + j, i] = value
+        for i in range(0, lanes, WIDTH):
+            write(block, (system.n_states + j, i), value)
     return block
 
 
 @inner
 def load(system: System, block: Floats, points: Floats, first: int, lanes: int) -> None:
-    """Copy `lanes` points, from column `first` on, into a block."""
+    """Copy `lanes` points, from column `first` on, into a block. The last one fills its pack."""
+    width = padded(lanes)
     for j in range(points.shape[0]):
         row, source = block[system.components[j].row], points[j, first:]
+        write(row, width - WIDTH, source[lanes - 1])
+        copy(source, row, lanes)
         if system.components[j].logarithmic:
-            for i in range(lanes):
-                row[i] = math.exp(source[i])
-        else:
-            for i in range(lanes):
-                row[i] = source[i]
+            exponentiate(row[:width])
 
 
 @kernel
 def evaluate_outputs(system: System, points: Floats, inputs: Floats, time: float) -> Floats:
     """The model's outputs, a row each, at every point."""
+    outputs = np.empty((system.n_outputs, points.shape[1]))
+    evaluate_into(system, points, inputs, time, outputs)
+    return outputs
+
+
+@part(SYSTEM, GIVEN_TABLE, GIVEN_ROW, NUMBER, TABLE)
+def evaluate_into(
+    system: System, points: Floats, inputs: Floats, time: float, outputs: Floats
+) -> bool:
     count = points.shape[1]
-    outputs = np.empty((system.n_outputs, count))
     block = new_block(system, inputs, min(count, LANES))
-    for i in range(LANES):
-        block[system.time_row, i] = time
+    for i in range(0, LANES, WIDTH):
+        write(block, (system.time_row, i), time)
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
         load(system, block, points, first, lanes)
         call(system.outputs, block, lanes)
         for j in range(system.n_outputs):
-            result, target = block[system.time_row + 1 + j], outputs[j, first:]
-            for i in range(lanes):
-                target[i] = result[i]
-    return outputs
+            copy(block[system.time_row + 1 + j], outputs[j, first:], lanes)
+    return True
