@@ -3,8 +3,10 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 # The folder with the reference data sets (docs/accuracy.md).
 DATA ?= ../shared/data
+BENCHMARKS ?= filters scaling startup read_online
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test lint validate lock
+.PHONY: demo test lint validate bench lock
 
 demo: $(INSTALLED)
 	$(BIN)/brothsense demo
@@ -21,14 +23,21 @@ lint: $(INSTALLED)
 validate: $(INSTALLED)
 	BROTHSENSE_DATA=$(DATA) $(BIN)/pytest -m validation -s
 
+bench: .venv/.peers
+	for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+
 # Needs uv. Keeps the pinned versions that still fit pyproject.toml.
 lock:
-	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
-		pyproject.toml --output-file requirements.lock
+	$(COMPILE) --extra dev --output-file requirements.lock
+	$(COMPILE) --extra bench --constraint requirements.lock --output-file requirements-bench.lock
 
 $(INSTALLED): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "brothsense needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement requirements.lock
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+.venv/.peers: $(INSTALLED) requirements-bench.lock
+	$(BIN)/pip install --quiet --requirement requirements-bench.lock
 	touch $@

@@ -1,0 +1,50 @@
+"""One filtering problem, in the form brothsense takes and as plain arrays for the peers."""
+
+import numpy as np
+
+from brothsense.engine.journal import MemoryJournal
+from brothsense.engine.planner import Planner
+from brothsense.engine.settings import Tuning, settle
+from brothsense.estimators.registry import build_estimator
+from brothsense.models.system import compile_system
+from tests.benchmarks.peers.penicillin import MODEL, culture
+from tests.support.runs import series
+
+HOURS = 96
+# The peers know neither bounds nor outliers, so the start is kept clear of both.
+_START = {
+    "initial": {"Glc": 0.1, "PEN": 0.1},
+    "parameters": {"mu_p": {"sd": "30%"}},
+}
+
+
+class Problem:
+    def __init__(self, estimator, cycle, seed=0):
+        settings = settle(MODEL, {}, Tuning(estimator=estimator, cycle=cycle, **_START))
+        times, signals, _ = culture(HOURS)
+        self.hours = settings.cycle_ms / 3_600_000
+        self.cycles = round(HOURS / self.hours)
+        journal = MemoryJournal({name: series(times, values) for name, values in signals.items()})
+        self.steps = Planner(settings, journal).plan(1, self.cycles)
+        self.estimator = build_estimator(estimator, settings.model, settings.options, seed)
+        self.system = compile_system(settings.model)
+        components = self.system.components[: self.system.n_estimated]
+        for key in ("initial", "sd", "drift", "relative_drift", "lower", "upper", "negligible"):
+            setattr(self, key, components[key].copy())
+        observations = self.steps.observations.reshape(self.cycles, 2)
+        self.noise = observations["sd"][0, 0], observations["relative_sd"][0, 0]
+        # By cycle: both feeds, both gas rates, and how many independent readings those are worth.
+        self.data = self.steps.inputs[:, :2], observations["value"], observations["weight"]
+
+    def solve(self):
+        """By cycle and quantity: the value, and its interval's ends."""
+        return self.estimator.advance(self.estimator.start(), self.steps)[1].table
+
+    def variance(self, xp, predicted, measured, weight):
+        size = xp.maximum(abs(predicted), abs(measured))
+        return (self.noise[0] + self.noise[1] * size) ** 2 / weight
+
+    def drift_sd(self, points, rows=slice(None)):
+        """Over one cycle, for points in the last axis but one."""
+        sd = self.drift[rows, None] + self.relative_drift[rows, None] * abs(points)
+        return sd * np.sqrt(self.hours)
