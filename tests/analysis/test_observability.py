@@ -26,6 +26,7 @@ def test_penicillin_needs_hplc_beside_the_off_gas():
         "penicillin", 96, F_glc=lambda t: 0.009 + 4e-4 * t, F_pox=lambda t: 0.002 + 2e-5 * t
     )
     gas, both = (survey(run, ["CER", "OUR", *more]) for more in ([], ["PEN", "POX"]))
+    print(*(f"\n{n}: {gas.verdicts[n]}, with HPLC {both.verdicts[n]}" for n in ("PEN", "POX")))
     assert gas.verdicts["PEN"].verdict == UNOBSERVABLE
     assert gas.verdicts["POX"].left > 0.8
     assert gas.verdicts["A1"].verdict == OBSERVABLE
@@ -38,6 +39,7 @@ def test_penicillin_needs_hplc_beside_the_off_gas():
 def test_hybridoma_substrates_show_in_biomass_lactate_and_ammonia():
     run = planned("hybridoma", 120, F_in=lambda t: 0.1 / 24 * (t > 35))
     found = survey(run, ["X_probe", "Lac_nir", "Amm_nir"])
+    print(*(f"\n{name}: {found.verdicts[name]}" for name in ("Glc", "Gln")))
     assert found.split.hidden == ["Glc", "Gln"]
     assert {found.verdicts[name].verdict for name in ("Glc", "Gln")} == {OBSERVABLE}
     assert all(found.rank_test.full_rank)

@@ -1,11 +1,16 @@
 """The papers' studies: small here, and at full size under `validation`."""
 
+import numpy as np
 import pytest
 
 from brothsense import load_model
+from brothsense.analysis.fitting.search import FitOptions, fit
+from brothsense.analysis.fitting.trade_off import regular_samples, trade_off
+from brothsense.analysis.observability.measure import SINGULAR, Split
 from brothsense.analysis.studies import STUDIES, experiments
 from brothsense.analysis.studies.fernandes import CULTURES
 from brothsense.analysis.studies.findings import Conditions
+from brothsense.errors import InputError
 from brothsense_sim import SCENARIOS, simulate
 from tests.support.cli import brothsense_command
 
@@ -80,11 +85,25 @@ def test_both_observers_find_the_biomass_with_both_tables():
 
 
 def test_the_weight_trades_likelihood_for_observability():
-    fit, found = experiments.identify(load_model("two-substrate"), [0], [0.01, 0.1, 1])
+    fitted, found = experiments.identify(load_model("two-substrate"), [0], [0.01, 0.1, 1])
     _, f_ml, f_obs, _ = zip(*found.values(), strict=True)
     assert (list(f_ml), list(f_obs)) == (sorted(f_ml), sorted(f_obs, reverse=True))
     assert found[0].f_obs / found[0.1].f_obs >= 1.5
-    assert 14 < fit.changes(found[0.1].coordinates)["parameters"]["K_i_g"]["value"] < 50
+    assert 14 < fitted.changes(found[0.1].coordinates)["parameters"]["K_i_g"]["value"] < 50
+
+
+def test_samples_without_full_rank_are_left_out_of_f_obs():
+    """Until the feed brings S1, nothing grows whatever X is."""
+    model, random = load_model("two-substrate"), np.random.default_rng(0)
+    starved = experiments.EXPERIMENTS[1]._replace(initial={"S1": 0, "S2": 0})
+    runs = [starved.sampled(model, random), *experiments.identification_runs(model, [0])]
+    found = fit(runs, FitOptions(["mu_max_g"], starts=1, exact_start=True))
+    late, *others = regular_samples(found, experiments.SPLIT).values()
+    assert list(late) == list(starved.sampling_times > starved.batch_end)
+    assert np.all(others)
+    assert trade_off(found, experiments.SPLIT, [])[0].f_obs < SINGULAR
+    with pytest.raises(InputError, match="cannot tell X, P apart at any sampling time"):
+        trade_off(found, Split(["S1", "S2"], [], ["X", "P"]), [0.1])
 
 
 def test_the_command_writes_the_papers_figures_beside_ours(tmp_path):

@@ -75,6 +75,11 @@ def test_the_weighted_values_are_written_and_the_sweep_is_drawn(tmp_path):
     assert "Identified for estimating X, S1" in outcome.out, outcome.err
     assert load_model(out).spec.parameters["K_i_g"].value < 50
     assert "weight of F_obs" in report.read_text(encoding="utf-8")
+    assert "Try a smaller one" not in outcome.out
+    more = *more[:3], 30
+    assert (
+        "Try a smaller one" in fit(folders, *more, out=out, source=("--model", "two-substrate")).out
+    )
 
 
 @pytest.mark.parametrize("out", ["m.toml", "a&b/lab.csv", "a&b/run.toml"])

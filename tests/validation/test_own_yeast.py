@@ -1,5 +1,7 @@
 """Real yeast runs, each scored with a model that was fitted and tuned on the other two."""
 
+from itertools import product
+
 import pytest
 
 from brothsense.analysis.fitting.search import FitOptions
@@ -14,6 +16,18 @@ LAGS = {"start_lag": 1.0, "analyser_lag": 0.1}
 NO_CORRECTIONS = {"gas_recovery": 1.0, "o2_reserve": 0.0, "Y_late": 0.0}
 
 
+def figures(validation, method, run=None):
+    return {
+        f"{analyte} {figure}": getattr(validation.result(method, analyte, run), figure)
+        for figure in ("rmse", "coverage")
+        for analyte in ("X", "Glc", "EtOH")
+    }
+
+
+def fitted_values(changes):
+    return {name: keys["value"] for name, keys in changes["parameters"].items() if "value" in keys}
+
+
 def test_the_filter_beats_the_model_alone_on_runs_left_out(reference_runs):
     start = GUESSES | LAGS | NO_CORRECTIONS
     folders = reference_runs("yeast", ["F4", "F6", "F7"])
@@ -21,14 +35,11 @@ def test_the_filter_beats_the_model_alone_on_runs_left_out(reference_runs):
     runs = Workbench(("yeast", None, None), folders, assignments, report=None).runs
     fitting = FitOptions(list(start))
     found = validate(runs, ["ukf", "ekf", "pf"], fitting, tuning=True)
-    rows = {
-        method: {
-            f"{analyte} {figure}": getattr(found.result(method, analyte), figure)
-            for figure in ("rmse", "coverage")
-            for analyte in ("X", "Glc", "EtOH")
-        }
-        for method in ("ukf", "ekf", "pf", OPEN_LOOP, HELD)
-    }
+    rows = {method: figures(found, method) for method in ("ukf", "ekf", "pf", OPEN_LOOP, HELD)}
+    for run, method in product(found.changes, ("ukf", OPEN_LOOP)):
+        rows[f"{run}: {method}"] = figures(found, method, run)
+    untuned = [run.changed(parameters=fitted_values(found.changes[run.name])) for run in runs]
+    rows["ukf, fitted but not tuned"] = figures(validate(untuned, ["ukf"]), "ukf")
     show("Yeast, fitted and tuned on two runs and scored on the third", rows)
     for method in ("ukf", "ekf", "pf"):
         assert rows[method]["X rmse"] < min(rows[OPEN_LOOP]["X rmse"], rows[HELD]["X rmse"])

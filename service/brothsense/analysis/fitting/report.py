@@ -8,7 +8,7 @@ from plotly.graph_objects import Figure, Heatmap, Scatter
 from brothsense.analysis.fitting.errors import OUTLIER_SD
 from brothsense.analysis.fitting.intervals import Estimate
 from brothsense.analysis.fitting.search import Fit
-from brothsense.analysis.fitting.trade_off import Compromise
+from brothsense.analysis.fitting.trade_off import Compromise, regular_samples
 from brothsense.analysis.observability.measure import Split
 from brothsense.analysis.past import channel_names
 from brothsense.reports.document import Document
@@ -17,6 +17,7 @@ from brothsense.reports.panels import line, marks, panels, titled
 _CONFOUNDED = 0.9
 _POOR_FIT = 2.0
 _UNMOVED = 1e-3
+_COSTLY = 3.0  # times F_ml; the paper's choice doubled it
 
 
 def describe(fit: Fit, document: Document) -> None:
@@ -85,11 +86,24 @@ def describe_trade_off(
             *((name, *(float(own[name]["value"]) for own in values)) for name in values[0]),
         ],
     )
-    if weight:
+    regular = np.concatenate(list(regular_samples(fit, split).values()))
+    if not regular.all():
+        document.paragraph(
+            f"F_obs leaves out {np.sum(~regular)} of {len(regular)} sampling times, at which the "
+            "sensors cannot tell these states apart at all."
+        )
+    if not weight:
+        document.paragraph("The model file gets the values for the weight 0.")
+    else:
         document.paragraph(
             f"The model file gets the values for the weight {weight:g}. They are biased on "
             "purpose, and the intervals above are those of the weight 0. Check with `validate` "
             "that the estimates gain by it."
+        )
+    if found[weight].f_ml > _COSTLY * found[0].f_ml:
+        document.paragraph(
+            f"This weight raises F_ml from {found[0].f_ml:.3g} to {found[weight].f_ml:.3g}, so the "
+            "model no longer follows the runs. Try a smaller one."
         )
 
 

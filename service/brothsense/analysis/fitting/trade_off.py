@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from brothsense.analysis.fitting.search import Fit
-from brothsense.analysis.observability.measure import Split, conditions, split_states
+from brothsense.analysis.observability.measure import SINGULAR, Split, conditions, split_states
 from brothsense.analysis.observability.structure import find_channels
 from brothsense.analysis.past import Progress, Run, channels_read, unwatched
 from brothsense.analysis.trajectory import Shot, Trajectory
-from brothsense.arrays import Floats
+from brothsense.arrays import Bools, Floats
 from brothsense.errors import InputError
 
 SWEEP = (0.01, 0.03, 0.1, 0.3, 1.0)
@@ -41,13 +41,31 @@ def split_for(runs: Sequence[Run], sensors: Sequence[str], hidden: Sequence[str]
     return split
 
 
+def regular_samples(fit: Fit, split: Split) -> dict[Trajectory, Bools]:
+    """The sampling times that F_obs is summed over: at the others it is infinite."""
+    return {
+        part.trajectory: conditions(part.trajectory, part.at(fit.coordinates), split)[:, 0]
+        < SINGULAR
+        for part in fit.problem.parts
+    }
+
+
 def trade_off(
     fit: Fit, split: Split, weights: Iterable[float], progress: Progress = unwatched
 ) -> dict[float, Compromise]:
     """By weight, from zero upward. Each starts from the one before, and keeps the fit's errors."""
+    regular = regular_samples(fit, split)
+    if not any(own.any() for own in regular.values()):
+        raise InputError(
+            f"F_obs is not defined, as these sensors cannot tell {', '.join(split.hidden)} apart "
+            "at any sampling time"
+        )
+
+    def terms(trajectory: Trajectory, shot: Shot) -> Floats:
+        return conditions(trajectory, shot, split)[regular[trajectory]]
 
     def penalty(weight: float, trajectory: Trajectory, shot: Shot) -> Floats:
-        return np.sqrt(2 * weight * conditions(trajectory, shot, split))
+        return np.sqrt(2 * weight * terms(trajectory, shot))
 
     problem, coordinates, found = fit.problem, fit.coordinates, {}
     in_order = sorted({0.0, *weights})
@@ -55,7 +73,7 @@ def trade_off(
         if weight:
             weighted = partial(penalty, weight)
             coordinates, _ = problem.minimise(coordinates, fit.errors, 1e-6, 100, weighted)
-        f_obs = sum(conditions(p.trajectory, p.at(coordinates), split).sum() for p in problem.parts)
+        f_obs = sum(terms(part.trajectory, part.at(coordinates)).sum() for part in problem.parts)
         f_ml = problem.cost(coordinates, fit.errors)
         found[weight] = Compromise(weight, f_ml, float(f_obs), coordinates)
         progress(done / len(in_order))

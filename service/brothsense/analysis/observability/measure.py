@@ -17,7 +17,7 @@ from brothsense.errors import InputError, unknown
 from brothsense.models.model import Model
 
 _NUDGE = 1e-4
-_SINGULAR = 1e7  # a condition number that finite differences cannot tell from infinity
+SINGULAR = 1e7  # a condition number that finite differences cannot tell from infinity
 
 
 class Split(NamedTuple):
@@ -59,7 +59,7 @@ def split_states(model: Model, channels: Sequence[int], hidden: Sequence[str] = 
 def conditions(trajectory: Trajectory, shot: Shot, split: Split) -> Floats:
     """The terms of F_obs, by sampling time and start point. Where J is singular they are 1e7."""
     blocks = _blocks(trajectory, shot, split, trajectory.sampling_steps())
-    return np.minimum(_condition(blocks), _SINGULAR)
+    return np.minimum(_condition(blocks), SINGULAR)
 
 
 def full_rank(trajectory: Trajectory, shot: Shot, split: Split) -> list[bool]:
@@ -67,13 +67,13 @@ def full_rank(trajectory: Trajectory, shot: Shot, split: Split) -> list[bool]:
     blocks = _blocks(trajectory, shot, split, np.arange(len(trajectory.hours)))[:, 0]
     for axis in (1, 2):
         blocks = blocks / np.maximum(np.abs(blocks).max(axis=axis, keepdims=True), 1e-300)
-    return list(_condition(blocks) < _SINGULAR)
+    return list(_condition(blocks) < SINGULAR)
 
 
 def _condition(blocks: Floats) -> Floats:
     sizes = np.linalg.svd(np.where(np.isfinite(blocks), blocks, 0.0), compute_uv=False)
     largest, least = sizes[..., 0], sizes[..., -1]
-    is_regular = least > largest / _SINGULAR
+    is_regular = least > largest / SINGULAR
     return np.asarray(np.divide(largest, least, out=np.full_like(least, np.inf), where=is_regular))
 
 
