@@ -74,7 +74,9 @@ def test_the_weighted_values_are_written_and_the_sweep_is_drawn(tmp_path):
     outcome = fit(folders, *more, "--report", report, out=out, source=("--model", "two-substrate"))
     assert "Identified for estimating X, S1" in outcome.out, outcome.err
     assert load_model(out).spec.parameters["K_i_g"].value < 50
-    assert "weight of F_obs" in report.read_text(encoding="utf-8")
+    page = report.read_text(encoding="utf-8")
+    assert "weight of F_obs" in page
+    assert '"name":"weight 0.1"' in page  # the curves of the values that were written
     assert "Try a smaller one" not in outcome.out
     more = *more[:3], 30
     assert (

@@ -50,3 +50,13 @@ def test_the_tutorial_leads_from_files_to_a_running_sensor(tmp_path, monkeypatch
         wait_for(lambda: estimate()["time_h"] > 9.9)
         biomass = estimate()["values"]["X"]["value"]
     assert biomass == pytest.approx(pd.read_csv("runs/B4/lab.csv").X.iloc[-1], rel=0.1)
+
+
+@pytest.mark.parametrize("page", ["tutorial.md", "fitting.md"])
+def test_the_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", (DOCS / page).read_text("utf-8"))
+    assert links
+    for path, anchor in links:
+        headings = re.findall(r"^#+ (.*)", (DOCS / (path or page)).read_text("utf-8"), re.MULTILINE)
+        anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+        assert not anchor or anchor in anchors, f"{path}#{anchor}"

@@ -17,6 +17,7 @@ from brothsense.reports.panels import line, marks, panels, titled
 _CONFOUNDED = 0.9
 _POOR_FIT = 2.0
 _UNMOVED = 1e-3
+_DASHES = {"before": "dot"}
 _COSTLY = 3.0  # times F_ml; the paper's choice doubled it
 
 
@@ -49,21 +50,26 @@ def describe(fit: Fit, document: Document) -> None:
         document.table(["", *(part.trajectory.run.name for part in fit.problem.parts)], rows)
 
 
-def draw(fit: Fit, document: Document) -> None:
-    model, before = fit.problem.model, np.zeros_like(fit.coordinates)
+def draw(fit: Fit, document: Document, weighted: Compromise | None = None) -> None:
+    model = fit.problem.model
+    stages = {"before": np.zeros_like(fit.coordinates), "fitted": fit.coordinates}
+    if weighted and weighted.weight:
+        stages[f"weight {weighted.weight:g}"] = weighted.coordinates
     specs = [*model.spec.online.values(), *model.spec.lab.values()]
     for part in fit.problem.parts:
         trajectory, traces = part.trajectory, dict[str, list[Scatter]]()
         observations, curves = trajectory.steps.observations, {}
-        for name, coordinates in (("before", before), ("fitted", fit.coordinates)):
+        for name, coordinates in stages.items():
             points = part.at(coordinates).points
             curves[name] = np.hstack([trajectory.outputs(p, s) for s, p in enumerate(points)])
         for channel in np.unique(observations["channel"]):
             own = observations[observations["channel"] == channel]
             traces[titled(channel_names(model)[channel], specs[channel].unit)] = [
                 marks("measured", own["time"], own["value"], marker_size=5),
-                line("before", trajectory.hours, curves["before"][channel], line_dash="dot"),
-                line("fitted", trajectory.hours, curves["fitted"][channel]),
+                *(
+                    line(name, trajectory.hours, curve[channel], line_dash=_DASHES.get(name))
+                    for name, curve in curves.items()
+                ),
             ]
         document.heading(f"Run {trajectory.run.name}")
         document.figure(panels(traces))

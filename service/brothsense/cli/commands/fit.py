@@ -79,7 +79,7 @@ def fit(
     def draw(document: Document) -> None:
         if split:
             document.figure(reporting.trade_off_chart(found))
-        reporting.draw(result, document)
+        reporting.draw(result, document, found.get(observability_weight))
 
     bench.write_model(out, changes)
     bench.present(f"Fit of the {bench.model.name} model", describe, draw)
