@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from brothsense import InputError
 from brothsense.engine.events import make_event
+from brothsense.engine.journal import MemoryJournal, Reread
 from brothsense.engine.lab import LabValue, parse_lab_value
 from brothsense.engine.thinning import keep_extremes
 from brothsense.models.loading import parse_model
+from brothsense.signals.series import Series
 from tests.support.models import MONOD, WALK
 
 
@@ -78,3 +82,15 @@ def test_molar_values_need_the_molar_mass():
     assert parse_lab_value({"value": 1.8016, "unit": "g/L"}, "mmol/L", 180.16) == LabValue((10,))
     with pytest.raises(ValueError, match="molar_mass"):
         parse_lab_value(posted, "g/L")
+
+
+@given(
+    st.sets(st.integers(0, 30)),
+    st.lists(st.tuples(st.integers(-2, 32), st.integers(0, 15), st.integers(0, 4)), max_size=8),
+)
+def test_readings_asked_for_again_are_those_of_the_journal(times, questions):
+    journal = MemoryJournal({"CER": Series(np.array(sorted(times)), np.arange(len(times)))})
+    source = Reread(journal)
+    for start, length, earlier in questions:
+        window = "CER", start, start + length, earlier
+        np.testing.assert_array_equal(source.readings(*window), journal.readings(*window))

@@ -29,11 +29,12 @@ class Instance:
         self.launch()
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         self.kill()
         self.api.close()
         self.root.close()
-        print(self.log)  # shown if the test fails
+        if failure:
+            print(self.log)
 
     @property
     def log(self):

@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import signal
+import sys
 from collections.abc import Coroutine
 
 from brothsense.cli.logs import LogFormat, start_logging
@@ -12,6 +14,14 @@ from brothsense.config.secrets import redacting_errors
 
 def quieten_asyncua() -> None:
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # we report its failures, once each
+
+
+def favour_short_work() -> None:
+    """For a process that has started serving, so that a request does not wait behind a rollback."""
+    # A thread gives up the interpreter for each row it reads, and by default waits 5 ms for it.
+    sys.setswitchinterval(0.0003)
+    # A full collection would stop all threads to go through the libraries' million objects.
+    gc.freeze()
 
 
 def printable(line: str) -> str:

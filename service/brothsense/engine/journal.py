@@ -18,6 +18,25 @@ class Journal(Readings, Protocol):
     def events(self) -> Iterable[Event]: ...
 
 
+class Reread:
+    """Spares a source the question that its last answer about a signal covers.
+
+    The gas signals are asked for once for each rate. It must not outlive a change to the source.
+    """
+
+    def __init__(self, source: Readings) -> None:
+        self._source = source
+        self._answers: dict[str, tuple[int, Series]] = {}
+
+    def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
+        reach, known = self._answers.get(signal, (end, EMPTY))
+        if end <= reach and known.times.searchsorted(start, "right") >= max(earlier, 1):
+            return known.window(start, end, earlier)
+        series = self._source.readings(signal, start, end, earlier)
+        self._answers[signal] = end, series
+        return series
+
+
 @dataclass
 class MemoryJournal:
     series: Mapping[str, Series] = field(default_factory=dict)

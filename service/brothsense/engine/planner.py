@@ -6,7 +6,7 @@ import numpy as np
 
 from brothsense.arrays import Floats, Ints, Records
 from brothsense.engine.events import Event, scalings
-from brothsense.engine.journal import Journal
+from brothsense.engine.journal import Journal, Reread
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import OBSERVATION, STEP, Steps
 from brothsense.units import MS_PER_HOUR
@@ -58,8 +58,9 @@ class Planner:
 
     def _online(self, edges: Ints) -> Iterator[Records]:
         """Observations, as yet with times in milliseconds."""
+        source = Reread(self._journal)
         for channel, (name, spec) in enumerate(self._model.spec.online.items()):
-            times, values, weights = self._settings.conditioner.observe(self._journal, name, edges)
+            times, values, weights = self._settings.conditioner.observe(source, name, edges)
             table = np.empty(len(times), OBSERVATION)
             table[:] = (0, channel, 0, spec.sd.absolute, spec.sd.relative, 0, spec.dropout, 0, 0)
             table["time"] = np.where(edges[1:] - times <= _FRESH_MS, edges[1:], times)

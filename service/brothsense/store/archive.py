@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from brothsense.arrays import Floats
 from brothsense.engine.archive import Assessment, Batch, Checkpoint, Rows, View
 from brothsense.models.model import Model
 from brothsense.store.checkpoints import CheckpointTable
-from brothsense.store.database import Database
+from brothsense.store.database import Database, plain_rows
 from brothsense.store.runs import Run, tuning_of
 from brothsense.store.tables import assessments, estimates
 
@@ -88,7 +89,7 @@ class StoredArchive:
     def history(self, view: View, first_cycle: int, last_cycle: int) -> Rows:
         span = {"run": self._run.id, "first": first_cycle, "last": last_cycle}
         with self._database.reading() as connection:
-            rows = connection.execute(_HISTORIES[view], span).all()
+            rows = plain_rows(connection, _HISTORIES[view], span)
         return self._rows(rows)
 
     def latest(self, count: int) -> tuple[Rows, bool]:
@@ -101,7 +102,7 @@ class StoredArchive:
         widths = [len(group) for group in _layout(self._run.settings.model)]
         tables = [
             self._unpack(revision, [row[2] for row in part])
-            for revision, part in groupby(rows, lambda row: row[1])
+            for revision, part in groupby(rows, itemgetter(1))
         ]
         table = np.concatenate([np.empty((0, sum(widths))), *tables])
         return Rows(

@@ -2,13 +2,13 @@
 
 import copy
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from sqlalchemy import URL, Connection, Table, exc, make_url
+from sqlalchemy import URL, Connection, Select, Table, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 
 from brothsense.errors import BrothsenseError, InputError
@@ -131,6 +131,17 @@ def open_existing(url: str | URL, folder: Path) -> Database:
         database.close()
         raise InputError(f"{database} holds nothing of brothsense's", FIELD)
     return database
+
+
+def plain_rows(
+    connection: Connection, query: Select[Any], given: Mapping[str, object]
+) -> list[Any]:
+    """As the driver's tuples, which for many small rows takes half the time."""
+    with connection.execute(query, given) as result:
+        try:
+            return list(result.cursor.fetchall())
+        except connection.dialect.loaded_dbapi.Error as error:
+            raise exc.DBAPIError(None, None, error) from error
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from sqlalchemy import bindparam, func, insert, select
 from brothsense import times
 from brothsense.signals.series import EMPTY, RETRACTED, Series, combine
 from brothsense.store import audit
-from brothsense.store.database import Database
+from brothsense.store.database import Database, plain_rows
 from brothsense.store.runs import reserve_sequence
 from brothsense.store.tables import readings
 
@@ -67,15 +67,15 @@ class ReadingLog:
     def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
         key = {"run": self._run_id, "signal": signal, "start": start}
         with self._database.reading() as connection:
-            inside = connection.execute(_OVERLAPPING, key | {"end": end}).all()
+            inside = plain_rows(connection, _OVERLAPPING, key | {"end": end})
             limit = earlier + 1
             while True:
-                before = connection.execute(_BEFORE, key | {"limit": limit}).all()
+                before = plain_rows(connection, _BEFORE, key | {"limit": limit})
                 series = _unpack([*before, *inside])
                 # Rows can overlap, so only what is later than the oldest row is surely complete.
                 if (
                     len(before) < limit
-                    or len(series.window(before[-1].last_ms, start, 0).times) >= earlier
+                    or len(series.window(before[-1][1], start, 0).times) >= earlier
                 ):
                     return series.window(start, end, earlier)
                 limit *= 4
@@ -97,8 +97,6 @@ class ReadingLog:
 def _unpack(rows: Sequence[Any]) -> Series:
     if not rows:
         return EMPTY
-    packed = np.frombuffer(
-        b"".join(row[2] for row in sorted(rows, key=lambda row: row[0])), _READING
-    )
+    packed = np.frombuffer(b"".join([data for _, _, data in sorted(rows)]), _READING)
     series = combine([Series(packed["time"], packed["value"])])
     return series.where(series.values != RETRACTED)

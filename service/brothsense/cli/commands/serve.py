@@ -12,7 +12,7 @@ def serve(config: Annotated[Path, typer.Argument(help="The configuration file.")
     import logging
 
     from brothsense.api.server import bind, serving, url_of
-    from brothsense.cli.process import run_until_stopped
+    from brothsense.cli.process import favour_short_work, run_until_stopped
     from brothsense.config.loading import load_config
 
     loaded = load_config(config)
@@ -20,6 +20,7 @@ def serve(config: Annotated[Path, typer.Argument(help="The configuration file.")
     async def main() -> None:
         with bind(*loaded.service.address) as listener:
             async with serving(loaded, listener):
+                favour_short_work()
                 url = url_of(listener, tls=loaded.service.tls is not None)
                 line = f"brothsense is serving {', '.join(loaded.reactors)} at {url}"
                 if loaded.service.log_format == "json":  # a collector reads both streams as one
