@@ -69,6 +69,7 @@ def live_through(api):
     post(api, "runs/first/retune", retuning)
     feed(api, 36, 40)
     post(api, "runs/first/end", {"ended_at": at(3.26)})
+    wait_for(lambda: not any(alarm["active"] for alarm in api.get("alarms").json()["items"]))
     post(api, "runs", {"name": "second", "started_at": at(4)})
     feed(api, 48, 60)
 

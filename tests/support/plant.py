@@ -4,6 +4,7 @@ import asyncio
 import threading
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from time import sleep
 
 import numpy as np
 from asyncua import Server, ua
@@ -46,6 +47,7 @@ class HandPlant:
 
     def set(self, name, value, kind=None, *, status="Good", time=NOW, history=True, writable=False):
         if time is NOW:
+            sleep(0.002)  # of two values in one millisecond, history gives only the later
             time = datetime.now(UTC)
         variant = ua.Variant(value, kind and ua.VariantType[kind])
         code = getattr(ua.StatusCodes, status) if isinstance(status, str) else status
