@@ -1,7 +1,4 @@
-"""Times reading large online files beside pandas' `read_csv`, and measures the memory taken.
-
-python tests/benchmarks/read_online.py
-"""
+"""Times reading large online files beside pandas' `read_csv`, and measures the memory taken."""
 
 import tempfile
 import time
