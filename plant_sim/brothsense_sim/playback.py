@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import math
 import tomllib
 from collections.abc import Iterator
@@ -15,9 +16,16 @@ from brothsense_sim.errors import PlantError
 from brothsense_sim.player import Player
 from brothsense_sim.recording import LabSample, Recording, Tag
 
+log = logging.getLogger(__name__)
+
 DEFAULT_SPEED = 300.0
 _TIMES = ("time_h", "reported_h")
 _NO_VALUE = ("", "nan", "na", "n/a", "null")
+_NOT_PLAYED = ("events.csv", "gaps.csv", "spectra.csv")
+_NOT_TUNING = {
+    "files": "the tables are played as they stand",
+    "signals": "the service's configuration must say the same of the tags",
+}
 
 
 class FolderPlant(Player):
@@ -29,14 +37,21 @@ class FolderPlant(Player):
         self._folder = folder
 
     def _record(self, number: int) -> Recording:
+        for name in _NOT_PLAYED:
+            if number == 0 and (self._folder / name).exists():
+                log.warning("%s is not played", self._folder / name)
         return read_run_folder(self._folder)
 
     def _run_settings(self, recording: Recording) -> dict[str, Any]:
         path = self._folder / "run.toml"
         try:
-            return tomllib.loads(_text(path)) if path.exists() else {}
+            settings = tomllib.loads(_text(path)) if path.exists() else {}
         except tomllib.TOMLDecodeError as error:
             raise PlantError(f"{path} is not valid TOML: {error}") from None
+        for table, consequence in _NOT_TUNING.items():
+            if settings.pop(table, None):
+                log.warning("[%s] of %s is left out: %s", table, path, consequence)
+        return settings
 
 
 def read_run_folder(folder: Path) -> Recording:
@@ -60,18 +75,32 @@ def read_run_folder(folder: Path) -> Recording:
 
 
 def _samples(path: Path, zero: datetime | None) -> Iterator[LabSample]:
+    """Rows of one sample are replicates. An export numbers its results in `entry`."""
+    samples: dict[tuple[str, str, float], LabSample] = {}
     for count, (place, row) in enumerate(_rows(path), 1):
         sampled_h = _pop_hours(place, row, zero)
         reported_h = _number(place, row.pop("reported_h", ""))
-        name = row.pop("sample_id", "") or f"S{count}"
-        values: dict[str, Any] = {
-            analyte: cell if cell.startswith(("<", ">")) else _number(place, cell)
-            for analyte, cell in row.items()
-            if cell.lower() not in _NO_VALUE
-        }
-        if values:
-            known_h = sampled_h if math.isnan(reported_h) else reported_h
-            yield LabSample(name, sampled_h, known_h, 0.0, values)
+        known_h = sampled_h if math.isnan(reported_h) else reported_h
+        entry = row.pop("entry", "")
+        name = row.pop("sample_id", "") or entry or f"S{count}"
+        row.pop("replicate", None)
+        sample = LabSample(name, sampled_h, known_h, 0.0, {})
+        values: dict[str, Any] = samples.setdefault((entry, name, sampled_h), sample).values
+        cells = {column: cell for column, cell in row.items() if cell.lower() not in _NO_VALUE}
+        for analyte, cell in cells.items():
+            if not analyte.endswith(" sd"):
+                value: Any = cell if cell.startswith(("<", ">")) else _number(place, cell)
+                sd = cells.get(f"{analyte} sd")
+                value = _with_earlier(values.get(analyte), value)
+                values[analyte] = {"value": value, "sd": _number(place, sd)} if sd else value
+    return (sample for sample in samples.values() if sample.values)
+
+
+def _with_earlier(earlier: Any, value: float | str) -> Any:
+    if earlier is None:
+        return value
+    earlier = earlier["value"] if isinstance(earlier, dict) else earlier
+    return [*earlier, value] if isinstance(earlier, list) else [earlier, value]
 
 
 def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:

@@ -84,3 +84,21 @@ def test_a_drift_of_a_spectrum_is_a_film_that_grows():
     assert run.time_h[clean.shown] == pytest.approx(np.arange(37) / 12)
     assert added.max(axis=1)[[12, 18, 36]] == pytest.approx([0, 0.005, 0.01], abs=3e-4)
     assert clean.axis[added[-1].argmax()] == 1724
+
+
+async def test_an_exported_folder_is_played_with_its_tuning_and_replicates(folder, service, caplog):
+    (folder / "run.toml").write_text('seed = 3\nsignals.a.unit = "g"\nfiles.start = "2026-03-01"')
+    (folder / "events.csv").write_text("time_h,kind,volume\n1,sample,0.01\n")
+    (folder / "lab.csv").write_text(
+        "time_h,reported_h,entry,sample_id,replicate,X,S,X sd\n"
+        "1,2,entry 7,A,1,1.5,<0.1,0.2\n1,2,entry 7,A,2,1.7,,0.2\n3,3,entry 8,,1,2.5,,\n"
+    )
+    service.open()
+    async with FolderPlant(folder, port=0, service_url=service.url) as plant:
+        await plant.start_runs()
+    assert service.posts[0][1].keys() == {"seed", "name", "started_at"}
+    assert [(s.sample_id, s.values) for s in plant.recordings["R1"].samples] == [
+        ("A", {"X": {"value": [1.5, 1.7], "sd": 0.2}, "S": "<0.1"}),
+        ("entry 8", {"X": 2.5}),
+    ]
+    assert all(name in caplog.text for name in ("[files]", "[signals]", "events.csv"))
