@@ -86,10 +86,18 @@ def test_the_command_takes_effect_while_the_service_runs(api, tmp_path, database
     assert api.get("estimate").status_code == 401
 
 
+def test_a_token_is_not_written_over_the_database_or_the_configuration(tmp_path):
+    config = config_file(tmp_path)
+    for own in (config, tmp_path / "brothsense.db", tmp_path / "brothsense.db-wal"):
+        refusal = brothsense_command("token", "create", config, "lab", "--out", own)
+        assert (refusal.code, "overwritten" in refusal.err) == (2, True)
+    assert brothsense_command("token", "list", config).err.strip() == "There are no tokens."
+
+
 def test_a_script_makes_a_token_once(tmp_path):
     config, file = config_file(tmp_path), tmp_path / "lab.token"
     create = "token", "create", config, "lab", "--once", "--out"
-    assert "cannot be written" in brothsense_command(*create, tmp_path / "no" / "folder").err
+    assert "does not exist" in brothsense_command(*create, tmp_path / "no" / "folder").err
     assert brothsense_command(*create, file)[:2] == (0, "")
     secret = file.read_text()
     assert os.name == "nt" or file.stat().st_mode & 0o077 == 0

@@ -1,3 +1,6 @@
+import errno
+from unittest.mock import patch
+
 import pandas as pd
 import pytest
 
@@ -157,3 +160,12 @@ def test_a_tags_unit_is_not_silently_applied_to_a_file(folder):
         '{ node = "ns=2;i=1", unit = "mL/h" }'
     )
     assert 'add column = "F_feed"' in replay(source=("--config", "c.toml", "--run", ".")).err
+
+
+def test_a_folder_that_cannot_be_written_is_refused_before_the_work():
+    # Permissions would not stop root, as whom containers run the tests.
+    refusal = PermissionError(errno.EACCES, "Permission denied")
+    with patch("tempfile.NamedTemporaryFile", side_effect=refusal):
+        outcome = replay()
+    assert (outcome.code, outcome.out) == (2, "")
+    assert "out.csv: cannot be written: Permission denied" in outcome.err

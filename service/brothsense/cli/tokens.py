@@ -11,6 +11,7 @@ from pathlib import Path
 from brothsense.cli.databases import explaining_failures
 from brothsense.config.loading import load_config
 from brothsense.errors import InputError
+from brothsense.files.output import check_output
 from brothsense.runtime.keyring import REFRESH_EVERY_S
 from brothsense.store.audit import acting
 from brothsense.store.database import Database
@@ -18,13 +19,16 @@ from brothsense.store.tokens import TokenTable
 
 
 @contextmanager
-def table_of(path: Path) -> Iterator[TokenTable]:
+def table_of(path: Path, out: Path | None = None) -> Iterator[TokenTable]:
+    """`out` is where a secret is to be written."""
     config = load_config(path)
     with (
         explaining_failures(),
         closing(Database(config.database_url, config.folder)) as database,
         acting(_user()),
     ):
+        if out:
+            check_output(out, [path, *database.own_files])
         yield TokenTable(database)
 
 

@@ -1,6 +1,5 @@
 """What the commands on past runs share: reading the runs, and writing a model and a report."""
 
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,7 +43,7 @@ class Workbench:
         self._read += [path for folder in unique for path in folder.glob("[Rr][Uu][Nn].*")]
         self._read += [path for own in files for path in (*own.online, *own.lab, *own.events)]
         for path in filter(None, (out, report)):
-            check_destination(path, self._read)
+            check_output(path, self._read)
         if out and report and out.resolve() == report.resolve():
             raise InputError("must be another file than --out", "--report")
         short, self.runs = [folder.resolve().name for folder in unique], []
@@ -98,16 +97,6 @@ class Workbench:
                 for name, keys in entries.items():
                     for key in keys.keys() & own.get(section, {}).get(name, {}).keys():
                         yield f"{where} sets {section}.{name}.{key}, which overrules the new model"
-
-
-def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Also tries the folder, so that minutes of work do not end in a file that cannot be saved."""
-    try:
-        check_output(path, inputs)
-        if not path.is_symlink() and (path.is_file() or not path.exists()):
-            tempfile.NamedTemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", str(path)) from None
 
 
 @contextmanager

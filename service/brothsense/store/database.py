@@ -34,7 +34,10 @@ class Database:
         """Brings the schema up to date, unless `as_found`. A SQLite path starts from `folder`."""
         self.address = _address(url, folder)
         self.is_shared = self.address.get_backend_name() == "postgresql"
-        self.engine = (engines.postgresql if self.is_shared else engines.sqlite)(self.address)
+        try:
+            self.engine = (engines.postgresql if self.is_shared else engines.sqlite)(self.address)
+        except (exc.ArgumentError, ValueError) as error:
+            raise InputError(f"has a bad option: {_cause(error)}", FIELD) from None
         # SQLite has one writer, and makes the others poll. A lock hands over at once.
         self._writes = _Writes(nullcontext() if self.is_shared else threading.Lock())
         self._guard: Callable[[Connection], None] | None = None
@@ -55,6 +58,13 @@ class Database:
     def file(self) -> Path:
         """Of a SQLite database."""
         return Path(str(self.address.database)).resolve()
+
+    @property
+    def own_files(self) -> list[Path]:
+        """Those that a command must not write over."""
+        if self.is_shared:
+            return []
+        return [Path(f"{self.file}{ending}") for ending in ("", "-wal", "-shm", ".lock")]
 
     @property
     def write_problem(self) -> str | None:
@@ -173,6 +183,8 @@ def _address(url: str | URL, folder: Path) -> URL:
         return address.set(drivername="postgresql+psycopg")
     if address.drivername not in ("sqlite", "sqlite+pysqlite"):
         raise InputError(f"must be a SQLite or PostgreSQL URL, {_EXAMPLES}", FIELD)
+    if address.host:
+        raise InputError("needs three slashes before a file, as in sqlite:///brothsense.db", FIELD)
     if address.database in (None, "", ":memory:"):
         raise InputError("needs a file, as a run in memory would not survive a restart", FIELD)
     return address.set(database=str(folder / str(address.database)))

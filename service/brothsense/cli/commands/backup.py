@@ -20,8 +20,7 @@ def backup(
     from brothsense.store.copying import back_up
 
     with existing_database(load_config(config)) as database:
-        own = [] if database.is_shared else database.file.parent.glob(f"{database.file.name}-???")
-        check_output(out, [config, database.file, *own])
+        check_output(out, [config, *database.own_files])
         if out.exists() and not (replace and out.is_file()):
             raise InputError("exists already; choose another name, or add --replace", str(out))
         counts = back_up(database, out)

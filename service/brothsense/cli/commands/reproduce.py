@@ -21,14 +21,13 @@ def reproduce(
     from brothsense.analysis.studies import STUDIES
     from brothsense.analysis.studies.findings import Conditions, report
     from brothsense.cli import display
-    from brothsense.cli.workbench import check_destination
     from brothsense.errors import InputError, unknown
-    from brothsense.files.output import write_output
+    from brothsense.files.output import check_output, write_output
     from brothsense_sim import SCENARIOS, simulate
 
     if study is not None and study.lower() not in STUDIES:
         raise InputError(unknown("study", study, STUDIES))
-    check_destination(out)
+    check_output(out)
     conditions = Conditions(
         lambda name, seed, mismatch: simulate(SCENARIOS[name], seed, mismatch=mismatch),
         seed,

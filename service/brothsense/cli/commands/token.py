@@ -41,7 +41,7 @@ def create(
     from brothsense.cli import tokens
     from brothsense.errors import ConflictError
 
-    with tokens.table_of(config) as table:
+    with tokens.table_of(config, out) as table:
         try:
             if once and any(token.name == name for token in table.all()):
                 raise ConflictError
