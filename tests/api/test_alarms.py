@@ -2,6 +2,7 @@ import json
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from brothsense import InputError
 from brothsense.config.alarms import Limit
 from brothsense.engine.archive import Rows
 from brothsense.runtime.alarm_rules import limit_findings
+from brothsense.store.alarms import AlarmTable
+from brothsense.store.database import UnavailableError
 from tests.support.cultures import grow, start
 from tests.support.models import MONOD, WALK
 from tests.support.processes import free_port, wait_for
@@ -151,6 +154,21 @@ def test_the_webhook_is_retried_after_a_time_out_and_an_error(tmp_path, caplog):
     assert received[-1] == (200, "cleared", "R1, alarm cleared: X is above 1.1 g/L")
     assert "HTTP 500" in caplog.text
     assert "secret" not in caplog.text
+
+
+def test_a_full_disk_does_not_make_the_webhook_repeat_itself(tmp_path, caplog):
+    full = patch.object(AlarmTable, "mark_sent", side_effect=UnavailableError("the disk is full"))
+    limits = [{"quantity": "X", "above": 1.1}]
+    with (
+        receiver() as (url, received),
+        watched(tmp_path, limits=limits, webhook={"url": url}) as api,
+    ):
+        with full as marking:
+            start(api, 1)
+            wait_for(lambda: marking.call_count >= 2)
+        wait_for(lambda: not AlarmTable(api.service.database, "R1").unsent())
+    assert [entry[:2] for entry in received] == [(200, "raised")]
+    assert "Traceback" not in caplog.text
 
 
 def test_a_hanging_webhook_holds_up_nothing_and_is_told_after_a_restart(tmp_path):

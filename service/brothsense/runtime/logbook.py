@@ -26,7 +26,10 @@ class Filed:
 
 
 class Logbook:
-    """Each change is in the journal, and in the revised estimates, when its method returns."""
+    """Each change is in the journal, and in the revised estimates, when its method returns.
+
+    Nothing is read back once it is stored: an outage then would have a bolus posted twice.
+    """
 
     def __init__(self, reactor: Reactor, kind: Kind) -> None:
         self.reactor, self._noun = reactor, _NOUNS[kind]
@@ -49,7 +52,9 @@ class Logbook:
         with self._log.writing(run.id) as writer:
             twin = self._twin(writer.items(), content)
             item_id = twin.id if twin else writer.append(content)
-        return self._filed(run, item_id, is_new=twin is None)
+            filed = Filed(run, writer.items()[item_id], is_new=twin is None)
+        self.reactor.catch_up(run)
+        return filed
 
     def amend(self, filed: Filed, content: dict[str, Any] | None, reason: str | None) -> Filed:
         """Correct an item, which restores a withdrawn one; or with no content, withdraw it."""
@@ -60,7 +65,9 @@ class Logbook:
                 raise ConflictError(f"sample_id: {self._noun} {twin.id} already says this")
             if content != item.versions[-1].content:
                 writer.append(content, item, reason)
-        return self._filed(filed.run, item.id, is_new=False)
+            amended = Filed(filed.run, writer.items()[item.id], is_new=False)
+        self.reactor.catch_up(filed.run)
+        return amended
 
     def time_in(self, run: Run, instant: int, field: str) -> int:
         """An instant as a time in the run, if it is one."""
@@ -96,10 +103,6 @@ class Logbook:
                     )
                 return item
         return None
-
-    def _filed(self, run: Run, item_id: int, is_new: bool) -> Filed:
-        self.reactor.catch_up(run)
-        return Filed(run, self._log.items(run.id)[item_id], is_new)
 
 
 def stored_values(values: Mapping[str, LabValue]) -> dict[str, Any]:

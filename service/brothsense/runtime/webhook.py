@@ -11,6 +11,7 @@ from brothsense.config.alarms import Webhook
 from brothsense.config.secrets import keep_secret, reveal
 from brothsense.errors import InputError
 from brothsense.store.alarms import Alarm, AlarmTable, Change
+from brothsense.store.database import UnavailableError
 
 logger = logging.getLogger(__name__)
 
@@ -42,6 +43,8 @@ class Notifier:
                         await self._deliver(alarm, "raised", alarm.raised_at)
                     if alarm.cleared_unsent and alarm.cleared_at is not None:
                         await self._deliver(alarm, "cleared", alarm.cleared_at)
+            except UnavailableError:
+                pass  # reported elsewhere
             except Exception:
                 logger.exception("The alarms of %s could not be sent", self._reactor)
             await asyncio.sleep(_LOOK_EVERY_S)
@@ -66,7 +69,15 @@ class Notifier:
             logger.warning("The webhook of %s failed: %s", self._reactor, failure)
         else:
             logger.error("Gave up sending alarm %d of %s", alarm.id, self._reactor)
-        await asyncio.to_thread(self._table.mark_sent, alarm.id, change)
+        await self._mark_sent(alarm, change)
+
+    async def _mark_sent(self, alarm: Alarm, change: Change) -> None:
+        """Waits out a full disk, on which the alarm would be found unsent again and again."""
+        while True:
+            try:
+                return await asyncio.to_thread(self._table.mark_sent, alarm.id, change)
+            except UnavailableError:
+                await asyncio.sleep(_LOOK_EVERY_S)
 
     async def _post(self, body: object) -> str | None:
         """What went wrong, if anything. The answer's body is not read."""

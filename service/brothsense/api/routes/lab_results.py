@@ -26,6 +26,7 @@ from brothsense.runtime.logbook import EventBook, Filed, LabBook
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
 from brothsense.store import audit
+from brothsense.store.database import UnavailableError
 from brothsense.store.entries import Item
 from brothsense.store.journal import lab_values
 from brothsense.store.runs import Run
@@ -126,7 +127,7 @@ def post_result(
     with audit.because(body.reason):
         filed = book.record(run, book.content(run, body.sample_id, sampled_at, body.values))
     response.status_code = 201 if filed.is_new else 200
-    return _reply(book, filed)
+    return _receipt(book, filed)
 
 
 @router.get("/{result_id}")
@@ -150,7 +151,7 @@ def correct_result(
     )
     values = _as_posted(old) if body.values is None else body.values
     content = book.content(filed.run, body.sample_id or old["sample_id"], sampled_at, values)
-    return _reply(book, book.amend(filed, content, body.reason))
+    return _receipt(book, book.amend(filed, content, body.reason))
 
 
 @router.delete("/{result_id}")
@@ -158,7 +159,7 @@ def withdraw_result(
     reactor: TheReactor, result_id: ItemId, reason: Reason | None = None
 ) -> ResultReply:
     book = LabBook(reactor)
-    return _reply(book, book.amend(book.find(result_id), None, reason))
+    return _receipt(book, book.amend(book.find(result_id), None, reason))
 
 
 def sampling_time(reactor: Reactor, service: Service, run: Run, body: NewResult) -> int:
@@ -188,6 +189,15 @@ def judge(run: Run, own: list[Assessment]) -> Judgement:
 
 def _reply(book: LabBook, filed: Filed) -> ResultReply:
     return _describe(filed.run, filed.item, book.assessments(filed.run, [filed.item]))
+
+
+def _receipt(book: LabBook, filed: Filed) -> ResultReply:
+    """A change that is stored is acknowledged, even if the database has gone since."""
+    try:
+        return _reply(book, filed)
+    except UnavailableError as error:
+        warnings = [f"It is stored, but could not be judged yet: {error}"]
+        return _describe(filed.run, filed.item, []).model_copy(update={"warnings": warnings})
 
 
 def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultReply:

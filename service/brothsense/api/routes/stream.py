@@ -17,6 +17,7 @@ from brothsense.api.routes.reactors import get_reactor
 from brothsense.api.routes.runs import describe_run
 from brothsense.errors import NotFoundError
 from brothsense.runtime.reactor import Reactor
+from brothsense.store.database import UnavailableError
 from brothsense.store.journal import last_entry_processed
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["estimates"])
@@ -46,14 +47,15 @@ def stream(
     if run is not None:
         reactor.runs.require(run)
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    events = _events(reactor, run, request.app.state.closing)
+    events = _events(reactor, run, _state(reactor, run), request.app.state.closing)
     return StreamingResponse(events, media_type=_MEDIA_TYPE, headers=headers)
 
 
-async def _events(reactor: Reactor, run: str | None, closing: asyncio.Event) -> AsyncIterator[str]:
+async def _events(
+    reactor: Reactor, run: str | None, state: dict[str, str], closing: asyncio.Event
+) -> AsyncIterator[str]:
     sent: dict[str, str] = {}
     while not closing.is_set():
-        state = await run_in_threadpool(_state, reactor, run)
         if state.get("run") != sent.get("run"):
             sent = {}
         changed = [(name, data) for name, data in state.items() if data != sent.get(name)]
@@ -61,6 +63,10 @@ async def _events(reactor: Reactor, run: str | None, closing: asyncio.Event) -> 
         sent = state
         with suppress(TimeoutError):
             await asyncio.wait_for(closing.wait(), _LOOK_EVERY_S)
+        try:
+            state = await run_in_threadpool(_state, reactor, run)
+        except UnavailableError:
+            return  # the client connects again, and is told why
 
 
 def _state(reactor: Reactor, name: str | None) -> dict[str, str]:

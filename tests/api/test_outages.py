@@ -1,0 +1,47 @@
+"""The database failing at awkward moments. Real outages are in `tests/system`."""
+
+from unittest.mock import patch
+
+import pytest
+
+from brothsense.runtime.reactor import Reactor
+from brothsense.store.database import Database, UnavailableError
+from tests.support.cultures import start
+from tests.support.service import at, monod_reactor, served
+
+DOWN = UnavailableError("the database is unavailable")
+
+
+@pytest.fixture
+def api(tmp_path):
+    with served(tmp_path, {"R1": monod_reactor(tmp_path)}) as client:
+        start(client, 1)
+        yield client
+
+
+def test_an_outage_ends_streams_quietly_and_refuses_new_ones(api, caplog):
+    with api.stream("GET", "stream") as reply:
+        lines = reply.iter_lines()
+        next(lines)
+        with patch.object(Database, "reading", side_effect=DOWN):
+            list(lines)  # raises if the stream was cut off instead of ended
+            assert api.get("stream").status_code == 503
+    assert "Traceback" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("route", "body"),
+    [
+        ("events", {"kind": "bolus", "time": at(0.5), "volume": 0.01}),
+        ("lab-results", {"sampled_at": at(0.5), "values": {"X": 1.2}}),
+    ],
+)
+def test_a_stored_entry_is_acknowledged_though_its_rollback_meets_an_outage(api, route, body):
+    """Told to try again, the caller would give the bolus twice."""
+    outage = patch.object(Database, "reading", side_effect=DOWN)
+    with patch.object(Reactor, "catch_up", lambda *_: outage.start()):
+        reply = api.post(route, json=body)
+    outage.stop()
+    assert reply.status_code == 201
+    assert [item["id"] for item in api.get(route).json()["items"]] == [reply.json()["id"]]
+    assert ("could not be judged" in reply.text) == (route == "lab-results")
