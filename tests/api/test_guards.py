@@ -12,9 +12,9 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from brothsense import InputError
 from brothsense.api import limits
-from brothsense.api.routes import traces
 from brothsense.api.tls import tls_context
 from brothsense.config.loading import load_config
+from brothsense.store import outlines
 from brothsense.store.tokens import TokenTable
 from brothsense_sim import PlantError
 from brothsense_sim import service as plant_side
@@ -79,7 +79,7 @@ def test_a_file_of_twenty_megabytes_is_imported(api):
 def test_a_long_span_is_refused_unless_thinned(api, monkeypatch):
     whole, raw = api.get("history").json(), api.get("signal-history").json()
     monkeypatch.setattr(limits, "MOST_ROWS", 30)
-    monkeypatch.setattr(traces, "_LONGEST_READ_MS", 3_600_000)
+    monkeypatch.setattr(outlines, "_LONGEST_READ_MS", 3_600_000)
     for query in ("", "format=csv", "max_points=31"):
         refused = api.get(f"history?{query}")
         assert (refused.status_code, "max_points" in refused.text) == (422, True)

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.cultures import grow, start
 from tests.support.processes import PATIENCE_S, client_for, free_port, running, wait_for
-from tests.support.service import at, monod_reactor, served
+from tests.support.service import START, at, monod_reactor, served
 
 
 def test_a_preview_stores_nothing_and_foretells_the_judgement(api):
@@ -39,6 +39,29 @@ def test_raw_signals_are_thinned_with_their_peaks(api):
     signal = api.get("signal-history?max_points=10").json()["values"]["CER"]
     assert (len(signal["value"]) <= 10, max(signal["value"]), signal["unit"]) == (True, 9, "mol/h")
     assert api.get("truth").json()["values"] == {}
+
+
+def test_a_long_raw_signal_shows_what_was_posted_since_it_was_last_drawn(tmp_path):
+    def post(values):
+        rows = [{"time": at(hours), "values": {"CER": value}} for hours, value in values.items()]
+        api.post("readings", json=rows).raise_for_status()
+
+    def drawn(span=""):
+        trace = api.get(f"signal-history?max_points=20{span}").json()["values"]["CER"]
+        assert len(trace["time_h"]) <= 20
+        assert trace["time_h"] == sorted(set(trace["time_h"]))
+        peak = max(zip(trace["value"], trace["time_h"], strict=True))
+        return trace["time_h"][0], trace["time_h"][-1], peak
+
+    with served(tmp_path, {"R1": monod_reactor(tmp_path, cycle="30 s")}) as api:
+        api.post("runs", json={"name": "long", "started_at": START}).raise_for_status()
+        post({step / 100: 0.01 for step in range(651)} | {2: 9, 4.5: 5})
+        assert drawn() == (0, 6.5, (9, 2))
+        assert drawn("&start=2.255&end=5.75") == (2.25, 5.75, (5, 4.5))
+        post({2: 0.01})
+        assert drawn() == (0, 6.5, (5, 4.5))
+        post({6.75: 7, 8: 0.01})
+        assert drawn() == (0, 8, (7, 6.75))
 
 
 def test_the_demo_tells_the_truth_up_to_now():

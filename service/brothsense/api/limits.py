@@ -1,7 +1,5 @@
 """How much a request may send, and how much it may ask for."""
 
-from itertools import pairwise
-
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -26,14 +24,6 @@ def check_span(cycles: int, thinned: bool) -> None:
             f"and `end`{remedy}",
             "start",
         )
-
-
-def pieces(first: int, last: int, longest: int) -> list[tuple[int, int]]:
-    """Even parts of a span, ends included. Thinning each in turn bounds the memory needed."""
-    length = max(last + 1 - first, 0)
-    count = max(-(-length // longest), 1)
-    edges = [first + length * k // count for k in range(count + 1)]
-    return [(start, stop - 1) for start, stop in pairwise(edges)]
 
 
 class BodyLimit:

@@ -86,6 +86,19 @@ class ReadingLog:
             rows = connection.execute(_POSTED, {"run": self._run_id, "seen": seen}).all()
         return [(signal, *np.frombuffer(data, _READING)[-1].item()) for signal, data in rows]
 
+    def changed_from(self, seen: int) -> dict[str, int]:
+        """For each signal, the earliest time among the entries after number `seen`."""
+        query = (
+            select(readings.c.signal, readings.c.first_ms)
+            .where(readings.c.run_id == self._run_id, readings.c.sequence > seen)
+            .order_by(readings.c.sequence)  # so that the primary key is the index used
+        )
+        earliest: dict[str, int] = {}
+        with self._database.reading() as connection:
+            for signal, time in connection.execute(query):
+                earliest[signal] = min(time, earliest.get(signal, time))
+        return earliest
+
     def latest_time(self, known_by: int | None = None) -> int | None:
         query = select(func.max(readings.c.last_ms)).where(readings.c.run_id == self._run_id)
         if known_by is not None:

@@ -17,7 +17,7 @@ from brothsense.api.common import (
 )
 from brothsense.arrays import Floats
 from brothsense.engine.archive import Rows, View, join
-from brothsense.engine.thinning import keep_extremes
+from brothsense.engine.thinning import keep_extremes, pieces
 from brothsense.errors import InputError, NotFoundError, unknown
 from brothsense.files.estimates import estimate_columns, to_csv
 from brothsense.runtime.health import Status, present
@@ -121,7 +121,7 @@ def get_history(
         shown = rows.value[:, [columns[name] for name in wanted]]
         return rows.where(keep_extremes(shown, most)) if most else rows
 
-    parts = limits.pieces(first, last, limits.MOST_ROWS)
+    parts = pieces(first, last, limits.MOST_ROWS)
     rows = thin(join([thin(archive.history(view, *part)) for part in parts]))
     table = estimate_columns(run.settings, rows, wanted)
     if format == "csv":

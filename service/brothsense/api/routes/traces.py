@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel
 
@@ -11,7 +10,7 @@ from brothsense.api import limits
 from brothsense.api.common import Bound, TheReactor, TheRun, TheService, number_or_none, span
 from brothsense.arrays import Floats
 from brothsense.engine.thinning import keep_extremes
-from brothsense.signals.series import Series
+from brothsense.store.outlines import outline
 from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
@@ -21,7 +20,6 @@ router = APIRouter(prefix="/reactors/{reactor}", tags=["estimates"])
 # For a simulated run: its true course, as `time_h` and a column a quantity.
 Truth = Callable[[Run], Mapping[str, Floats] | None]
 MaxPoints = Annotated[int, Query(ge=2, le=100_000, description="A trace, keeping its extremes")]
-_LONGEST_READ_MS = 30 * 24 * MS_PER_HOUR
 
 
 class Trace(BaseModel):
@@ -55,12 +53,7 @@ def get_signal_history(
     first, last = max(first, -MS_PER_HOUR), min(last, log.latest_time() or 0)
     limits.check_span((last - max(first, 0)) // run.settings.cycle_ms, thinned=True)
     for name in conditioner.signals:
-        parts: list[Series] = []
-        for begin, stop in limits.pieces(first, last, _LONGEST_READ_MS):
-            part = log.readings(name, begin - 1, stop, earlier=0 if parts else 1)
-            kept = keep_extremes(part.values[:, None], max_points)
-            parts.append(Series(part.times[kept], part.values[kept]))
-        times, values = map(np.concatenate, zip(*parts, strict=True))
+        times, values = outline(service.database, run, name, first, last, max_points)
         if len(times):
             traces[name] = _trace(times / MS_PER_HOUR, values, conditioner.unit(name), max_points)
     return TracesReply(run=run.name, values=traces)
