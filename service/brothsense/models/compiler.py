@@ -114,8 +114,10 @@ def _compile(source: str, name: str, tables: Mapping[str, Floats]) -> Any:
     )
     exec(compile(source, path, "exec"), vars(module))  # only whitelisted arithmetic gets here
     signature = types.void(types.CPointer(types.float64), types.intp)
+    # Division is most of the cost. "arcp" lets those by one divisor, such as the volume, share one.
+    compiling = cfunc(signature, cache=True, error_model="numpy", fastmath={"arcp"})
     with caching_in(folder):
-        return cfunc(signature, cache=True, error_model="numpy")(module.evaluate)
+        return compiling(module.evaluate)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -23,7 +23,7 @@ from brothsense.models.packs import (
 from brothsense.models.rates import next_step_size
 from brothsense.models.rosenbrock import integrate_stiff
 from brothsense.models.system import SYSTEM, System, load, new_block
-from brothsense.models.vectors import copy, extremes, padded, total
+from brothsense.models.vectors import aligned, copy, extremes, padded, total
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 # Row k weighs the slopes 0 to k: into the next stage's states, and at last into the error.
@@ -57,7 +57,8 @@ def integrate(system: System, points: Floats, inputs: Floats, start: float, end:
 def _integrate(system: System, points: Floats, inputs: Floats, start: float, end: float) -> bool:
     count, n = points.shape[1], system.n_states
     block = new_block(system, inputs, min(count, LANES))
-    work, squares = np.empty((n, _AFTER + 1, LANES)), np.empty(LANES)
+    work = aligned(n * (_AFTER + 1) * LANES).reshape((n, _AFTER + 1, LANES))
+    squares = aligned(LANES)
     step = end - start
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)

@@ -18,7 +18,7 @@ from brothsense.models.model import Model
 from brothsense.models.noise import Noise
 from brothsense.models.packs import WIDTH, write
 from brothsense.models.schema import Bounded, Parameter
-from brothsense.models.vectors import copy, exponentiate, padded
+from brothsense.models.vectors import aligned, copy, exponentiate, padded
 
 COMPONENT = np.dtype(
     [
@@ -116,7 +116,8 @@ def bounded(value: float, component: Record) -> float:
 @routine
 def new_block(system: System, inputs: Floats, lanes: int) -> Floats:
     """A block with the model's parameters and the given inputs in its first lanes."""
-    block = np.empty((system.time_row + 1 + max(system.n_states, system.n_outputs), LANES))
+    rows = system.time_row + 1 + max(system.n_states, system.n_outputs)
+    block = aligned(rows * LANES).reshape((rows, LANES))
     parameters = system.parameters
     for j in range(len(parameters) + len(inputs)):
         value = parameters[j] if j < len(parameters) else inputs[j - len(parameters)]

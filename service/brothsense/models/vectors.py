@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from brothsense.arrays import Floats
-from brothsense.jit import inner
+from brothsense.jit import inner, routine
 from brothsense.models.packs import (
     WIDTH,
     Pack,
@@ -34,6 +34,14 @@ _COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1)]
 def padded(count: int) -> int:
     """The length of a row of whole packs that holds `count` numbers."""
     return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+@routine
+def aligned(count: int) -> Floats:
+    """An empty row whose packs each lie in one cache line. Numba aligns to half of one."""
+    room = np.empty(count + WIDTH)
+    first = -np.int64(room.ctypes.data // 8) % WIDTH
+    return room[first : first + count]
 
 
 @inner
