@@ -21,8 +21,8 @@ from numba import cfunc, types
 from numba.extending import intrinsic
 
 from brothsense.arrays import Floats
-from brothsense.jit import cache_folder, caching_in, inner
-from brothsense.models import rbf
+from brothsense.jit import cache_folder, caching_in
+from brothsense.models import choices, rbf
 from brothsense.models.expressions import PREFIX, Expression
 from brothsense.models.model import TIME, Model
 
@@ -46,7 +46,7 @@ def compile_program(
     """As `compile_formulas`, for any `named` expressions in order, and regressions' `tables`."""
     source = _source(arguments, named, formulas)
     tables = {name: table for name, table in tables.items() if name in source}
-    code = [Path(file).read_bytes() for file in (__file__, rbf.__file__)]
+    code = [Path(file).read_bytes() for file in (__file__, choices.__file__, rbf.__file__)]
     content = [source.encode(), *code, *(table.tobytes() for table in tables.values())]
     digest = hashlib.sha256(b"".join(content)).hexdigest()[:24]
     with _compiling:
@@ -86,16 +86,6 @@ def needed_names(named: Mapping[str, Expression], formulas: Iterable[Expression]
     return needed
 
 
-@inner
-def _step(value: float) -> float:
-    return 1.0 if value >= 0 else 0.0
-
-
-@inner
-def _finite(value: float) -> float:
-    return value if abs(value) < math.inf else 0.0
-
-
 def _compile(source: str, name: str, tables: Mapping[str, Floats]) -> Any:
     folder = cache_folder() / "models"
     folder.mkdir(parents=True, exist_ok=True)
@@ -107,9 +97,8 @@ def _compile(source: str, name: str, tables: Mapping[str, Floats]) -> Any:
     module = sys.modules[name] = ModuleType(name)
     vars(module).update(
         {f: getattr(math, f) for f in ("cos", "exp", "log", "log10", "sin", "sqrt", "tanh")},
-        step=_step,
-        finite=_finite,
         regress=rbf.regress,
+        **choices.FUNCTIONS,
         **tables,
     )
     exec(compile(source, path, "exec"), vars(module))  # only whitelisted arithmetic gets here
