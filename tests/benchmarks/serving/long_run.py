@@ -157,7 +157,8 @@ def _charts(run):
         "every estimate of the run": "history?view=revised&max_points=1200",
         "every raw signal of the run": "signal-history?max_points=1200",
     }.items():
-        seconds = median(
-            once(lambda route=route: run.get(route).raise_for_status()).elapsed for _ in range(7)
+        first, *later = (
+            once(lambda route=route: run.get(route).raise_for_status()).elapsed for _ in range(8)
         )
-        row(f"a chart of {what}", duration(seconds), verdict("300 ms", seconds < 0.3))
+        for when, seconds in (("first after a restart", first), ("then", median(later))):
+            row(f"a chart of {what}, {when}", duration(seconds), verdict("300 ms", seconds < 0.3))
