@@ -8,6 +8,7 @@ import pytest
 
 from brothsense import InputError
 from brothsense.files import reading
+from brothsense.files.headers import describe_columns
 from brothsense.files.settings import FileSettings
 from brothsense.files.sources import LAB_LIMITS
 
@@ -258,3 +259,14 @@ def test_size_limits_hold_for_text_and_for_what_a_workbook_unpacks_to(results):
     ]:
         with pytest.raises(InputError, match=limit):
             results(content)
+
+
+def test_first_rows_with_a_unit_in_every_cell_are_data(results):
+    found = results("time [h],X\n1 h,10 g/L\n2.5 h,<0.2 g/L\n3 h,1.5 g/L\n4 h,2 g/L\n")
+    assert found == [(1, {"X": 10}), (2.5, {"X": "<0.2"}), (3, {"X": 1.5}), (4, {"X": 2})]
+
+
+@pytest.mark.parametrize("unit", ["1e6 cells/mL", "10^6 cells/mL", "1000 cells/mL", "1/h"])
+def test_a_unit_may_begin_with_a_number(unit):
+    columns, first = describe_columns([["time", "X"], ["h", unit], ["1", "2"]], 0)
+    assert (columns[1].unit, first) == (unit, 2)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from brothsense import units
-from brothsense.files.cells import is_missing, is_value, parse_number
+from brothsense.files.cells import is_missing, is_value, parse_number, split_result
 from brothsense.signals.spectra import is_axis
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 HEAD_ROWS = 200
 _SEPARATORS = "\t;,|"  # on a tie the earlier wins, as commas also stand in numbers
 _MOST_UNIT_ROWS = 3
+_FACTOR = re.compile(r"10?[eE][-+]?\d+|1(?:[,' ]?000)+")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _WITH_UNIT = re.compile(
     r"(.*?\S)[\s_,/]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))"
@@ -133,10 +134,20 @@ def describe_columns(rows: list[list[str]], header: int) -> tuple[list[Column], 
     """The columns, with the units from any rows under the header, and where the data begin."""
     first, unit_row = header + 1, []
     for index, row in islice(enumerate(rows), first, first + _MOST_UNIT_ROWS):
-        if any(is_value(cell) or (len(cell) > 1 and is_missing(cell)) for cell in row):
+        if any(is_value(c) or _is_amount(c) or (len(c) > 1 and is_missing(c)) for c in row):
             break
         if any(cell[0] in "[(" or units.is_known(cell) for cell in row if cell):
             first, unit_row = index + 1, row
     written = dict(enumerate(unit_row))
     labels = [rows[header][0].lstrip("# "), *rows[header][1:]]
     return [column_from(i, label, written.get(i, "")) for i, label in enumerate(labels)], first
+
+
+def _is_amount(cell: str) -> bool:
+    """Such as "2.5 h", which is data. "1e6 cells/mL" and "1/h" are units."""
+    try:
+        _, number, unit = split_result(cell)
+    except ValueError:
+        return False
+    is_unit = unit[:1].isalpha() or unit == "%"
+    return is_unit and units.is_known(unit) and not _FACTOR.fullmatch(number)
