@@ -52,7 +52,7 @@ class Logbook:
         with self._log.writing(run.id) as writer:
             twin = self._twin(writer.items(), content)
             item_id = twin.id if twin else writer.append(content)
-            filed = Filed(run, writer.items()[item_id], is_new=twin is None)
+            filed = Filed(run, writer.item(item_id), is_new=twin is None)
         self.reactor.catch_up(run)
         return filed
 
@@ -65,7 +65,7 @@ class Logbook:
                 raise ConflictError(f"sample_id: {self._noun} {twin.id} already says this")
             if content != item.versions[-1].content:
                 writer.append(content, item, reason)
-            amended = Filed(filed.run, writer.items()[item.id], is_new=False)
+            amended = Filed(filed.run, writer.item(item.id), is_new=False)
         self.reactor.catch_up(filed.run)
         return amended
 

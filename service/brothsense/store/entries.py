@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import ColumnElement, Connection, insert, select
 
 from brothsense import times
 from brothsense.engine.lab import LabValue
@@ -53,11 +53,14 @@ class EntryWriter:
     def __init__(self, connection: Connection, run_id: int, kind: Kind) -> None:
         self._connection, self._run_id, self._kind = connection, run_id, kind
 
-    def items(self) -> dict[int, Item]:
+    def item(self, item_id: int) -> Item:
+        return self.items((entries.c.id == item_id) | (entries.c.amends == item_id))[item_id]
+
+    def items(self, *conditions: ColumnElement[bool]) -> dict[int, Item]:
         query = (
             select(entries, trail.c.who, trail.c.reason.label("why"))
             .outerjoin(trail, trail.c.entry_id == entries.c.id)
-            .where(entries.c.run_id == self._run_id, entries.c.kind == self._kind)
+            .where(entries.c.run_id == self._run_id, entries.c.kind == self._kind, *conditions)
         )
         items: dict[int, Item] = {}
         for row in self._connection.execute(query.order_by(entries.c.sequence)):

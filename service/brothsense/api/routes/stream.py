@@ -63,6 +63,7 @@ async def _events(
         sent = state
         with suppress(TimeoutError):
             await asyncio.wait_for(closing.wait(), _LOOK_EVERY_S)
+            return
         try:
             state = await run_in_threadpool(_state, reactor, run)
         except UnavailableError:
