@@ -6,17 +6,9 @@ import pytest
 
 from brothsense.runtime.reactor import Reactor
 from brothsense.store.database import Database, UnavailableError
-from tests.support.cultures import start
-from tests.support.service import at, monod_reactor, served
+from tests.support.service import at
 
 DOWN = UnavailableError("the database is unavailable")
-
-
-@pytest.fixture
-def api(tmp_path):
-    with served(tmp_path, {"R1": monod_reactor(tmp_path)}) as client:
-        start(client, 1)
-        yield client
 
 
 def test_an_outage_ends_streams_quietly_and_refuses_new_ones(api, caplog):

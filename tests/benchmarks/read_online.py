@@ -1,7 +1,6 @@
 """Times reading large online files beside pandas' `read_csv`, and measures the memory taken."""
 
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ import pandas as pd
 from brothsense.files.online import Wanted, read_signals
 from brothsense.files.reading import read_table
 from brothsense.files.settings import FileSettings
+from tests.support.timing import best_of
 
 ROWS = 1_000_000
 SIGNALS = {name: Wanted(name, "1/h") for name in ("F_glc", "F_pox", "CER", "OUR")}
@@ -45,17 +45,6 @@ def read(path: Path, rows: int) -> None:
     assert (np.diff(times.values) > 0).all()
 
 
-def seconds(*works) -> list[float]:
-    """Of processor time for each: the best of five, in turns so that all meet the same load."""
-
-    def once(work) -> float:
-        start = time.process_time()
-        work()
-        return time.process_time() - start
-
-    return np.min([[once(work) for work in works] for _ in range(5)], axis=0).tolist()
-
-
 def memory_over_size(path: Path, rows: int) -> float:
     tracemalloc.start()
     read(path, rows)
@@ -73,7 +62,8 @@ def main() -> None:
                 write(path, rows, *form)
                 memory.append(memory_over_size(path, rows))
             dialect = {key: value for key, value in form[1].items() if key != "lineterminator"}
-            ours, theirs = seconds(partial(read, path, ROWS), partial(pd.read_csv, path, **dialect))
+            works = partial(read, path, ROWS), partial(pd.read_csv, path, **dialect)
+            ours, theirs = (seconds.processor for seconds in best_of(5, *works))
             print(
                 f"{name}: {ours:.2f} s, read_csv {theirs:.2f} s, ratio {ours / theirs:.2f}; peak "
                 f"memory {memory[1]:.1f} times the file, {memory[0]:.1f} at a quarter of the rows"

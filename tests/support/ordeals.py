@@ -3,9 +3,9 @@
 import math
 import random
 import signal
-import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import RunTable
 from tests.support.instances import Instance, assert_estimates_follow_from_the_journal
 from tests.support.plant import HandPlant, reactor_on
-from tests.support.processes import client_for, wait_for
+from tests.support.processes import client_for, repeating, wait_for
 from tests.support.service import START, at, monod_reactor
 
 
@@ -32,29 +32,19 @@ class Load:
 
     @contextmanager
     def applied(self):
-        stop = threading.Event()
-        threads = [
-            threading.Thread(target=self._repeat, args=[post, stop])
-            for post in (self._post_reading, self._post_result)
-        ]
-        for thread in threads:
-            thread.start()
-        try:
+        with ExitStack() as stack:
+            for post in (self._post_reading, self._post_result):
+                api = stack.enter_context(client_for(self._port, self._path))
+                stack.enter_context(repeating(partial(self._attempt, post, api), 0))
             yield
-        finally:
-            stop.set()
-            for thread in threads:
-                thread.join()
 
-    def _repeat(self, post, stop):
-        with client_for(self._port, self._path) as api:
-            while not stop.is_set():
-                try:
-                    post(api)
-                except httpx.TransportError:
-                    time.sleep(0.05)
-                except httpx.HTTPStatusError as error:
-                    self.surprises.append(error.response.text)
+    def _attempt(self, post, api):
+        try:
+            post(api)
+        except httpx.TransportError:
+            time.sleep(0.05)
+        except httpx.HTTPStatusError as error:
+            self.surprises.append(error.response.text)
 
     def _post_reading(self, api):
         minute = next(self._minutes)
@@ -114,25 +104,16 @@ def survive_kills(folder, url, rounds):
 @contextmanager
 def counting_plant():
     """Its tag `CER` takes a new value ten times a second. `sent` lists them."""
-    stop = threading.Event()
+    steps = count()
+
+    def send():
+        plant.set("CER", value := 0.004 + next(steps) * 1e-7, history=False)
+        return value
+
     with HandPlant() as plant:
-        plant.sent = []
-
-        def send():
-            for step in count():
-                plant.set("CER", value := 0.004 + step * 1e-7, history=False)
-                plant.sent.append(value)
-                if stop.wait(0.1):
-                    return
-
         plant.set("feed", 0.0)
-        thread = threading.Thread(target=send)
-        thread.start()
-        try:
+        with repeating(send, 0.1) as plant.sent:
             yield plant
-        finally:
-            stop.set()
-            thread.join()
 
 
 def wired(folder, plant, **keys):

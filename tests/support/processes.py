@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 
@@ -27,6 +28,25 @@ def wait_for(condition, patience_s=PATIENCE_S):
             pass
         time.sleep(0.1)
     raise TimeoutError("the condition never held")
+
+
+@contextmanager
+def repeating(work, pause_s):
+    """Yields the list of what `work` returns meanwhile."""
+    results, stop = [], threading.Event()
+
+    def repeat():
+        while not stop.is_set():
+            results.append(work())
+            stop.wait(pause_s)
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield results
+    finally:
+        stop.set()
+        thread.join()
 
 
 def client_for(port, path="/api/v1/reactors/R1"):

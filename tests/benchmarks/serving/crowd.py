@@ -14,10 +14,10 @@ from brothsense.store.runs import RunTable
 from brothsense_sim import SCENARIOS, simulate
 from brothsense_sim.recording import Tag
 from brothsense_sim.server import TagServer
-from tests.benchmarks.serving.watching import delay_s, memory_mb, processor_s, repeating
+from tests.benchmarks.serving.watching import delay_s, memory_mb, processor_s
 from tests.support.instances import Instance
 from tests.support.plant import node
-from tests.support.processes import wait_for
+from tests.support.processes import repeating, wait_for
 from tests.support.timing import duration, header, row, verdict
 
 NAMES = [f"R{number}" for number in range(1, 101)]

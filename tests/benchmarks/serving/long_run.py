@@ -14,9 +14,9 @@ from brothsense.store.database import Database
 from brothsense.store.runs import RunTable
 from brothsense_sim import SCENARIOS, simulate
 from brothsense_sim.reactor import Feed
-from tests.benchmarks.serving.watching import delay_s, memory_mb, repeating, timing_requests
+from tests.benchmarks.serving.watching import delay_s, memory_mb, timing_requests
 from tests.support.instances import Instance
-from tests.support.processes import wait_for
+from tests.support.processes import repeating, wait_for
 from tests.support.service import START, at
 from tests.support.timing import duration, header, once, row, verdict
 

@@ -1,7 +1,6 @@
 """Looking at a running service from outside."""
 
 import http.client
-import threading
 import time
 from contextlib import closing, contextmanager
 
@@ -10,6 +9,7 @@ from sqlalchemy import func, select
 
 from brothsense import times
 from brothsense.store.tables import estimates, runs
+from tests.support.processes import repeating
 
 
 def memory_mb(instance):
@@ -18,24 +18,6 @@ def memory_mb(instance):
 
 def processor_s(instance):
     return sum(psutil.Process(instance.process.pid).cpu_times()[:2])
-
-
-@contextmanager
-def repeating(work, pause_s):
-    """Yields the list of what `work` returns meanwhile."""
-    results, stop = [], threading.Event()
-
-    def repeat():
-        while not stop.wait(pause_s):
-            results.append(work())
-
-    thread = threading.Thread(target=repeat)
-    thread.start()
-    try:
-        yield results
-    finally:
-        stop.set()
-        thread.join()
 
 
 @contextmanager
