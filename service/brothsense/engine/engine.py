@@ -35,7 +35,7 @@ class Engine:
         self._archive = archive
         self._planner = Planner(settings, journal)
         self._estimator = build_estimator(
-            settings.estimator, settings.model, settings.options, settings.seed
+            settings.estimator, settings.model, settings.options, settings.seed, settings.diagnosis
         )
         self._spacing = checkpoint_spacing(settings)
         # Readings often arrive just after their cycle; these spare them a trip to the archive.
@@ -92,7 +92,7 @@ class Engine:
                 done = stop
                 if done % spacing == 0:
                     checkpoints.append(Checkpoint(done, state))
-            estimates = Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+            estimates = Estimates(*map(np.concatenate, zip(*(p[:2] for p in parts), strict=True)))
             yield Batch(*self._results(steps, estimates), checkpoints), Checkpoint(done, state)
 
     def _results(self, steps: Steps, estimates: Estimates) -> tuple[Rows, list[Assessment]]:
@@ -115,7 +115,7 @@ class Engine:
                 int(steps.observations["result_id"][k]),
                 names[channels[k]],
                 int(observed_in[k]),
-                *judgements[k].item(),
+                *judgements[k].item()[:3],
             )
             for k in np.flatnonzero(~online)
         ]

@@ -48,7 +48,9 @@ def forecast(
         course = ramp.level + ramp.slope * (starts + ends) / 2
         means[:, column] = np.clip(course, spec.min, spec.max)
     no_jumps = np.zeros((len(ends), len(model.spec.states))), np.empty(0, np.int64)
-    estimator = build_estimator(settings.estimator, model, settings.options, settings.seed)
+    estimator = build_estimator(
+        settings.estimator, model, settings.options, settings.seed, settings.diagnosis
+    )
     _, estimates = estimator.advance(
         position.state, Steps(table, np.empty(0, OBSERVATION), means, *no_jumps)
     )

@@ -31,6 +31,7 @@ class RunSettings(Table):
     cycle_ms: int
     seed: int
     signals: dict[str, SignalSettings]
+    diagnosis: bool = False  # runs that were stored without this key go on as they were
 
     @cached_property
     def model(self) -> Model:
@@ -59,10 +60,11 @@ class Tuning(Overrides):
     seed: Annotated[int, Field(ge=0)] | None = None
     adapt: list[str] | None = None
     parameter_set: str | None = None
+    diagnosis: bool | None = None
 
     def choices(self) -> dict[str, Any]:
         """What was chosen, in a form in which later choices can be merged over it."""
-        keys = ("estimator", "options", "cycle", "seed", "adapt", "parameter_set")
+        keys = ("estimator", "options", "cycle", "seed", "adapt", "parameter_set", "diagnosis")
         chosen = {key: getattr(self, key) for key in keys}
         given = {key: value for key, value in chosen.items() if value is not None}
         particles = (
@@ -97,6 +99,7 @@ def settle(model: Model, signals: Mapping[str, SignalSettings], *tunings: Tuning
         cycle_ms=cycle_ms,
         seed=tuning.seed or 0,
         signals={name: signal.frozen() for name, signal in signals.items()},
+        diagnosis=tuning.diagnosis is not False,
     )
     _ = settings.conditioner  # checks the overrides and the signals
     check_needs(estimator, settings.model, settings.options)

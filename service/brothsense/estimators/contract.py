@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from brothsense.arrays import Floats, Ints, Records
+from brothsense.arrays import Floats, Ints, Objects, Records
 from brothsense.errors import EstimationError
 from brothsense.models.model import Model
 
@@ -68,6 +68,8 @@ JUDGEMENT = np.dtype(
         ("predicted", float),
         ("surprise", float),  # measured less predicted, in standard deviations
         ("verdict", np.int64),
+        ("measured", float),  # as it was compared: for a cumulative channel, the total
+        ("sd", float),  # of measured less predicted
     ]
 )
 
@@ -97,6 +99,7 @@ class Estimates(NamedTuple):
 
     table: Floats  # by reported step and quantity: the value, and its 95 % interval's ends
     judgements: Records  # by observation
+    findings: Objects | None = None  # by reported step, its `Findings`; None if there are none
 
 
 class Estimator(Protocol):
@@ -108,8 +111,15 @@ class Estimator(Protocol):
 def blank_estimates(model: Model, steps: Steps) -> Estimates:
     table = np.full((np.count_nonzero(steps.table["reports"]), len(model.quantities), 3), np.nan)
     judgements = np.empty(len(steps.observations), JUDGEMENT)
-    judgements[:] = (np.nan, np.nan, ACCEPTED)
+    judgements[:] = (np.nan, np.nan, ACCEPTED, np.nan, np.nan)
+    judgements["measured"] = steps.observations["value"]
     return Estimates(table, judgements)
+
+
+def no_findings(count: int) -> Objects:
+    findings = np.empty(count, object)
+    findings.fill(())
+    return findings
 
 
 def breakdown(model: Model, hours: float) -> EstimationError:

@@ -70,16 +70,16 @@ class ExtendedKalmanFilter:
                 surprise, variance, verdict = judge(
                     self._system, observation, predicted, spread, self._limit, streaks
                 )
+                judgement = estimates.judgements[k]
+                judgement["predicted"], judgement["surprise"] = predicted, surprise
                 if verdict == DISPUTED and self._follow(belief, slope, observation, inputs):
                     verdict, streaks[channel, 0] = CHANGE, 0.0
                     values, slopes = belief.outputs(inputs, step["end"])
                     before = belief.mean.copy()
-                    estimates.judgements[k] = predicted, surprise, verdict
                     slope, predicted = slopes[channel], float(values[channel])
                     spread = belief.spread(slope)
                     variance = reading_variance(observation, predicted, spread)
-                else:
-                    estimates.judgements[k] = predicted, surprise, verdict
+                judgement["verdict"] = verdict
                 residual, total = uncensored(
                     observation["value"] - predicted, spread + variance, observation["side"]
                 )

@@ -86,7 +86,8 @@ class ObserverBasedEstimator:
                 raise breakdown(self._model, step["end"])
             for k in range(step["first"], step["stop"]):
                 if steps.observations[k]["channel"] in self._reads:
-                    estimates.judgements[k] = self._observe(state, steps.observations[k])
+                    judged = estimates.judgements[["predicted", "surprise", "verdict"]]
+                    judged[k] = self._observe(state, steps.observations[k])
             self._correct(state, step["end"])
             if step["jumps"]:
                 apply_jump(

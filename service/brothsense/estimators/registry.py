@@ -67,7 +67,9 @@ def check_needs(name: str, model: Model, options: Mapping[str, Any]) -> None:
         check(model, check_options(name, options))
 
 
-def build_estimator(name: str, model: Model, options: Mapping[str, Any], seed: int) -> Estimator:
+def build_estimator(
+    name: str, model: Model, options: Mapping[str, Any], seed: int, diagnosis: bool = False
+) -> Estimator:
     checked = check_options(name, options)
     estimator = METHODS[name].build(model, checked, seed)
     if name == "open-loop":

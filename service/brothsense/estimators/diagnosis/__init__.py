@@ -1,0 +1,1 @@
+"""Rival explanations of a run's data, and findings that name what is probably wrong."""

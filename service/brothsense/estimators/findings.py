@@ -1,0 +1,21 @@
+"""What an estimator says is probably wrong with a run."""
+
+from typing import Literal, NamedTuple
+
+FindingKind = Literal["sensor", "input", "culture", "lab", "unexplained"]
+
+
+class Finding(NamedTuple):
+    """One possible cause. While its `kind` and `subject` recur, it is the same finding."""
+
+    kind: FindingKind
+    subject: str  # a channel, an input, a parameter or an analyte; may be empty if unexplained
+    onset_h: float
+    probability: float
+    message: str
+    # Rivals that the data cannot tell apart share a group: one thing is wrong, and it is one of
+    # these. The number means nothing beyond one estimate.
+    group: int = 0
+
+
+Findings = tuple[Finding, ...]  # of one estimate: by group, and in a group the likeliest first
