@@ -38,7 +38,7 @@ def test_a_value_that_hovers_at_a_limit_raises_one_alarm():
     model, limit = settings_for(WALK).model, Limit(quantity="x", below=1, hysteresis=0.2)
     keys, states = set(), []
     for value in (1.1, 0.99, 1.1, 0.9, 1.21, 1.1):
-        rows = Rows(np.array([0]), *[np.array([[value]])] * 6)
+        rows = Rows(np.array([0]), *[np.array([[value]])] * 10)
         keys = {finding.key for finding in limit_findings(model, limit, rows, None, keys)}
         states.append(len(keys))
     assert states == [0, 1, 1, 1, 0, 0]

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from brothsense.arrays import Floats, Ints
+from brothsense.arrays import Floats, Ints, Objects
 from brothsense.estimators.contract import CHANGE, State
 from brothsense.models.model import Model
 
@@ -21,8 +21,12 @@ class Rows(NamedTuple):
     lo: Floats
     hi: Floats
     inputs: Floats  # as used at the cycle's end; NaN while unknown
-    surprise: Floats  # these two by online channel; NaN where it was not read in the cycle
+    surprise: Floats  # these five by online channel; NaN where it was not read in the cycle
     verdict: Floats
+    measured: Floats  # as it was compared: for a cumulative channel, the total
+    foretold: Floats  # before the reading was used
+    sd: Floats  # of measured less foretold
+    findings: Objects  # the `Findings` of each row
 
     def where(self, keep: Ints | slice) -> "Rows":
         return Rows._make(column[keep] for column in self)

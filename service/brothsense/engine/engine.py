@@ -9,13 +9,14 @@ from brothsense.engine.archive import Archive, Assessment, Batch, Checkpoint, Ro
 from brothsense.engine.journal import Journal
 from brothsense.engine.planner import Planner
 from brothsense.engine.settings import RunSettings
-from brothsense.estimators.contract import Estimates, Steps
+from brothsense.estimators.contract import Estimates, Steps, no_findings
 from brothsense.estimators.registry import build_estimator
 
 _CHECKPOINT_EVERY_MS = 30 * 60_000
 # Bounds the readings in memory and the work between two chances to report progress.
 _CHECKPOINTS_PER_BATCH = 8
 _MOST_CYCLES_BETWEEN_CHECKPOINTS = 240
+_JUDGED = ("surprise", "verdict", "measured", "predicted", "sd")  # in the order of `Rows`
 
 
 def checkpoint_spacing(settings: RunSettings) -> int:
@@ -92,23 +93,25 @@ class Engine:
                 done = stop
                 if done % spacing == 0:
                     checkpoints.append(Checkpoint(done, state))
-            estimates = Estimates(*map(np.concatenate, zip(*(p[:2] for p in parts), strict=True)))
-            yield Batch(*self._results(steps, estimates), checkpoints), Checkpoint(done, state)
+            yield Batch(*self._results(steps, parts), checkpoints), Checkpoint(done, state)
 
-    def _results(self, steps: Steps, estimates: Estimates) -> tuple[Rows, list[Assessment]]:
-        model, table, judgements = self.settings.model, steps.table, estimates.judgements
+    def _results(self, steps: Steps, parts: list[Estimates]) -> tuple[Rows, list[Assessment]]:
+        model, table = self.settings.model, steps.table
+        estimates = np.concatenate([part.table for part in parts])
+        judgements = np.concatenate([part.judgements for part in parts])
+        findings = np.concatenate(
+            [no_findings(len(p.table)) if p.findings is None else p.findings for p in parts]
+        )
         cycles = table["cycle"][table["reports"]]
         observed_in = np.repeat(table["cycle"], table["stop"] - table["first"])
         channels = steps.observations["channel"]
         online = channels < len(model.spec.online)
         cells = (observed_in[online] - cycles[0], channels[online])
-        surprise, verdict = np.full((2, len(cycles), len(model.spec.online)), np.nan)
-        surprise[cells], verdict[cells] = (
-            judgements["surprise"][online],
-            judgements["verdict"][online],
-        )
+        judged = np.full((len(_JUDGED), len(cycles), len(model.spec.online)), np.nan)
+        for by_channel, field in zip(judged, _JUDGED, strict=True):
+            by_channel[cells] = judgements[field][online]
         bounds = np.array([(quantity.min, quantity.max) for quantity in model.quantities]).T
-        value, lo, hi = np.clip(np.moveaxis(estimates.table, 2, 0), *bounds)
+        value, lo, hi = np.clip(np.moveaxis(estimates, 2, 0), *bounds)
         names = [*model.spec.online, *model.spec.lab]
         assessments = [
             Assessment(
@@ -119,6 +122,5 @@ class Engine:
             )
             for k in np.flatnonzero(~online)
         ]
-        return Rows(
-            cycles, value, lo, hi, steps.inputs[table["reports"]], surprise, verdict
-        ), assessments
+        inputs = steps.inputs[table["reports"]]
+        return Rows._make([cycles, value, lo, hi, inputs, *judged, findings]), assessments

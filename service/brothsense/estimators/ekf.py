@@ -17,7 +17,13 @@ from brothsense.estimators.contract import (
 )
 from brothsense.estimators.gaussian import initial_belief, uncensored
 from brothsense.estimators.linearised import Belief
-from brothsense.estimators.outliers import RobustOptions, explain_change, judge, reading_variance
+from brothsense.estimators.outliers import (
+    RobustOptions,
+    explain_change,
+    innovation_sd,
+    judge,
+    reading_variance,
+)
 from brothsense.models.jacobians import Jacobians
 from brothsense.models.model import Model
 
@@ -72,6 +78,7 @@ class ExtendedKalmanFilter:
                 )
                 judgement = estimates.judgements[k]
                 judgement["predicted"], judgement["surprise"] = predicted, surprise
+                judgement["sd"] = innovation_sd(observation, predicted, spread)
                 if verdict == DISPUTED and self._follow(belief, slope, observation, inputs):
                     verdict, streaks[channel, 0] = CHANGE, 0.0
                     values, slopes = belief.outputs(inputs, step["end"])

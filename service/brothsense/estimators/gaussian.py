@@ -6,7 +6,13 @@ import numpy as np
 
 from brothsense.arrays import Floats, Records
 from brothsense.estimators.contract import CHANGE, DISPUTED, Z_95, State
-from brothsense.estimators.outliers import explain_change, judge, no_streaks, reading_variance
+from brothsense.estimators.outliers import (
+    explain_change,
+    innovation_sd,
+    judge,
+    no_streaks,
+    reading_variance,
+)
 from brothsense.jit import inner, routine
 from brothsense.models.system import System, bounded, clip
 
@@ -99,6 +105,7 @@ def assimilate(
         _condition(mean, covariance, row, observation.value, variance, observation.side)
         judgements[k].predicted, judgements[k].surprise = predicted, surprise
         judgements[k].verdict = verdict
+        judgements[k].sd = innovation_sd(observation, predicted, spread)
 
 
 @routine

@@ -22,7 +22,7 @@ from brothsense.estimators.contract import (
     breakdown,
 )
 from brothsense.estimators.jumps import apply_jump
-from brothsense.estimators.outliers import judge, no_streaks, reading_variance
+from brothsense.estimators.outliers import innovation_sd, judge, no_streaks, reading_variance
 from brothsense.estimators.rate_tuning import ObeOptions, RateTuning
 from brothsense.models.integrator import integrate
 from brothsense.models.model import Model
@@ -86,7 +86,7 @@ class ObserverBasedEstimator:
                 raise breakdown(self._model, step["end"])
             for k in range(step["first"], step["stop"]):
                 if steps.observations[k]["channel"] in self._reads:
-                    judged = estimates.judgements[["predicted", "surprise", "verdict"]]
+                    judged = estimates.judgements[["predicted", "surprise", "verdict", "sd"]]
                     judged[k] = self._observe(state, steps.observations[k])
             self._correct(state, step["end"])
             if step["jumps"]:
@@ -106,7 +106,7 @@ class ObserverBasedEstimator:
         after = self._scheme.regressors.at(point, drive, end)
         state["exposure"] += (before + after) / 2 * (end - start)
 
-    def _observe(self, state: State, observation: Record) -> tuple[float, float, int]:
+    def _observe(self, state: State, observation: Record) -> tuple[float, float, int, float]:
         channel, value = observation["channel"], observation["value"]
         j, is_online = self._reads[channel], channel < self._system.n_online
         predicted = float(state["point"][j])
@@ -125,10 +125,11 @@ class ObserverBasedEstimator:
             self._options.outlier_limit,
             state["streaks"],
         )
+        scatter = innovation_sd(observation, predicted, spread)
         if verdict == DISPUTED:
             verdict, state["streaks"][channel, 0] = CHANGE, 0.0
         if verdict not in (ACCEPTED, CHANGE):
-            return predicted, surprise, verdict
+            return predicted, surprise, verdict, scatter
         if not is_online:
             share = 1.0 if verdict == CHANGE else spread / (spread + variance)
             state["point"][j] += share * (value - predicted) if surprise else 0.0
@@ -138,7 +139,7 @@ class ObserverBasedEstimator:
                 verdict = UNMATCHED
             sd = reading_variance(observation, predicted, spread) ** 0.5
             state["pending"][:, j] = value - predicted, sd
-        return predicted, surprise, verdict
+        return predicted, surprise, verdict, scatter
 
     def _correct(self, state: State, time: float) -> None:
         """Once enough states have been read to tell the reactions apart."""

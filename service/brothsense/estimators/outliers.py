@@ -40,6 +40,17 @@ def reading_variance(observation: Record, predicted: float, spread: float) -> fl
 
 
 @kernel
+def innovation_sd(observation: Record, predicted: float, spread: float) -> float:
+    """The standard deviation of measured less predicted, where `spread` is the latter's variance.
+
+    It holds a whole reading's noise even where the value counts as a fraction of one, so that it
+    does not depend on the cycle.
+    """
+    noise = reading_variance(observation, predicted, spread)
+    return float(np.sqrt(spread + noise / max(observation.weight, 1.0)))
+
+
+@kernel
 def judge(
     system: System,
     observation: Record,
@@ -50,11 +61,10 @@ def judge(
 ) -> tuple[float, float, int]:
     """The surprise at an observation, the variance to use it with, and the verdict.
 
-    `spread` is the variance of the prediction. The surprise is measured against a whole reading's
-    noise even where the value counts as a fraction of one, so it does not depend on the cycle.
+    `spread` is the variance of the prediction. The surprise is in units of `innovation_sd`.
     """
     noise, weight = reading_variance(observation, predicted, spread), observation.weight
-    surprise = (observation.value - predicted) / np.sqrt(spread + noise / max(weight, 1.0))
+    surprise = (observation.value - predicted) / innovation_sd(observation, predicted, spread)
     if observation.side * surprise < 0:
         surprise = 0.0  # the prediction is on the reported side of the limit
     streak = streaks[observation.channel]

@@ -30,6 +30,7 @@ from brothsense.estimators.jumps import apply_jump
 from brothsense.estimators.outliers import (
     RobustOptions,
     explain_change,
+    innovation_sd,
     judge,
     no_streaks,
     reading_variance,
@@ -194,6 +195,7 @@ def _observe(
             if not evaluate(system, cloud, inputs, step.end):
                 return False
     judgement.predicted, judgement.surprise, judgement.verdict = predicted, surprise, verdict
+    judgement.sd = innovation_sd(observation, predicted, spread)
     power = 1.0
     for _ in range(MOST_STAGES):
         power, is_thin = weigh(cloud, channel, value, variance, side, power, rules.least_size)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
 from brothsense.arrays import Floats
 from brothsense.engine.archive import Assessment, Batch, Checkpoint, Rows, View
+from brothsense.estimators.contract import no_findings
 from brothsense.models.model import Model
 from brothsense.store.checkpoints import CheckpointTable
 from brothsense.store.database import Database, plain_rows
@@ -43,7 +43,7 @@ class StoredArchive:
 
     def store(self, batch: Batch) -> None:
         run, cycles = self._run, batch.rows.cycles.tolist()
-        packed = [row.tobytes() for row in np.hstack(batch.rows[1:]).astype(_FLOAT)]
+        packed = [row.tobytes() for row in np.hstack(batch.rows[1:-1]).astype(_FLOAT)]
         common = {"run_id": run.id, "published_under": run.revision, "revised_under": run.revision}
         rows = [
             common | {"cycle": c, "published": row, "revised": row}
@@ -102,21 +102,24 @@ class StoredArchive:
         widths = [len(group) for group in _layout(self._run.settings.model)]
         tables = [
             self._unpack(revision, [row[2] for row in part])
-            for revision, part in groupby(rows, itemgetter(1))
+            for (revision, _), part in groupby(rows, lambda row: (row[1], len(row[2])))
         ]
         table = np.concatenate([np.empty((0, sum(widths))), *tables])
-        return Rows(
-            np.array([row[0] for row in rows], dtype=np.int64),
-            *np.hsplit(table, np.cumsum(widths)[:-1]),
-        )
+        cycles = np.array([row[0] for row in rows], dtype=np.int64)
+        numbers = np.hsplit(table, np.cumsum(widths)[:-1])
+        return Rows._make([cycles, *numbers, no_findings(len(rows))])
 
     def _unpack(self, revision: int, packed: list[bytes]) -> Floats:
-        """Rows from before a retuning lack the quantities that it added, which read as NaN."""
+        """Rows from before a retuning lack the quantities that it added, and those from before
+        format 0003 lack the residuals at their end. Both read as NaN."""
         table = np.frombuffer(b"".join(packed), _FLOAT).reshape(len(packed), -1)
-        if revision == self._run.revision:
+        then = now = _columns(self._run.settings.model)
+        if revision != self._run.revision:
+            then = _columns(tuning_of(self._database, self._run.id, revision).settings.model)
+        then = then[: table.shape[1]]
+        if then == now:
             return table
-        then = _columns(tuning_of(self._database, self._run.id, revision).settings.model)
-        places = [then.index(c) if c in then else -1 for c in _columns(self._run.settings.model)]
+        places = [then.index(column) if column in then else -1 for column in now]
         return np.column_stack([table, np.full(len(table), np.nan)])[:, places]
 
     def assessments(self) -> list[Assessment]:
@@ -138,9 +141,9 @@ class StoredArchive:
 
 
 def _layout(model: Model) -> list[list[str]]:
-    """What the numbers of a stored row are, for each field of `Rows` after the cycle."""
+    """What the numbers of a stored row are, for each field of `Rows` from `value` to `sd`."""
     quantities = [f"{quantity.name} [{quantity.unit}]" for quantity in model.quantities]
-    return [quantities] * 3 + [list(model.spec.inputs)] + [list(model.spec.online)] * 2
+    return [quantities] * 3 + [list(model.spec.inputs)] + [list(model.spec.online)] * 5
 
 
 def _columns(model: Model) -> list[tuple[int, str]]:

@@ -48,12 +48,17 @@ def replay(
     report: Annotated[
         Path | None, typer.Option(help="An HTML file to write, with charts and scores.")
     ] = None,
+    findings: Annotated[
+        Path | None, typer.Option(help="A CSV file to write, of what was found to be wrong.")
+    ] = None,
 ) -> None:
     """Estimate a past run from its files, and score the estimates against its lab values."""
     from brothsense.analysis.scores import compare, score
     from brothsense.cli import display
+    from brothsense.engine.findings import finding_records
     from brothsense.engine.recording import play
     from brothsense.files.estimates import estimate_columns, to_csv
+    from brothsense.files.findings import findings_csv
     from brothsense.files.output import check_output, write_output
     from brothsense.runtime.replay import (
         choose_files,
@@ -72,19 +77,23 @@ def replay(
         choose_files(run, online or [], lab or [], spectra or []),
     )
     inputs = [*files.tables, Path(source[0].model.source), Path(config or "")]
-    check_output(out, inputs)
-    if report:
-        check_output(report, inputs)
-        if report.resolve() == out.resolve():
-            raise InputError("must be another file than --out", "--report")
+    outputs: dict[Path, str] = {}
+    for flag, path in (("--out", out), ("--report", report), ("--findings", findings)):
+        if path:
+            check_output(path, inputs)
+            if (other := outputs.setdefault(path.resolve(), flag)) != flag:
+                raise InputError(f"must be another file than {other}", flag)
     past = load_past_run(*source, files, tuning, lab_delay, start)
     display.notes(past.notes)
     with display.progress("Estimating", past.recording.last_cycle(past.settings)) as advance_to:
         archive = play(past.settings, past.recording, advance_to)
     write_output(out, to_csv(estimate_columns(past.settings, archive.history(view))))
+    published = archive.history("published")
+    if findings:
+        write_output(findings, findings_csv(finding_records(past.settings, published)))
     doubts = list(display.doubts(past.settings, archive))
     display.notes(doubts)
-    scores = score(compare(past.settings, past.recording, archive.history("published")))
+    scores = score(compare(past.settings, past.recording, published))
     display.scores(past.settings, scores)
     if report:
         from brothsense.reports.replay import replay_report
