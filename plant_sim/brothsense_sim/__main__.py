@@ -19,7 +19,10 @@ from brothsense_sim import (
     write_run_folder,
 )
 from brothsense_sim.credentials import signed_in
+from brothsense_sim.faults import KINDS
 from brothsense_sim.player import SUBSCRIBER_PATIENCE_S, Player
+
+FAULT_EXAMPLES = ", ".join(kind.example for kind in KINDS.values())
 
 log = logging.getLogger("brothsense_sim")
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -63,7 +66,10 @@ def main(
     ] = None,
     fault: Annotated[
         list[str] | None,
-        typer.Option(help="Such as outage@5+2 or drift:BiomassProbe@10=0.05; repeat for several."),
+        typer.Option(
+            metavar="KIND:TARGET@START+HOURS=SIZE",
+            help=f"Repeat for several. One of each kind: {FAULT_EXAMPLES}.",
+        ),
     ] = None,
     history: Annotated[bool, typer.Option(help="Whether the server keeps history.")] = True,
 ) -> None:
@@ -72,13 +78,14 @@ def main(
     log.setLevel(logging.INFO)
     logging.getLogger("asyncua").setLevel(logging.ERROR)
     try:
+        faults = [parse_fault(text) for text in fault or ()]
         if folder is None:
             options: dict[str, Any] = {
                 "host": host,
                 "port": port,
                 "reactors": reactor or ["R1"],
                 "service_url": service,
-                "faults": [parse_fault(text) for text in fault or ()],
+                "faults": faults,
                 "history": history,
                 "end_previous": end_previous,
             }
@@ -89,13 +96,13 @@ def main(
             )
             with signed_in(token_file, ca_file):
                 asyncio.run(_serve_until_stopped(plant, start_runs=service is not None))
-        elif service is not None or reactor or fault:
+        elif service is not None or reactor or any(each.place == "network" for each in faults):
             raise PlantError(
                 "--folder writes one run to files: leave out --service and --reactor, "
-                "and any --fault"
+                "and any outage"
             )
         else:
-            write_run_folder(simulate(find_scenario(scenario), seed), folder)
+            write_run_folder(simulate(find_scenario(scenario), seed, faults=faults), folder)
             typer.echo(f"Wrote {folder}")
     except PlantError as error:
         typer.echo(f"Error: {error}", err=True)

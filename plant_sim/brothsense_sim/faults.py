@@ -1,43 +1,108 @@
-"""What can go wrong with a plant's instruments and its network."""
+"""What can go wrong in a plant, and how it is written: `KIND:TARGET@START+HOURS=SIZE`."""
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brothsense_sim.errors import PlantError
-from brothsense_sim.recording import Array, Recording, Tag
-from brothsense_sim.spectrometer import film
+from brothsense_sim.recording import Array
 
-KINDS = ("outage", "frozen", "spike", "bad", "drift", "refill")
-_NEED_A_SIZE = ("spike", "drift", "refill")
-_FORM = re.compile(r"(\w+)(?::(.+))?@([\d.]+)(?:\+([\d.]+))?(?:=([^=]+))?")
+Place = Literal["network", "instrument", "process", "lab"]
+
+
+@dataclass(frozen=True)
+class Kind:
+    place: Place
+    example: str
+    target: str | None = None
+    size: str | None = None
+    """What the size means, if it takes one."""
+    least: float = -math.inf
+    most: float = math.inf
+    needs_size: bool = True
+
+
+KINDS = {
+    "outage": Kind("network", "outage@5+2"),
+    "frozen": Kind("instrument", "frozen:CER@5+2", "tag"),
+    "spike": Kind("instrument", "spike:CER@5=0.3", "tag", "the error"),
+    "bad": Kind("instrument", "bad:CER@5+2", "tag"),
+    "drift": Kind("instrument", "drift:BiomassProbe@5=0.1", "tag", "the error added each hour"),
+    "refill": Kind("instrument", "refill:GlucoseScale@5=500", "tag", "the amount added"),
+    "gain": Kind("instrument", "gain:CER@5+3=1.6", "tag", "the factor on the reading", 0),
+    "gain-drift": Kind("instrument", "gain-drift:CER@5=0.02", "tag", "the gain added each hour"),
+    "pump": Kind("process", "pump:F_glc@12", "feed", "the share that arrives", 0, needs_size=False),
+    "strength": Kind("process", "strength:F_glc@12=0.7", "feed", "the factor on its strength", 0),
+    "bolus": Kind("process", "bolus:F_glc@12=0.1", "feed", "the litres added", 0),
+    "collapse": Kind("process", "collapse@12=0.02", None, "the share of capacity left", 0, 1),
+    "lab": Kind("lab", "lab:X@12=1.5", "analyte", "the factor on the result", 0),
+}
+_FORM = re.compile(r"([\w-]+)(?::(.+))?@([\d.]+)(?:\+([\d.]+))?(?:=([^=]+))?")
 
 
 @dataclass(frozen=True)
 class Fault:
     kind: str
     tag: str | None
+    """What it strikes: a tag, a feed or an analyte."""
     start_h: float
     hours: float = math.inf
-    size: float | None = None  # in the tag's unit; for a drift, per hour
+    size: float | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise PlantError(f"unknown fault {self.kind!r}; known: {', '.join(KINDS)}")
-        if (self.tag is None) != (self.kind == "outage"):
-            raise PlantError("an outage takes no tag, and every other fault needs one")
-        if (self.size is None) == (self.kind in _NEED_A_SIZE) or not math.isfinite(self.size or 0):
-            raise PlantError(
-                f"{', '.join(_NEED_A_SIZE)} need a finite size, and no other takes one"
-            )
+        if problem := self._problem(kind := KINDS[self.kind]):
+            raise PlantError(f"the fault {self} {problem}; an example is {kind.example}")
+
+    def _problem(self, kind: Kind) -> str | None:
+        if (self.tag is None) != (kind.target is None):
+            return f"must name its {kind.target}" if kind.target else "takes no tag"
         if not (0 <= self.start_h < math.inf and self.hours > 0):
-            raise PlantError("a fault starts at 0 h or later, and lasts longer than 0 h")
+            return "must start at 0 h or later, and last longer than 0 h"
+        if self.size is None:
+            return f"needs a size, {kind.size}" if kind.size and kind.needs_size else None
+        if kind.size is None:
+            return "takes no size"
+        if not math.isfinite(self.size):
+            return "needs a finite size"
+        if self.size < kind.least:
+            return f"needs a size of {kind.least:g} or more, {kind.size}"
+        if self.size > kind.most:
+            return f"needs a size of {kind.most:g} or less, {kind.size}"
+        return None
+
+    def __str__(self) -> str:
+        target = "" if self.tag is None else f":{self.tag}"
+        length = "" if self.hours == math.inf else f"+{self.hours:g}"
+        size = "" if self.size is None else f"={self.size:g}"
+        return f"{self.kind}{target}@{self.start_h:g}{length}{size}"
+
+    @property
+    def place(self) -> Place:
+        return KINDS[self.kind].place
+
+    @property
+    def end_h(self) -> float:
+        return self.start_h + self.hours
 
     def covers(self, time_h: float) -> bool:
-        return self.start_h <= time_h < self.start_h + self.hours
+        return self.start_h <= time_h < self.end_h
+
+    def during(self, time_h: Array) -> NDArray[np.bool_]:
+        return (self.start_h <= time_h) & (time_h < self.end_h)
+
+    def check_target(self, known: Collection[str]) -> None:
+        if self.tag not in known:
+            raise PlantError(
+                f"there is no {KINDS[self.kind].target} {self.tag!r} for the fault {self}; "
+                f"known: {', '.join(known) or 'none'}"
+            )
 
 
 def parse_fault(text: str) -> Fault:
@@ -51,32 +116,7 @@ def parse_fault(text: str) -> Fault:
     raise PlantError(f"{text!r} is not a fault such as outage@5+2 or drift:BiomassProbe@10=0.05")
 
 
-def with_faults(recording: Recording, faults: Sequence[Fault]) -> Recording:
-    """The tags as faulty instruments show them. The culture is not affected."""
-    tags = dict(recording.tags)
-    for fault in faults:
-        if fault.tag is None:
-            continue
-        if fault.tag not in tags:
-            raise PlantError(f"there is no tag {fault.tag!r}; known: {', '.join(tags)}")
-        tag = tags[fault.tag]
-        tags[fault.tag] = replace(tag, values=_distort(recording.time_h, tag, fault))
-    return replace(recording, tags=tags)
-
-
-def _distort(time_h: Array, tag: Tag, fault: Fault) -> Array:
-    """A spectrum is distorted by a film on the probe's window, of the fault's size at its peak."""
-    values, since_h = tag.values.copy(), time_h - fault.start_h
-    size = (fault.size or 0) * (np.ones(()) if tag.axis is None else film())
-    rows = np.flatnonzero((since_h >= 0) & (since_h < fault.hours) & tag.shown)
-    if fault.kind == "frozen":
-        values[rows] = values[rows[:1]]
-    elif fault.kind == "spike":  # one reading or, given a length, every tenth
-        values[rows[:1] if math.isinf(fault.hours) else rows[::10]] += size
-    elif fault.kind == "drift":
-        values += np.multiply.outer(np.clip(since_h, 0, fault.hours), size)
-    elif fault.kind == "refill":  # at once or, given a length, poured evenly
-        at_once = math.isinf(fault.hours)
-        share = since_h >= 0 if at_once else np.clip(since_h / fault.hours, 0, 1)
-        values += np.multiply.outer(share, size)
-    return values
+def parse_faults(faults: Iterable[Fault | str]) -> tuple[Fault, ...]:
+    if isinstance(faults, str):
+        raise PlantError(f"faults must be a list, such as [{faults!r}]")
+    return tuple(parse_fault(fault) if isinstance(fault, str) else fault for fault in faults)

@@ -24,9 +24,9 @@ def write_run_folder(recording: Recording, folder: Path) -> None:
     }
     for tag in recording.tags.values():
         if tag.axis is not None:
-            spectra = pd.DataFrame(tag.values, columns=[f"{nm:g}" for nm in tag.axis])
+            spectra = pd.DataFrame(tag.good_values, columns=[f"{nm:g}" for nm in tag.axis])
             spectra.insert(0, "time_h", recording.time_h)
-            tables["spectra.csv"] = spectra[tag.shown]
+            tables["spectra.csv"] = spectra.dropna()
     files = {
         name: table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
         for name, table in tables.items()

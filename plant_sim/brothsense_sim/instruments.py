@@ -1,12 +1,13 @@
 """Instruments turn the truth into tags, and know how a soft sensor is to read those tags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import median_filter
 
-from brothsense_sim.recording import Array, Table, Tag
+from brothsense_sim.recording import Array, Distortion, Table, Tag, undistorted
 
 Wiring = dict[str, tuple[str, dict[str, str]]]
 """For each of the soft sensor's signals: the tag's name, and the other configuration keys."""
@@ -17,7 +18,11 @@ class Instrument(Protocol):
     def wiring(self) -> Wiring: ...
 
     def read(
-        self, time_h: Array, truth: Table, rng: np.random.Generator
+        self,
+        time_h: Array,
+        truth: Table,
+        rng: np.random.Generator,
+        distort: Distortion = undistorted,
     ) -> tuple[list[Tag], Table]:
         """The tags, and the matching columns under the model's names and in its units."""
 
@@ -55,10 +60,15 @@ class Probe:
         return {self.signal: (self.tag, {"unit": self.unit})}
 
     def read(
-        self, time_h: Array, truth: Table, rng: np.random.Generator
+        self,
+        time_h: Array,
+        truth: Table,
+        rng: np.random.Generator,
+        distort: Distortion = undistorted,
     ) -> tuple[list[Tag], Table]:
         shown = self.error.apply(time_h, truth[self.measures], rng)
-        return [Tag(self.tag, self.unit, self.description, shown)], {self.signal: shown}
+        tag = distort(Tag(self.tag, self.unit, self.description, shown))
+        return [tag], {self.signal: tag.good_values}
 
 
 @dataclass(frozen=True)
@@ -66,10 +76,14 @@ class Totaliser(Probe):
     """Shows the sum since the start of the rate that it `measures`."""
 
     def read(
-        self, time_h: Array, truth: Table, rng: np.random.Generator
+        self,
+        time_h: Array,
+        truth: Table,
+        rng: np.random.Generator,
+        distort: Distortion = undistorted,
     ) -> tuple[list[Tag], Table]:
         total = cumulative_trapezoid(truth[self.measures], time_h, initial=0)
-        return super().read(time_h, {self.measures: total}, rng)
+        return super().read(time_h, {self.measures: total}, rng, distort)
 
 
 @dataclass(frozen=True)
@@ -86,10 +100,15 @@ class Pump:
         return {self.feed: (self.tag, {"unit": "mL/h"})}
 
     def read(
-        self, time_h: Array, truth: Table, rng: np.random.Generator
+        self,
+        time_h: Array,
+        truth: Table,
+        rng: np.random.Generator,
+        distort: Distortion = undistorted,
     ) -> tuple[list[Tag], Table]:
         shown = np.round(1000 * truth[self.feed] * rng.normal(1, self.calibration_sd), 2)
-        return [Tag(self.tag, "mL/h", self.description, shown)], {self.feed: shown / 1000}
+        tag = distort(Tag(self.tag, "mL/h", self.description, shown))
+        return [tag], {self.feed: tag.good_values / 1000}
 
 
 @dataclass(frozen=True)
@@ -113,11 +132,27 @@ class Scale:
         return {self.feed: (self.tag, keys)}
 
     def read(
-        self, time_h: Array, truth: Table, rng: np.random.Generator
+        self,
+        time_h: Array,
+        truth: Table,
+        rng: np.random.Generator,
+        distort: Distortion = undistorted,
     ) -> tuple[list[Tag], Table]:
         fed = 1000 * self.density * cumulative_trapezoid(truth[self.feed], time_h, initial=0)
         weight = self.full - fed % (self.full - self.low)
         vibration = rng.normal(0, 0.3 * 10.0**-self.decimals, len(time_h))
-        shown = np.round(weight + vibration, self.decimals)
-        # Getting a rate out of a weight is the soft sensor's job, so the column is the true rate.
-        return [Tag(self.tag, "g", self.description, shown)], {self.feed: truth[self.feed]}
+        exact = Tag(self.tag, "g", self.description, weight)
+        tag = distort(replace(exact, values=np.round(weight + vibration, self.decimals)))
+        # Getting a rate out of a weight is the soft sensor's job, so the column has no noise.
+        rate = self._apparent_rate(time_h, truth[self.feed], distort(exact).values - weight)
+        return [tag], {self.feed: np.where(tag.bad, np.nan, rate)}
+
+    def _apparent_rate(self, time_h: Array, rate: Array, error: Array) -> Array:
+        """The rate that a weight with this error suggests. Steps and refills are not flow."""
+        if not error.any():
+            return rate
+        grams_per_hour = median_filter(np.diff(error) / np.diff(time_h), size=5, mode="mirror")
+        apparent = rate - np.append(grams_per_hour, grams_per_hour[-1]) / (1000 * self.density)
+        # A frozen weight gives zero only to within the rate's change between readings.
+        refilling = apparent < -0.1 * rate.max()
+        return np.where(refilling, rate, np.maximum(apparent, 0))

@@ -1,11 +1,11 @@
 """The off-gas analyser and the air flow meter, for dry gas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from brothsense_sim.instruments import Error, Wiring
-from brothsense_sim.recording import Array, Table, Tag
+from brothsense_sim.recording import Array, Distortion, Table, Tag, undistorted
 
 NORMAL_LITRES_PER_MOL = 22.414
 CO2_IN = 0.0004
@@ -33,24 +33,23 @@ class OffGas:
         }
 
     def read(
-        self, time_h: Array, truth: Table, rng: np.random.Generator
+        self,
+        time_h: Array,
+        truth: Table,
+        rng: np.random.Generator,
+        distort: Distortion = undistorted,
     ) -> tuple[list[Tag], Table]:
         inflow = _moles_per_hour(np.full_like(time_h, self.air))
-        outflow = inflow + truth["CER"] - truth["OUR"]
-        co2 = self._lagged(time_h, (inflow * CO2_IN + truth["CER"]) / outflow, CO2_IN)
-        o2 = self._lagged(time_h, (inflow * O2_IN - truth["OUR"]) / outflow, O2_IN)
+        co2, o2 = _fractions(truth["CER"], truth["OUR"], inflow)
+        co2, o2 = self._lagged(time_h, co2, CO2_IN), self._lagged(time_h, o2, O2_IN)
         co2_shown = self.co2_error.apply(time_h, 100 * co2, rng)
         o2_shown = self.o2_error.apply(time_h, 100 * o2, rng)
         air_shown = self.air_error.apply(time_h, np.full_like(time_h, self.air), rng)
-        rates = _inert_balance(co2_shown / 100, o2_shown / 100, _moles_per_hour(air_shown))
-        tags = [
-            Tag("OffGasCO2", "%", "CO2 in the dry off-gas, by volume", co2_shown),
-            Tag("OffGasO2", "%", "O2 in the dry off-gas, by volume", o2_shown),
-            Tag("AirFlow", "L/min", "Inlet air, in normal litres", air_shown),
-            Tag("CER", "mol/h", "Carbon dioxide evolution rate", rates["CER"]),
-            Tag("OUR", "mol/h", "Oxygen uptake rate", rates["OUR"]),
-        ]
-        return tags, rates
+        co2_tag = distort(Tag("OffGasCO2", "%", "CO2 in the dry off-gas, by volume", co2_shown))
+        o2_tag = distort(Tag("OffGasO2", "%", "O2 in the dry off-gas, by volume", o2_shown))
+        air_tag = distort(Tag("AirFlow", "L/min", "Inlet air, in normal litres", air_shown))
+        tags = _with_rates(co2_tag, o2_tag, air_tag, distort)
+        return tags, {tag.name: tag.good_values for tag in tags[-2:]}
 
     def _lagged(self, time_h: Array, fraction: Array, start: float) -> Array:
         if not self.lag_h:
@@ -59,6 +58,35 @@ class OffGas:
         for i, kept in enumerate(np.exp(-np.diff(time_h) / self.lag_h)):
             lagged[i + 1] = kept * lagged[i] + (1 - kept) * (fraction[i] + fraction[i + 1]) / 2
         return lagged
+
+
+def _with_rates(co2: Tag, o2: Tag, air: Tag, distort: Distortion) -> list[Tag]:
+    """The three readings, then CER and OUR.
+
+    A fault of a rate goes back into the gas readings, so a soft sensor meets it whichever it reads.
+    """
+    inflow, bad = _moles_per_hour(air.values), co2.bad | o2.bad | air.bad
+    rates = _inert_balance(co2.values / 100, o2.values / 100, inflow)
+    cer = distort(Tag("CER", "mol/h", "Carbon dioxide evolution rate", rates["CER"]))
+    our = distort(Tag("OUR", "mol/h", "Oxygen uptake rate", rates["OUR"]))
+    # Without air, no composition of the off-gas would give these rates.
+    false = ((cer.values != rates["CER"]) | (our.values != rates["OUR"])) & (inflow > 0)
+    co2_values, o2_values = co2.values.copy(), o2.values.copy()
+    fractions = _fractions(cer.values[false], our.values[false], inflow[false])
+    co2_values[false], o2_values[false] = (100 * fraction for fraction in fractions)
+    return [
+        replace(co2, values=co2_values, bad=co2.bad | cer.bad),
+        replace(o2, values=o2_values, bad=o2.bad | our.bad),
+        air,
+        replace(cer, bad=cer.bad | bad),
+        replace(our, bad=our.bad | bad),
+    ]
+
+
+def _fractions(cer: Array, our: Array, inflow: Array) -> tuple[Array, Array]:
+    """Of CO2 and of O2 in the off-gas."""
+    outflow = inflow + cer - our
+    return (inflow * CO2_IN + cer) / outflow, (inflow * O2_IN - our) / outflow
 
 
 def _moles_per_hour(litres_per_minute: Array) -> Array:

@@ -23,4 +23,4 @@ class Plant(Player):
         self._seed = seed
 
     def _record(self, number: int) -> Recording:
-        return simulate(self.scenario, self._seed + number)
+        return simulate(self.scenario, self._seed + number, faults=self.faults)

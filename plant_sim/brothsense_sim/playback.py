@@ -5,7 +5,8 @@ import io
 import logging
 import math
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,9 @@ from typing import Any
 import numpy as np
 
 from brothsense_sim.errors import PlantError
+from brothsense_sim.faults import Fault
+from brothsense_sim.instrument_faults import distorted
+from brothsense_sim.lab_faults import misreported
 from brothsense_sim.player import Player
 from brothsense_sim.recording import LabSample, Recording, Tag
 
@@ -40,7 +44,7 @@ class FolderPlant(Player):
         for name in _NOT_PLAYED:
             if number == 0 and (self._folder / name).exists():
                 log.warning("%s is not played", self._folder / name)
-        return read_run_folder(self._folder)
+        return with_faults(read_run_folder(self._folder), self.faults)
 
     def _run_settings(self, recording: Recording) -> dict[str, Any]:
         path = self._folder / "run.toml"
@@ -52,6 +56,21 @@ class FolderPlant(Player):
             if settings.pop(table, None):
                 log.warning("[%s] of %s is left out: %s", table, path, consequence)
         return settings
+
+
+def with_faults(recording: Recording, faults: Sequence[Fault]) -> Recording:
+    """A recorded run as faulty instruments and a faulty lab show it. Each tag stands alone."""
+    for fault in faults:
+        if fault.place == "process":
+            raise PlantError(
+                f"the fault {fault} changes the culture, so it needs a scenario, not a run folder"
+            )
+        if fault.place == "instrument":
+            fault.check_target(recording.tags)
+    tags = {name: distorted(recording.time_h, faults, tag) for name, tag in recording.tags.items()}
+    online = {name: tag.good_values for name, tag in tags.items() if name in recording.online}
+    samples = misreported(recording.samples, faults)
+    return replace(recording, tags=tags, online=recording.online | online, samples=samples)
 
 
 def read_run_folder(folder: Path) -> Recording:

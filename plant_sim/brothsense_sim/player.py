@@ -15,7 +15,7 @@ import numpy as np
 
 from brothsense_sim import lab, service
 from brothsense_sim.errors import PlantError
-from brothsense_sim.faults import Fault, with_faults
+from brothsense_sim.faults import Fault, parse_faults
 from brothsense_sim.recording import Recording
 from brothsense_sim.server import TagServer
 
@@ -46,12 +46,13 @@ class Player(ABC):
         reactors: Sequence[str] = ("R1",),
         service_url: str | None = None,
         host: str = "127.0.0.1",
-        faults: Sequence[Fault] = (),
+        faults: Sequence[Fault | str] = (),
         history: bool = True,
         end_previous: bool = False,
     ) -> None:
         _check(host, port, speed, reactors)
-        self.name, self.speed, self._reactors, self._faults = name, speed, reactors, faults
+        self.name, self.speed, self._reactors = name, speed, reactors
+        self.faults = parse_faults(faults)
         self._service_url = None if service_url is None else service.parse_service_url(service_url)
         self._end_previous = end_previous
         self._client: httpx.AsyncClient | None = None
@@ -59,7 +60,7 @@ class Player(ABC):
 
     @abstractmethod
     def _record(self, number: int) -> Recording:
-        """The run of the reactor at that place in the list."""
+        """The run of the reactor at that place in the list, with the faults."""
 
     def _run_settings(self, recording: Recording) -> dict[str, Any]:
         return {"initial": recording.initial}
@@ -72,8 +73,7 @@ class Player(ABC):
         await self._server.prepare()
         self.recordings = {}
         for number, reactor in enumerate(self._reactors):
-            recording = await asyncio.to_thread(self._record, number)
-            self.recordings[reactor] = with_faults(recording, self._faults)
+            self.recordings[reactor] = await asyncio.to_thread(self._record, number)
             await self._server.add_reactor(reactor, self.recordings[reactor].tags.values())
         self.started_at = datetime.now(UTC).replace(microsecond=0)
         for reactor, recording in self.recordings.items():
@@ -142,7 +142,7 @@ class Player(ABC):
             early_s = zero + time_h * 3600 / self.speed - loop.time()
             # A plant that has fallen behind skips nothing, but lets the subscriptions publish.
             await asyncio.sleep(max(early_s, SHORTEST_SLEEP_S) if early_s > 0 else 0)
-            out = any(fault.kind == "outage" and fault.covers(time_h) for fault in self._faults)
+            out = any(fault.kind == "outage" and fault.covers(time_h) for fault in self.faults)
             await self._server.set_reachable(not out)
             if isinstance(happening, lab.Message):
                 outbox.add(happening)
@@ -163,11 +163,10 @@ class Player(ABC):
         recording = self.recordings[reactor]
         time_h = float(recording.time_h[row])
         time = lab.moment(self.started_at, time_h)
-        bad = {fault.tag for fault in self._faults if fault.kind == "bad" and fault.covers(time_h)}
         for tag in recording.tags.values():
             if not np.isnan(value := tag.values[row]).all():
                 await self._server.write(
-                    reactor, tag.name, None if tag.name in bad else value.tolist(), time
+                    reactor, tag.name, None if tag.is_bad(row) else value.tolist(), time
                 )
 
 

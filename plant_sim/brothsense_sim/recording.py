@@ -1,5 +1,6 @@
 """A whole run as plain data: what the simulation makes, and the server and folder writer use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +29,28 @@ class Tag:
     """NaN where it shows nothing new. For a spectrum, a row at each time."""
     axis: Array | None = None
     """The wavelengths, if it is a spectrum."""
+    bad: NDArray[np.bool_] | bool = False
+    """Where the instrument reports that it has failed."""
 
     @property
     def shown(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.values if self.axis is None else self.values[:, 0])
+
+    @property
+    def good_values(self) -> Array:
+        """NaN also where it is bad."""
+        return np.where(self.bad, np.nan, self.values.T).T
+
+    def is_bad(self, row: int) -> bool:
+        return self.bad if isinstance(self.bad, bool) else bool(self.bad[row])
+
+
+Distortion = Callable[[Tag], Tag]
+"""From a sound tag to what a faulty instrument shows. Without a fault, it returns its argument."""
+
+
+def undistorted(tag: Tag) -> Tag:
+    return tag
 
 
 @dataclass(frozen=True)

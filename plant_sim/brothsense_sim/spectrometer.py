@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from brothsense_sim.instruments import Error, Wiring
-from brothsense_sim.recording import Array, Table, Tag
+from brothsense_sim.recording import Array, Distortion, Table, Tag, undistorted
 
 Bands = tuple[tuple[float, float, float], ...]
 """Each band's centre and width in nm, and its height in absorbance (per g/L, for a solute)."""
@@ -55,7 +55,11 @@ class Spectrometer:
         return {signal: (self.tag, {"calibration": f"{signal}.json"}) for signal in self.analytes}
 
     def read(
-        self, time_h: Array, truth: Table, rng: np.random.Generator
+        self,
+        time_h: Array,
+        truth: Table,
+        rng: np.random.Generator,
+        distort: Distortion = undistorted,
     ) -> tuple[list[Tag], Table]:
         rows = np.flatnonzero(np.round(time_h * 3600) % self.interval_s == 0)
         hours, zero = time_h[rows], np.zeros(len(rows))
@@ -70,4 +74,4 @@ class Spectrometer:
         spectra += _BASELINE.apply(hours, zero, rng)[:, None]
         shown = np.full((len(time_h), len(AXIS)), np.nan)
         shown[rows] = np.round(spectra + rng.normal(0, self.noise, spectra.shape), 6)
-        return [Tag(self.tag, "AU", self.description, shown, AXIS)], {}
+        return [distort(Tag(self.tag, "AU", self.description, shown, AXIS))], {}

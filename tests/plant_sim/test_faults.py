@@ -8,8 +8,7 @@ import pytest
 from asyncua import Client
 
 from brothsense_sim import SCENARIOS, FolderPlant, PlantError, parse_fault, simulate
-from brothsense_sim.faults import with_faults
-from brothsense_sim.playback import read_run_folder
+from brothsense_sim.playback import read_run_folder, with_faults
 
 
 @pytest.fixture

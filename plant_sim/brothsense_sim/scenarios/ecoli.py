@@ -25,8 +25,8 @@ def _culture(mismatch: float, rng: np.random.Generator) -> Culture:
     initial = {"V": VOLUME, "P": 0.0} | scatter(START, 0.04 * mismatch, rng)
     glucose_per_biomass = 1 / y["biomass"] + y["protein_per_biomass"] / y["protein"]
 
-    def kinetics(t: Array, state: Table) -> tuple[Table, Table]:
-        x, uptake = state["X"], p["uptake"] * state["S"] / (p["K_s"] + state["S"])
+    def kinetics(t: Array, state: Table, capacity: Array | float) -> tuple[Table, Table]:
+        x, uptake = state["X"], capacity * p["uptake"] * state["S"] / (p["K_s"] + state["S"])
         mu = np.maximum(uptake - p["maintenance"], 0) / glucose_per_biomass
         rates = {"X": mu * x, "S": -uptake * x, "P": y["protein_per_biomass"] * mu * x}
         formed = [(BIOMASS, rates["X"]), (GLUCOSE, rates["S"]), (PROTEIN, rates["P"])]

@@ -18,8 +18,8 @@ def _culture(mismatch: float, rng: np.random.Generator) -> Culture:
     p = scatter(KINETICS, 0.1 * mismatch, rng)
     initial = {"V": VOLUME} | scatter(START, 0.03 * mismatch, rng)
 
-    def kinetics(t: Array, state: Table) -> tuple[Table, Table]:
-        x, saturation = state["X"], state["Glc"] / (10 + state["Glc"])
+    def kinetics(t: Array, state: Table, capacity: Array | float) -> tuple[Table, Table]:
+        x, saturation = state["X"], capacity * state["Glc"] / (10 + state["Glc"])
         mu_r = p["respiring"] * saturation / (1 + state["Lac"] / 50)
         mu_f = p["fermenting"] * saturation
         rates = {

@@ -29,18 +29,18 @@ def _culture(mismatch: float, rng: np.random.Generator) -> Culture:
     y = scatter(YIELDS, 0.01 * mismatch, rng)
     initial = {"V": VOLUME} | scatter(START, 0.1 * mismatch, rng)
 
-    def kinetics(t: Array, state: Table) -> tuple[Table, Table]:
+    def kinetics(t: Array, state: Table, capacity: Array | float) -> tuple[Table, Table]:
         x, glc, gln, _, amm = (state[name] for name in START)
-        glc_taken = p["glc_uptake"] * glc / (23.235 + glc) * gln / (0.0005 + gln)
-        gln_taken = p["gln_uptake"] * gln / (0.0004 + gln) / (1 + amm / 0.9931)
-        glc_spilled = np.maximum(glc_taken - p["glc_capacity"], 0)
-        gln_spilled = np.maximum(gln_taken - p["gln_capacity"], 0)
+        glc_taken = capacity * p["glc_uptake"] * glc / (23.235 + glc) * gln / (0.0005 + gln)
+        gln_taken = capacity * p["gln_uptake"] * gln / (0.0004 + gln) / (1 + amm / 0.9931)
+        glc_spilled = np.maximum(glc_taken - capacity * p["glc_capacity"], 0)
+        gln_spilled = np.maximum(gln_taken - capacity * p["gln_capacity"], 0)
         glc_burnt, gln_burnt = glc_taken - glc_spilled, gln_taken - gln_spilled
         death = p["death"] / (1 + glc / 2.1862) / (1 + gln / 0.002)
         mu = y["cells_on_glc"] * glc_burnt + y["cells_on_gln"] * gln_burnt - death
         specific = {
             "X": mu,
-            "Glc": -glc_taken - p["maintenance"] * glc / (glc + 0.001),
+            "Glc": -glc_taken - capacity * p["maintenance"] * glc / (glc + 0.001),
             "Gln": -gln_taken,
             "Lac": y["lactate"] * glc_burnt + 2 * glc_spilled + gln_spilled / 2,
             "Amm": y["ammonia"] * gln_burnt + gln_spilled,

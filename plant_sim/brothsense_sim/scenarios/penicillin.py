@@ -48,19 +48,25 @@ def _culture(mismatch: float, rng: np.random.Generator) -> Culture:
     wander = np.cumsum(0.15 * np.clip(rng.standard_normal(len(MU_P_COURSE)), -2, 2))
     mu_p_course = NOMINAL_MU_P * (MU_P_COURSE * np.exp(wander) / NOMINAL_MU_P) ** mismatch
 
-    def kinetics(t: Array, state: Table) -> tuple[Table, Table]:
+    def kinetics(t: Array, state: Table, capacity: Array | float) -> tuple[Table, Table]:
         a0, a1, glc, gnt, pen, pox = (state[name] for name in START)
         sugar = glc + gnt
         mu_p = np.interp(t, MU_P_TIMES_H, mu_p_course)
 
-        branch = p["mu_0"] * a1 * glc / (p["K_0"] + glc)
-        branch_gnt = p["mu_0_gnt"] * a1 * gnt / (p["K_0_gnt"] + gnt) / (1 + glc / p["K_repress_0"])
-        extend = p["mu_e"] * a0 * glc / (p["K_e"] + glc)
-        extend_gnt = p["mu_e_gnt"] * a0 * gnt / (p["K_e_gnt"] + gnt) / (1 + glc / p["K_repress_e"])
-        differentiate = p["gamma_1"] * a0 / (p["K_1"] + sugar)
+        # Oxidation and hydrolysis go on outside the cells, so a collapse leaves them alone.
+        live_a0, live_a1 = capacity * a0, capacity * a1
+        branch = p["mu_0"] * live_a1 * glc / (p["K_0"] + glc)
+        branch_gnt = (
+            p["mu_0_gnt"] * live_a1 * gnt / (p["K_0_gnt"] + gnt) / (1 + glc / p["K_repress_0"])
+        )
+        extend = p["mu_e"] * live_a0 * glc / (p["K_e"] + glc)
+        extend_gnt = (
+            p["mu_e_gnt"] * live_a0 * gnt / (p["K_e_gnt"] + gnt) / (1 + glc / p["K_repress_e"])
+        )
+        differentiate = p["gamma_1"] * live_a0 / (p["K_1"] + sugar)
         oxidise = p["mu_god"] * glc**2 / (p["K_god"] + glc)
         sugar_effect = sugar / (p["K_p"] + sugar * (1 + sugar / p["K_i"]))
-        produce = mu_p * a1 * sugar_effect * pox / (p["K_pox"] + pox)
+        produce = mu_p * live_a1 * sugar_effect * pox / (p["K_pox"] + pox)
 
         growth = extend + extend_gnt
         tips = branch + branch_gnt - differentiate

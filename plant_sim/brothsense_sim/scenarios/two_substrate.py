@@ -17,10 +17,10 @@ def _culture(mismatch: float, rng: np.random.Generator) -> Culture:
     p = scatter(KINETICS, 0.03 * mismatch, rng)
     initial = {"V": VOLUME} | scatter(START, 0.08 * mismatch, rng)
 
-    def kinetics(t: Array, state: Table) -> tuple[Table, Table]:
+    def kinetics(t: Array, state: Table, capacity: Array | float) -> tuple[Table, Table]:
         x, s1, s2 = state["X"], state["S1"], state["S2"]
-        mu = p["growth"] * s2 / (0.1 + s2) / (1 + s1 / 70)
-        upkeep = p["upkeep"] * s1 / (0.2 + s1) / (1 + x / 3) * x
+        mu = capacity * p["growth"] * s2 / (0.1 + s2) / (1 + s1 / 70)
+        upkeep = capacity * p["upkeep"] * s1 / (0.2 + s1) / (1 + x / 3) * x
         return {"X": mu * x, "S1": -upkeep, "S2": -0.2 * mu * x, "P": 1.7 * upkeep}, {"mu": mu}
 
     return Culture(initial, kinetics)

@@ -46,15 +46,15 @@ def _culture(mismatch: float, rng: np.random.Generator) -> Culture:
         GLUCOSE.electrons - y["reductive"] * BIOMASS.electrons - y["glycerol"] * GLYCEROL.electrons
     ) / ETHANOL.electrons
 
-    def kinetics(t: Array, state: Table) -> tuple[Table, Table]:
+    def kinetics(t: Array, state: Table, capacity: Array | float) -> tuple[Table, Table]:
         x, glc, etoh = (state[name] for name in START)
         awake = 1 - np.exp(-t / p["lag_h"])
-        uptake = awake * p["q_glc_max"] * glc / (p["K_glc"] + glc)
+        uptake = capacity * awake * p["q_glc_max"] * glc / (p["K_glc"] + glc)
         oxidised = np.minimum(uptake, p["q_o2_max"] / o2_per_glc)
         fermented = uptake - oxidised
         spare_o2 = p["q_o2_max"] - oxidised * o2_per_glc
         derepressed = p["K_repress"] / (p["K_repress"] + glc)
-        reused = spare_o2 / o2_per_etoh * derepressed * etoh / (p["K_etoh"] + etoh)
+        reused = capacity * spare_o2 / o2_per_etoh * derepressed * etoh / (p["K_etoh"] + etoh)
 
         mu = y["oxidative"] * oxidised + y["reductive"] * fermented + y["on_ethanol"] * reused
         rates = {"X": mu * x, "Glc": -uptake * x, "EtOH": (etoh_per_glc * fermented - reused) * x}
