@@ -67,8 +67,10 @@ def main(
     fault: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KIND:TARGET@START+HOURS=SIZE",
-            help=f"Repeat for several. One of each kind: {FAULT_EXAMPLES}.",
+            "--fault",
+            metavar="FAULT",
+            help="KIND:TARGET@START+HOURS=SIZE; repeat for several. "
+            f"One of each kind: {FAULT_EXAMPLES}.",
         ),
     ] = None,
     history: Annotated[bool, typer.Option(help="Whether the server keeps history.")] = True,

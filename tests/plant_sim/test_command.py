@@ -56,6 +56,22 @@ def test_writes_a_run_folder(tmp_path):
     assert settings == {"initial": {"V": 0.5, "X": 1.5, "Glc": 5, "EtOH": 0}}
 
 
+def test_writes_a_run_folder_with_faults(tmp_path):
+    faults = "pump:F_feed@20", "gain:CER@5+3=1.6", "bad:BiomassProbe@2+1"
+    assert (
+        run("yeast", "--folder", str(tmp_path), *(f"--fault={f}" for f in faults)).returncode == 0
+    )
+    online, truth = (pd.read_csv(tmp_path / f"{n}.csv", index_col=0) for n in ("online", "truth"))
+    healthy = simulate(SCENARIOS["yeast"]).online["CER"]
+    assert (online["CER"] / healthy)[[4.0, 6.0, 9.0]].tolist() == pytest.approx([1, 1.6, 1], 1e-4)
+    assert (online["F_feed"][21.0], truth["F_feed"][21.0]) == (0.0069, 0)
+    assert online["X_probe"].isna().sum() == 120
+
+
+def test_a_run_folder_cannot_hold_an_outage(tmp_path):
+    assert_fails_plainly(run("yeast", "--folder", str(tmp_path), "--fault", "outage@1"), "outage")
+
+
 def test_a_run_folder_overwrites_nothing(tmp_path):
     recording, kept = simulate(SCENARIOS["yeast"]), tmp_path / "lab.csv"
     kept.write_text("real results")

@@ -1,6 +1,7 @@
 """Faults, and reading run folders to play."""
 
 import asyncio
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from asyncua import Client
 
 from brothsense_sim import SCENARIOS, FolderPlant, PlantError, parse_fault, simulate
+from brothsense_sim.faults import KINDS
 from brothsense_sim.playback import read_run_folder, with_faults
 
 
@@ -23,6 +25,9 @@ def folder(tmp_path):
         ("frozen:a@1+2", [10, 11, 11, 13, 14]),
         ("spike:a@1.5=100", [10, 11, 112, 13, 14]),
         ("drift:a@1+2=-0.5", [10, 11, 11.5, 12, 13]),
+        ("gain:a@1+2=2", [10, 22, 24, 13, 14]),
+        ("gain-drift:a@1+2=0.25", [10, 11, 15, 19.5, 21]),
+        ("gain-drift:a@1=-0.5", [10, 11, 6, 0, 0]),
         ("refill:a@2=100", [10, 11, 112, 113, 114]),
         ("refill:a@1+2=100", [10, 11, 62, 113, 114]),
     ],
@@ -38,6 +43,56 @@ def test_a_fault_distorts_its_tag(folder, fault, expected):
 def test_a_faulty_fault_is_refused(folder, fault):
     with pytest.raises(PlantError):
         with_faults(read_run_folder(folder), [parse_fault(fault)])
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("gain:CER@5", "needs a size, the factor on the reading; an example is gain:CER@5+3=1.6"),
+        ("gain:CER@5=nan", "needs a finite size"),
+        ("frozen:CER@5=2", "takes no size"),
+        ("pump@5", "must name its feed"),
+        ("bolus:F_feed@5=-1", "0 or more, the litres added"),
+        ("collapse@5=10", "1 or less"),
+        ("gain:pH@5=2", "no tag 'pH' for the fault gain:pH@5=2; known: GlucoseScale, OffGasCO2"),
+        ("pump:F_glc@5", "no feed 'F_glc' for the fault pump:F_glc@5; known: F_feed"),
+        ("lab:PEN@5=2", "known: X, Glc, EtOH"),
+        ("lab:X@25.5=2", "X is not sampled then"),
+        ("collapse@30=0.1", "the run lasts 26 h"),
+    ],
+)
+def test_a_refusal_says_what_to_change(fault, message):
+    with pytest.raises(PlantError, match=re.escape(message)):
+        simulate(SCENARIOS["yeast"], faults=[fault])
+
+
+def test_each_kind_s_example_is_written_as_it_is_read():
+    for name, kind in KINDS.items():
+        fault = parse_fault(kind.example)
+        assert (fault.kind, str(fault)) == (name, kind.example)
+
+
+@pytest.mark.parametrize(("fault", "rows"), [("lab:X@7=1.5", [9]), ("lab:X@7+4=1.5", [9, 10])])
+def test_a_wrong_lab_value_leaves_all_other_results_alone(fault, rows):
+    healthy, faulty = (simulate(SCENARIOS["yeast"], faults=f).samples for f in ([], [fault]))
+    assert round(healthy[9].sampled_h) == 8
+    for row, (right, reported) in enumerate(zip(healthy, faulty, strict=True)):
+        factor = 1.5 if row in rows else 1
+        assert reported.values == pytest.approx(right.values | {"X": factor * right.values["X"]})
+
+
+def test_a_run_folder_s_lab_can_be_wrong_but_its_culture_cannot_change(folder):
+    (folder / "lab.csv").write_text(
+        "time_h,sample_id,X,X sd,S\n3,C,5,,\n1,A,,,4\n2,B,1,0.2,4\n2,B,1.5,0.2,\n"
+    )
+    run = read_run_folder(folder)
+    assert [sample.values for sample in with_faults(run, [parse_fault("lab:X@0=2")]).samples] == [
+        {"X": 5},
+        {"S": 4},
+        {"X": {"value": [2, 3], "sd": 0.2}, "S": 4},
+    ]
+    with pytest.raises(PlantError, match="needs a scenario, not a run folder"):
+        with_faults(run, [parse_fault("collapse@1=0.1")])
 
 
 async def test_history_holds_what_happened_during_an_outage_with_its_status(folder):

@@ -1,10 +1,12 @@
 """The main job, with real processes."""
 
 import json
+import re
+import subprocess
 
 import pytest
 
-from brothsense_sim import SCENARIOS
+from brothsense_sim import SCENARIOS, simulate
 from tests.support.cli import brothsense_command
 from tests.support.processes import client_for, free_port, running, wait_for
 
@@ -38,6 +40,37 @@ def test_the_demo_estimates_and_a_posted_result_revises_only_the_revised_history
         assert history("published") == published
         assert wait_for(lambda: len(api.get("lab-results").json()["items"]) > 1)
     assert demo.returncode == 0
+
+
+def test_the_demo_plays_every_fault_that_it_is_given():
+    port, healthy = free_port(), simulate(SCENARIOS["penicillin"]).samples[0].values
+    arguments = "demo", "--port", port, "--fault", "lab:X@0=2", "--fault", "lab:POX@0=0.5"
+    with (
+        running("brothsense", *arguments, stdout=subprocess.PIPE, text=True) as demo,
+        demo.stdout,
+        client_for(port) as api,
+    ):
+        assert any("The fault lab:POX@0=0.5 begins" in line for line in demo.stdout)
+        results = wait_for(lambda: api.get("lab-results").json()["items"])
+    values = min(results, key=lambda result: result["sampled_at"])["values"]
+    assert values["X"] == pytest.approx(2 * healthy["X"])
+    assert values["POX"] == pytest.approx(healthy["POX"] / 2)
+
+
+def test_the_faults_in_the_demo_s_help_fit_the_default_scenario():
+    examples = re.findall(r"\S+@\d\S*", brothsense_command("demo", "--help").out)
+    assert len(examples) >= 8
+    simulate(SCENARIOS["penicillin"], faults=examples)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [("pump", "'pump' is not a fault such as"), ("pump:F_in@12", "known: F_glc, F_pox")],
+)
+def test_the_demo_refuses_a_fault_that_it_cannot_play(fault, message):
+    outcome = brothsense_command("demo", "--port", 0, "--fault", fault)
+    assert outcome.code != 0
+    assert message in outcome.err
 
 
 def test_serve_follows_two_simulated_reactors_and_resumes_after_being_killed(tmp_path):

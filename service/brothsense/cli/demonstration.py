@@ -1,6 +1,7 @@
 """The demo: the service beside the simulator, talking over OPC UA and HTTP as in a plant."""
 
 import asyncio
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +12,7 @@ from brothsense.arrays import Floats
 from brothsense.config.loading import Config, build_config
 from brothsense.errors import InputError
 from brothsense.store.runs import Run
-from brothsense_sim import Plant, PlantError, Scenario, find_scenario, simulate, write_run_folder
+from brothsense_sim import Plant, PlantError, Scenario, simulate, write_run_folder
 
 _REACTOR = "R1"
 _EARLIER_SEEDS = (101, 102, 103, 104)
@@ -27,16 +28,21 @@ Ctrl-C stops the demo and discards its data.
 """
 
 
-async def demonstrate(scenario: str, port: int, speed: float | None) -> None:
+async def demonstrate(
+    scenario: str, port: int, speed: float | None, faults: Sequence[str] = ()
+) -> None:
     try:
         with (
             bind("127.0.0.1", port) as listener,
             TemporaryDirectory(prefix="brothsense-demo-") as folder,
         ):
             url = url_of(listener)
-            await asyncio.to_thread(_calibrate, find_scenario(scenario), Path(folder))
+            plant = Plant(
+                scenario, port=0, speed=speed, reactors=[_REACTOR], service_url=url, faults=faults
+            )
+            await asyncio.to_thread(_calibrate, plant.scenario, Path(folder))
             async with (
-                Plant(scenario, port=0, speed=speed, reactors=[_REACTOR], service_url=url) as plant,
+                plant,
                 serving(_config(plant, Path(folder)), listener, partial(_truth, plant)) as service,
             ):
                 await plant.wait_for_subscribers(30)
@@ -52,6 +58,9 @@ async def demonstrate(scenario: str, port: int, speed: float | None) -> None:
                     ),
                     flush=True,
                 )
+                for fault in plant.faults:
+                    wait_s = fault.start_h * 3600 / plant.speed
+                    print(f"The fault {fault} begins in about {wait_s:.0f} s.", flush=True)
                 await plant.run()
                 print(
                     "The culture has ended. Its estimates are served until you press Ctrl-C.",
