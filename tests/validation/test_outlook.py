@@ -10,7 +10,7 @@ from brothsense.engine.forecast import forecast
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.ramps import LOOK_BACK_H, present_ramp
 from brothsense.engine.recording import play
-from brothsense.reports.subjects import measured_quantities
+from brothsense.models.model import measured_quantities
 from brothsense.runtime.alarm_rules import WINDOW_H, channel_findings, lab_findings
 from tests.support.runs import ms
 from tests.support.simulated import simulated

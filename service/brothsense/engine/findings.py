@@ -45,12 +45,12 @@ def records_of(settings: RunSettings, changes: Iterable[FindingsChange]) -> list
     standing: dict[tuple[str, str], int] = {}  # where each is in `records`
     for cycle, findings in changes:
         hours = cycle * settings.cycle_ms / MS_PER_HOUR
-        present = {(finding.kind, finding.subject) for finding in findings}
+        present = {finding.cause for finding in findings}
         for cause in standing.keys() - present:
             place = standing.pop(cause)
             records[place] = records[place]._replace(cleared_h=hours)
         for finding in findings:
-            place = standing.setdefault((finding.kind, finding.subject), len(records))
+            place = standing.setdefault(finding.cause, len(records))
             if place == len(records):
                 kind, subject, onset_h, probability, message, _ = finding
                 records.append(

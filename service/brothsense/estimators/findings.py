@@ -17,5 +17,9 @@ class Finding(NamedTuple):
     # these. The number means nothing beyond one estimate.
     group: int = 0
 
+    @property
+    def cause(self) -> tuple[FindingKind, str]:
+        return self.kind, self.subject
+
 
 Findings = tuple[Finding, ...]  # of one estimate: by group, and in a group the likeliest first

@@ -7,6 +7,7 @@ from brothsense.documents import Table, validate
 from brothsense.errors import InputError, unknown
 from brothsense.estimators.contract import Estimator
 from brothsense.estimators.cumulative import Accumulating
+from brothsense.estimators.diagnosis.residual_checks import ResidualChecks
 from brothsense.estimators.ekf import ExtendedKalmanFilter
 from brothsense.estimators.extrapolation import RangeWatching
 from brothsense.estimators.horizon import (
@@ -78,4 +79,4 @@ def build_estimator(
         estimator = RangeWatching(model, estimator)
     if any(channel.cumulative for channel in model.spec.online.values()):
         estimator = Accumulating(model, estimator)
-    return estimator
+    return ResidualChecks(model, estimator, widens=diagnosis, watches_changes=True)

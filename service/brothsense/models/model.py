@@ -171,3 +171,10 @@ class Model:
         for section in ("expressions", "online", "lab"):
             for name, table in getattr(self.spec, section).items():
                 yield f"{section}.{name}", table.expr
+
+
+def measured_quantities(model: Model) -> dict[str, Quantity]:
+    """By analyte, the quantity that it measures directly, where there is one."""
+    by_name = {quantity.name: quantity for quantity in model.quantities}
+    formulas = {analyte: channel.expr.text.strip() for analyte, channel in model.spec.lab.items()}
+    return {analyte: by_name[name] for analyte, name in formulas.items() if name in by_name}

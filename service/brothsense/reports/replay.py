@@ -12,9 +12,9 @@ from brothsense.engine.recording import Recording
 from brothsense.engine.settings import RunSettings
 from brothsense.engine.thinning import keep_extremes
 from brothsense.estimators.contract import ACCEPTED, CHANGE, Z_95
-from brothsense.models.model import Quantity
+from brothsense.models.model import Quantity, measured_quantities
 from brothsense.reports.document import Document, chart_text
-from brothsense.reports.subjects import key_quantities, measured_quantities, signal_label
+from brothsense.reports.subjects import key_quantities, signal_label
 from brothsense.units import MS_PER_HOUR
 
 _MOST_POINTS = 1500

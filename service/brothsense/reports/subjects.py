@@ -1,7 +1,7 @@
 """Which of a model's quantities people look at first, and what things are called."""
 
 from brothsense import units
-from brothsense.models.model import Model, Quantity
+from brothsense.models.model import Model, Quantity, measured_quantities
 
 _GASES = {
     "air": "Airflow",
@@ -11,13 +11,6 @@ _GASES = {
     "o2_in": "O2 at the inlet",
     "humidity": "Humidity",
 }
-
-
-def measured_quantities(model: Model) -> dict[str, Quantity]:
-    """By analyte, the quantity that it measures directly, where there is one."""
-    by_name = {quantity.name: quantity for quantity in model.quantities}
-    formulas = {analyte: channel.expr.text.strip() for analyte, channel in model.spec.lab.items()}
-    return {analyte: by_name[name] for analyte, name in formulas.items() if name in by_name}
 
 
 def key_quantities(model: Model) -> list[Quantity]:

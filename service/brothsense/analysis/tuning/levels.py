@@ -8,9 +8,8 @@ import numpy as np
 from brothsense.analysis.observability.structure import influences
 from brothsense.analysis.past import Changes, Run
 from brothsense.arrays import Floats, Records
-from brothsense.models.model import Model
+from brothsense.models.model import Model, measured_quantities
 from brothsense.models.noise import Noise
-from brothsense.reports.subjects import measured_quantities
 from brothsense.signals.smoothing import MAD_TO_SD
 
 # Standard deviations of a level's logarithm before the data are seen: what it shares with all

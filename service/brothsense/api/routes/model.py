@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from brothsense.api.common import Label, TheReactor
 from brothsense.engine.events import scalings
 from brothsense.estimators.jumps import AMOUNT, CONCENTRATION
+from brothsense.models.model import measured_quantities
 from brothsense.reports import subjects
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["reactors"])
@@ -50,7 +51,7 @@ def get_model(
 ) -> ModelReply:
     settings = reactor.settings if run is None else reactor.runs.require(run).settings
     model, spec = settings.model, settings.model.spec
-    measured = {name: q.name for name, q in subjects.measured_quantities(model).items()}
+    measured = {name: q.name for name, q in measured_quantities(model).items()}
     initial = {name: state.initial for name, state in spec.states.items()}
     substances = {}
     for name, scaling in scalings(model).items():
