@@ -15,6 +15,7 @@ from brothsense.engine.events import Event
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.lab import LabResult, parse_lab_values
 from brothsense.runtime.worker import Worker
+from brothsense.signals.exclusions import Exclusion
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database
 from brothsense.store.entries import EntryLog
@@ -45,6 +46,8 @@ values = st.dictionaries(
     numbers | st.lists(numbers, min_size=2, max_size=3) | st.just("<9"),
     min_size=1,
 )
+# A signal, a start, and a length or none.
+spans = st.tuples(st.sampled_from(list(ONLINE)), instants, st.none() | st.integers(0, 4_000_000))
 actions = st.one_of(
     st.tuples(st.just("advance"), st.integers(0, LAST_CYCLE)),
     st.tuples(st.just("restart")),
@@ -53,7 +56,13 @@ actions = st.one_of(
     st.tuples(st.just("correct"), st.integers(0, 9), instants, values),
     st.tuples(st.just("withdraw"), st.integers(0, 9)),
     st.tuples(st.just("event"), instants, st.sampled_from(["sample", "bolus"])),
+    st.tuples(st.just("exclude"), spans),
+    st.tuples(st.just("amend_exclusion"), st.integers(0, 9), st.none() | spans),
 )
+
+
+def pick(ids, which):
+    return list(ids)[which % len(ids)]
 
 
 class Story:
@@ -85,11 +94,11 @@ class Story:
 
     def correct(self, which, time, given):
         if self.final.results:
-            self.report(time, given, self._pick(which))
+            self.report(time, given, pick(self.final.results, which))
 
     def withdraw(self, which):
         if self.final.results:
-            del self.final.results[self._append("lab", None, self._pick(which))]
+            del self.final.results[self._append("lab", None, pick(self.final.results, which))]
 
     def event(self, time, kind):
         content = {
@@ -101,8 +110,22 @@ class Story:
         event_id = self._append("event", content, None)
         self.final.jumps[event_id] = Event(event_id, **content)
 
-    def _pick(self, which):
-        return list(self.final.results)[which % len(self.final.results)]
+    def exclude(self, span, amends=None):
+        signal, start, length = span
+        end = None if length is None else start + length
+        content = {"time": start, "end": end, "signal": signal, "reason": "fouled"}
+        self.final.excluded[self._append("exclusion", content, amends)] = Exclusion(
+            signal, start, end
+        )
+
+    def amend_exclusion(self, which, span):
+        if not self.final.excluded:
+            return
+        chosen = pick(self.final.excluded, which)
+        if span:
+            self.exclude(span, chosen)
+        else:
+            del self.final.excluded[self._append("exclusion", None, chosen)]
 
     def _append(self, kind, content, amends):
         with EntryLog(self.database, kind).writing(self.run.id) as writer:
@@ -159,6 +182,7 @@ def assert_order_leaves_no_trace(run_settings, script, url="sqlite:///test.db"):
     # In order of time, and under other ids.
     results = sorted(story.final.results.values(), key=lambda result: (result.time, -result.id))
     story.final.results = {i: LabResult(i, r.time, r.values) for i, r in enumerate(results)}
+    story.final.excluded = dict(enumerate(reversed(story.final.excluded.values())))
     in_order = MemoryArchive()
     Engine(run_settings, story.final, in_order).advance(LAST_CYCLE)
     assert_same_rows(revised, in_order.history("revised"))

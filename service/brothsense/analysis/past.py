@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.planner import Planner
 from brothsense.engine.recording import Recording
 from brothsense.engine.settings import RunSettings, Tuning, settle
@@ -57,7 +56,7 @@ class Run:
     def steps(self, settings: RunSettings) -> Steps:
         """The whole run, with every lab result at its sampling time."""
         recording = self.recording
-        journal = MemoryJournal(recording.series, jumps={e.id: e for e in recording.events})
+        journal = recording.journal()
         journal.results.update({report.result.id: report.result for report in recording.reports})
         return Planner(settings, journal).plan(0, recording.last_cycle(settings))
 

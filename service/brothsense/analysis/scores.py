@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,12 +41,8 @@ def compare(settings: RunSettings, recording: Recording, published: Rows) -> lis
     if not recording.reports:
         return []
     bare = settings.replace(estimator="open-loop", options={})
-    unaided = play(
-        bare,
-        Recording(
-            recording.series, [Report(r.result, 0) for r in recording.reports], recording.events
-        ),
-    )
+    at_once = [Report(report.result, 0) for report in recording.reports]
+    unaided = play(bare, replace(recording, reports=at_once, end=None))
     estimate, open_loop = _Reader(settings, published), _Reader(bare, unaided.history("revised"))
     comparisons = []
     for report in sorted(recording.reports, key=lambda report: report.result.time):

@@ -1,13 +1,12 @@
 """Learning an online channel from past runs: what it read when the lab knew the states."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from brothsense.analysis.svr import Examples, cross_validate, fit_svr
 from brothsense.arrays import Floats
-from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.planner import Planner
 from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
@@ -139,7 +138,7 @@ def _examples(
 
 def _readings(settings: RunSettings, recording: Recording, channel: str) -> tuple[Floats, Floats]:
     """As an estimator would be given them: converted, cleaned, and summed where cumulative."""
-    planner = Planner(settings, MemoryJournal(recording.series))
+    planner = Planner(settings, replace(recording, events=()).journal())
     observations = planner.plan(0, recording.last_cycle(settings)).observations
     accumulate(settings.model, no_totals(settings.model), observations)
     own = observations["channel"] == list(settings.model.spec.online).index(channel)

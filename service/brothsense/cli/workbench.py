@@ -41,7 +41,7 @@ class Workbench:
         files = [choose_files(folder, [], []) for folder in unique]
         self._read = [Path(self.model.source), Path(source[1] or "")]
         self._read += [path for folder in unique for path in folder.glob("[Rr][Uu][Nn].*")]
-        self._read += [path for own in files for path in (*own.online, *own.lab, *own.events)]
+        self._read += [path for own in files for path in own.tables]
         for path in filter(None, (out, report)):
             check_output(path, self._read)
         if out and report and out.resolve() == report.resolve():

@@ -7,15 +7,18 @@ from typing import Protocol
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult
 from brothsense.signals.conditioner import Readings
+from brothsense.signals.exclusions import Exclusion
 from brothsense.signals.series import EMPTY, Series
 
 
 class Journal(Readings, Protocol):
-    """Lab results and events are those in force: corrections applied, withdrawn ones left out."""
+    """The entries are those in force: corrections applied, withdrawn ones left out."""
 
     def lab_results(self) -> Iterable[LabResult]: ...
 
     def events(self) -> Iterable[Event]: ...
+
+    def exclusions(self) -> Iterable[Exclusion]: ...
 
 
 class Reread:
@@ -42,6 +45,7 @@ class MemoryJournal:
     series: Mapping[str, Series] = field(default_factory=dict)
     results: dict[int, LabResult] = field(default_factory=dict)
     jumps: dict[int, Event] = field(default_factory=dict)
+    excluded: dict[int, Exclusion] = field(default_factory=dict)
 
     def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
         return self.series.get(signal, EMPTY).window(start, end, earlier)
@@ -51,3 +55,6 @@ class MemoryJournal:
 
     def events(self) -> Iterable[Event]:
         return self.jumps.values()
+
+    def exclusions(self) -> Iterable[Exclusion]:
+        return self.excluded.values()

@@ -1,6 +1,6 @@
 """Turns a stretch of the journal into the steps an estimator takes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from brothsense.engine.events import Event, scalings
 from brothsense.engine.journal import Journal, Reread
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import OBSERVATION, STEP, Steps
+from brothsense.signals.exclusions import Exclusion, spans_of
 from brothsense.units import MS_PER_HOUR
 
 # A reading this fresh counts as taken at the cycle's end. An older one splits the cycle.
@@ -34,16 +35,18 @@ class Planner:
         event_times = np.array([event.time for event in events], dtype=np.int64)
         # No online value may mix readings from both sides of a bolus.
         edges = np.unique(np.concatenate([[after], grid, event_times]))
-        observations = np.concatenate([*self._online(edges), self._lab(after, int(grid[-1]))])
+        exclusions = list(self._journal.exclusions())
+        observations = np.concatenate(
+            [*self._online(edges, exclusions), self._lab(after, int(grid[-1]))]
+        )
         observations = observations[
             np.lexsort([observations[key] for key in reversed(OBSERVATION.names or ())])
         ]
         times = observations["time"].astype(np.int64)
         observations["time"] /= MS_PER_HOUR
+        splits = np.concatenate([grid, times, *self._input_edges(exclusions, after, int(grid[-1]))])
         # Each event ends a step of its own, which may have no length.
-        ends = np.sort(
-            np.concatenate([np.setdiff1d(np.union1d(grid, times), event_times), event_times])
-        )
+        ends = np.sort(np.concatenate([np.setdiff1d(splits, event_times), event_times]))
         starts = np.concatenate([[max(after, 0)], ends[:-1]])
         cycles, places = -(-ends // cycle_ms), np.arange(len(ends))
         table = np.zeros(len(ends), STEP)
@@ -52,15 +55,23 @@ class Planner:
         table["stop"] = np.searchsorted(times, ends, side="right")
         table["first"][1:] = table["stop"][:-1]
         table["reports"] = np.append(np.diff(cycles) > 0, True)
-        inputs = self._settings.conditioner.inputs(self._journal, starts, ends)
+        inputs = self._settings.conditioner.inputs(self._journal, starts, ends, exclusions)
         at = np.flatnonzero(np.isin(ends, event_times))
         return Steps(table, observations, inputs, *self._jumps(events, at, table))
 
-    def _online(self, edges: Ints) -> Iterator[Records]:
+    def _input_edges(self, exclusions: Sequence[Exclusion], after: int, end: int) -> Iterator[Ints]:
+        """Where inputs' exclusions begin and end. A step that is partly known counts as known."""
+        for name in self._model.spec.inputs if exclusions else ():
+            for times in spans_of(exclusions, name):
+                yield times[(after < times) & (times <= end)]
+
+    def _online(self, edges: Ints, exclusions: Sequence[Exclusion]) -> Iterator[Records]:
         """Observations, as yet with times in milliseconds."""
         source = Reread(self._journal)
         for channel, (name, spec) in enumerate(self._model.spec.online.items()):
-            times, values, weights = self._settings.conditioner.observe(source, name, edges)
+            times, values, weights = self._settings.conditioner.observe(
+                source, name, edges, exclusions
+            )
             table = np.empty(len(times), OBSERVATION)
             table[:] = (0, channel, 0, spec.sd.absolute, spec.sd.relative, 0, spec.dropout, 0, 0)
             table["time"] = np.where(edges[1:] - times <= _FRESH_MS, edges[1:], times)

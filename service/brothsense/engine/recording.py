@@ -11,6 +11,7 @@ from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.lab import LabResult
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import InputError
+from brothsense.signals.exclusions import Exclusion
 from brothsense.signals.series import Series
 from brothsense.units import MS_PER_HOUR
 
@@ -31,6 +32,12 @@ class Recording:
     reports: Sequence[Report] = ()
     events: Sequence[Event] = ()
     end: int | None = None  # of the run, where that is known
+    exclusions: Sequence[Exclusion] = ()
+
+    def journal(self) -> MemoryJournal:
+        """With all but the lab results, which arrive as the run goes on."""
+        events = {event.id: event for event in self.events}
+        return MemoryJournal(self.series, jumps=events, excluded=dict(enumerate(self.exclusions)))
 
     def last_cycle(self, settings: RunSettings) -> int:
         """The last that the online data complete, or a later one for the last sample or the end."""
@@ -54,7 +61,7 @@ def play(
 
     Online readings are all there from the start, as no cycle looks at any later than its own.
     """
-    journal = MemoryJournal(recording.series, jumps={event.id: event for event in recording.events})
+    journal = recording.journal()
     archive = MemoryArchive()
     engine = Engine(settings, journal, archive)
     last = recording.last_cycle(settings)

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 
-_STARTS_A_FORMULA = ("=", "+", "-", "@")
+# Text with apostrophes of its own before the sign gets one more, so that it too can be read back.
+_FORMULA = re.compile(r"'*\s*[-=+@]")
 
 
 def to_spreadsheet_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -17,5 +19,9 @@ def to_spreadsheet_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]
 
 def _inert(cell: object) -> object:
     """A spreadsheet takes what follows an apostrophe as text."""
-    is_formula = isinstance(cell, str) and cell.lstrip().startswith(_STARTS_A_FORMULA)
-    return f"'{cell}" if is_formula else cell
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def as_typed(cell: str) -> str:
+    """A written cell's text, without the apostrophe that kept it from being a formula."""
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell

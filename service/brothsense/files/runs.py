@@ -19,6 +19,7 @@ from brothsense.engine.settings import Tuning
 from brothsense.errors import InputError
 from brothsense.files.clocks import Times
 from brothsense.files.events import EVENT_COLUMNS, read_events
+from brothsense.files.exclusions import EXCLUSION_COLUMNS, read_exclusions
 from brothsense.files.gaps import GAP_COLUMNS, read_gaps
 from brothsense.files.lab import read_lab_file
 from brothsense.files.online import Wanted, read_signals
@@ -29,6 +30,7 @@ from brothsense.files.spectra import Calibrated, read_calibrated
 from brothsense.files.tables import line_list
 from brothsense.files.vessels import Destination, keep_own_vessel
 from brothsense.models.model import Model
+from brothsense.signals.exclusions import Exclusion
 from brothsense.signals.series import EMPTY, Series, combine
 from brothsense.signals.settings import SignalSettings
 from brothsense.units import MS_PER_HOUR
@@ -59,10 +61,11 @@ class RunFiles:
     tuning: RunFile = field(default_factory=RunFile)
     spectra: Sequence[Path] = ()
     gaps: Sequence[Path] = ()
+    exclusions: Sequence[Path] = ()
 
     @property
     def tables(self) -> list[Path]:
-        return [*self.online, *self.lab, *self.events, *self.spectra, *self.gaps]
+        return [*self.online, *self.lab, *self.events, *self.spectra, *self.gaps, *self.exclusions]
 
 
 def run_folder(folder: Path) -> RunFiles:
@@ -82,7 +85,9 @@ def run_folder(folder: Path) -> RunFiles:
     spectra = [p for stem in sorted(stems) if _SPECTRA.fullmatch(stem) for p in named(stem)]
     online = named("online") or ([] if spectra else [folder / "online.csv"])
     tuning = (*tunings, RunFile())[0]
-    return RunFiles(online, named("lab"), named("events"), tuning, spectra, named("gaps"))
+    return RunFiles(
+        online, named("lab"), named("events"), tuning, spectra, named("gaps"), named("exclusions")
+    )
 
 
 class RunReader:
@@ -111,7 +116,10 @@ class RunReader:
         drawn = {id.casefold(): e.time for e, id in events if id and e.kind == "sample"}
         to = replace(self._to, started_at=self.started_at, drawn=drawn)
         reports = [report for path in files.lab for report in self._reports(path, to, lab_delay)]
-        return self._until_end(Recording(series, reports, [event for event, _ in events]))
+        exclusions = [own for path in files.exclusions for own in self._exclusions(path)]
+        return self._until_end(
+            Recording(series, reports, [event for event, _ in events], exclusions=exclusions)
+        )
 
     def _note(self, path: Path | str, notes: Sequence[str]) -> None:
         self.notes += [f"{path}: {note}" for note in dict.fromkeys(notes)]
@@ -160,6 +168,12 @@ class RunReader:
         self._note(path, sheet.notes)
         return marks
 
+    def _exclusions(self, path: Path) -> list[Exclusion]:
+        sheet = read_table(path, self._settings, EXCLUSION_COLUMNS, LAB_LIMITS)
+        exclusions = read_exclusions(sheet, self._model, self._zone, self.started_at)
+        self._note(path, sheet.notes)
+        return exclusions
+
     def _events(self, path: Path) -> list[tuple[Event, str]]:
         sheet = read_table(path, self._settings, EVENT_COLUMNS, LAB_LIMITS)
         events = list(read_events(sheet, self._model, self._zone, self.started_at, self._ids))
@@ -200,6 +214,7 @@ class RunReader:
             [report for report in recording.reports if report.result.time <= end],
             [event for event in recording.events if event.time <= end],
             end,
+            recording.exclusions,
         )
 
 

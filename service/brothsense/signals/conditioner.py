@@ -4,7 +4,8 @@ Each result depends only on a bounded stretch of readings before it, and nothing
 one call to the next. So it is the same however cycles are batched, and after any rollback.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +15,8 @@ from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError
 from brothsense.models.model import Model
 from brothsense.signals import channels, feeds
-from brothsense.signals.conversion import conversions
+from brothsense.signals.conversion import conversions, measured_signals
+from brothsense.signals.exclusions import Exclusion, Spans, spans_of
 from brothsense.signals.offgas import AMBIENT, DRIVERS, gas_rate
 from brothsense.signals.series import EMPTY, Series
 from brothsense.signals.settings import SignalSettings
@@ -33,6 +35,7 @@ class Conditioner:
     def __init__(self, model: Model, signals: Mapping[str, SignalSettings]) -> None:
         self._model = model
         self._configured = signals
+        self._measured = measured_signals(model)
         self._conversions = conversions(model, signals)
         self._settings = {name: signals.get(name, SignalSettings()) for name in self._conversions}
         # A rate that is configured itself is not derived from the gas signals as well.
@@ -61,32 +64,47 @@ class Conditioner:
             and (name not in gases or (name in self._configured and bool(self._gas_rates)))
         ]
 
+    @property
+    def excludable(self) -> list[str]:
+        """All that an exclusion has an effect on: derived rates and constants too."""
+        spec, gases = self._model.spec, self._configured if self._gas_rates else ()
+        return [n for n in self._settings if n in spec.inputs or n in spec.online or n in gases]
+
     def unit(self, signal: str) -> str:
         return self._conversions[signal].unit
 
-    def inputs(self, source: Readings, starts: Ints, ends: Ints) -> Floats:
+    def inputs(
+        self, source: Readings, starts: Ints, ends: Ints, exclusions: Sequence[Exclusion] = ()
+    ) -> Floats:
         """The mean of each input over each stretch; NaN where it is unknown."""
         means = np.empty((len(starts), len(self._model.spec.inputs)))
         for column, (name, spec) in enumerate(self._model.spec.inputs.items()):
-            rate = self._input(source, name, int(starts[0]), int(ends[-1]))
+            excluded = spans_of(exclusions, name)
+            rate = self._input(source, name, int(starts[0]), int(ends[-1]), excluded)
             if spec.default is not None and name not in self._configured:
                 rate = Series(np.append(_ALWAYS, rate.times), np.append(spec.default, rate.values))
+            rate = excluded.as_unknown(rate)
             means[:, column] = np.clip(feeds.mean_between(rate, starts, ends), spec.min, spec.max)
         return means
 
-    def observe(self, source: Readings, channel: str, edges: Ints) -> channels.Observed:
+    def observe(
+        self, source: Readings, channel: str, edges: Ints, exclusions: Sequence[Exclusion] = ()
+    ) -> channels.Observed:
         """An online channel's observation in each cycle, from one of the `edges` to the next."""
         spec = self._model.spec.online[channel]
         signal = DRIVERS[channel] if channel in self._gas_rates else channel
         settings = self._settings[signal]
         smooth_ms = units.milliseconds(settings.smooth or "0 s")
         frozen_ms = units.milliseconds(spec.frozen_after or "0 s")
-        series = self._read(
-            source, signal, int(edges[0]) - smooth_ms - frozen_ms, int(edges[-1]), SPIKE_WINDOW
+        series = spans_of(exclusions, channel, signal).left_out(
+            partial(self._read, source, signal),
+            int(edges[0]) - smooth_ms - frozen_ms,
+            int(edges[-1]),
+            SPIKE_WINDOW,
         )
         frozen = find_frozen(*series, frozen_ms) & (frozen_ms > 0)
         if channel in self._gas_rates and len(series.times):
-            series = self._gas_rate(source, channel, series.times)
+            series = self._gas_rate(source, channel, series.times, exclusions)
         correlation_ms = units.milliseconds(spec.correlation)
         return channels.observe(
             series, frozen, edges, spec.sd, correlation_ms, smooth_ms, settings.spike_limit
@@ -100,7 +118,7 @@ class Conditioner:
             times, raw = _ALWAYS, np.array([constant])
         return Series(times, raw * conversion.gain + conversion.offset) if len(times) else EMPTY
 
-    def _input(self, source: Readings, name: str, start: int, end: int) -> Series:
+    def _input(self, source: Readings, name: str, start: int, end: int, excluded: Spans) -> Series:
         settings = self._settings[name]
         if settings.kind == "rate":
             return self._read(source, name, start, end, earlier=1)
@@ -108,16 +126,25 @@ class Conditioner:
         total = self._read(
             source, name, start - window_ms - feeds.tick_ms(window_ms), end, earlier=2
         )
+        total = excluded.as_lost(total)  # no slope may reach across a span
         return feeds.rate_of(total, start, end, window_ms, self._conversions[name].max_rate)
 
-    def _gas_rate(self, source: Readings, name: str, times: Ints) -> Series:
+    def _gas_rate(
+        self, source: Readings, name: str, times: Ints, exclusions: Sequence[Exclusion]
+    ) -> Series:
         gases = {gas: np.full(len(times), percent) for gas, percent in AMBIENT.items()}
         for gas in ("air", *DRIVERS.values(), *AMBIENT):
             if gas in self._configured:
-                gases[gas] = self._read(source, gas, int(times[0]), int(times[-1]), 1).held_at(
-                    times
-                )
-        return Series(times, gas_rate(name, gases.pop("air"), gases) * self._gas_rates[name])
+                series = self._read(source, gas, int(times[0]), int(times[-1]), 1)
+                excluded = spans_of(exclusions, gas)
+                mask = excluded.as_lost if gas in self._measured else excluded.as_unknown
+                gases[gas] = mask(series).held_at(times)
+        air = gases.pop("air")
+        rate = gas_rate(name, air, gases)
+        if name == "CER" and (no_oxygen := spans_of(exclusions, "o2_out")):
+            gases.pop("o2_out", None)  # CER can do without it
+            rate = np.where(no_oxygen.cover(times), gas_rate(name, air, gases), rate)
+        return Series(times, rate * self._gas_rates[name])
 
     def _gas_factor(self, name: str) -> float:
         try:

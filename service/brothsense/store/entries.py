@@ -1,4 +1,4 @@
-"""The journal's lab results and events, with their corrections."""
+"""The journal's lab results, events and exclusions, with their corrections."""
 
 import json
 from collections.abc import Iterator
@@ -17,8 +17,8 @@ from brothsense.store.runs import reserve_sequence
 from brothsense.store.tables import entries
 from brothsense.units import MS_PER_HOUR
 
-Kind = Literal["lab", "event"]
-_NOUNS = {"lab": "lab_result", "event": "event"}
+Kind = Literal["lab", "event", "exclusion"]
+_NOUNS = {"lab": "lab_result", "event": "event", "exclusion": "exclusion"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Version:
 
 @dataclass(frozen=True)
 class Item:
-    """A lab result or an event: its first entry and all that amend it."""
+    """A lab result, an event or an exclusion: its first entry and all that amend it."""
 
     id: int
     versions: list[Version] = field(default_factory=list)
@@ -94,12 +94,13 @@ class EntryWriter:
         entry_id = int(self._connection.execute(statement.returning(entries.c.id)).scalar_one())
         item_id = amends.id if amends else entry_id
         change = "recorded" if not amends else "corrected" if content else "withdrawn"
+        stated = content or (amends.content if amends else {})
         audit.record(
             self._connection,
             f"{_NOUNS[self._kind]}.{change}",
             run_id=self._run_id,
             entry_id=entry_id,
-            subject=(content or (amends.content if amends else {})).get("sample_id"),
+            subject=stated.get("sample_id") or stated.get("signal"),
             reason=reason,
             details={
                 "id": item_id,
@@ -114,6 +115,14 @@ def _in_brief(content: dict[str, Any] | None) -> dict[str, Any] | None:
     """As the API shows it, so that the audit trail can be read by itself."""
     if content is None:
         return None
+    if "signal" in content:
+        end = content["end"]
+        return {
+            "signal": content["signal"],
+            "start_h": content["time"] / MS_PER_HOUR,
+            "end_h": None if end is None else end / MS_PER_HOUR,
+            "reason": content["reason"],
+        }
     brief = {"time_h": content["time"] / MS_PER_HOUR, **content}
     del brief["time"]
     if "values" in content:

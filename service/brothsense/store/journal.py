@@ -7,6 +7,7 @@ from sqlalchemy import bindparam, func, select, union_all
 
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult, LabValue
+from brothsense.signals.exclusions import Exclusion
 from brothsense.signals.series import Series
 from brothsense.store.database import Database
 from brothsense.store.entries import EntryLog, Item
@@ -40,8 +41,18 @@ def event(item: Item) -> Event:
     return Event(item.id, content["time"], content["kind"], content["volume"], content["amounts"])
 
 
+def exclusion(item: Item) -> Exclusion:
+    content = item.content
+    return Exclusion(content["signal"], content["time"], content["end"], content["reason"])
+
+
+def exclusions_in_force(database: Database, run_id: int) -> list[Exclusion]:
+    items = EntryLog(database, "exclusion").items(run_id).values()
+    return [exclusion(item) for item in items if not item.withdrawn]
+
+
 def last_entry_processed(database: Database, run: Run) -> int:
-    """The number of the last lab result, event, correction or retuning in the estimates."""
+    """The number of the last entry, correction or retuning in the estimates."""
     numbers = union_all(
         *(
             select(table.c.sequence).where(
@@ -60,6 +71,7 @@ class StoredJournal:
         self._readings = ReadingLog(database, run_id)
         self._results: list[LabResult] = []
         self._events: list[Event] = []
+        self._exclusions: list[Exclusion] = []
         self._load_entries()
 
     def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
@@ -70,6 +82,9 @@ class StoredJournal:
 
     def events(self) -> Iterable[Event]:
         return self._events
+
+    def exclusions(self) -> Iterable[Exclusion]:
+        return self._exclusions
 
     def suppose(self, result: LabResult) -> None:
         """Read as if `result` were in force, in place of any with its id. It is not stored."""
@@ -90,3 +105,4 @@ class StoredJournal:
         )
         self._results = [lab_result(item) for item in results.values() if not item.withdrawn]
         self._events = [event(item) for item in events.values() if not item.withdrawn]
+        self._exclusions = exclusions_in_force(self._database, self._run_id)
