@@ -16,6 +16,7 @@ database = "sqlite:///brothsense.db"  # beside this file
 model = {model}
 estimator = {estimator}
 cycle = {cycle}
+# diagnosis = false  # one plain filter, which weighs no rival explanations
 clock = "wall"  # "source" follows the plant's own time stamps
 
 [reactors.R1.opcua]

@@ -55,6 +55,7 @@ def _description(
         "estimator": settings.estimator,
         "cycle": choices.get("cycle", settings.model.spec.cycle),
         "seed": settings.seed,
+        "diagnosis": settings.diagnosis,
         "options": {**choices.get("options", {}), settings.estimator: settings.options},
     }
     signals = {

@@ -41,7 +41,11 @@ def setup_of(run: Run | None, present: ReactorSetup) -> ReactorSetup:
 
 def choices(run: Run) -> dict[str, Any]:
     """All that the configuration, the run's start and its retunings chose, as one tuning."""
-    config, changes = _parse(run.origin)
+    return _choices(run.origin)
+
+
+def _choices(origin: str) -> dict[str, Any]:
+    config, changes = _parse(origin)
     return reduce(merge, (layer.choices() for layer in (config, *changes)))
 
 
@@ -62,6 +66,8 @@ def differences(run: Run, present: ReactorSetup) -> list[str]:
         present.model.text,
         present.model.regressions,
     )
+    if present.config.diagnosis is run.settings.diagnosis and frozen.diagnosis is None:
+        frozen = frozen.replace(diagnosis=run.settings.diagnosis)  # stating it changes nothing
     keys = list(_differing(_frozen_part(frozen), _frozen_part(present.config)))
     return keys if is_same_model else ["model", *keys]
 
@@ -70,6 +76,9 @@ def retuned(run: Run, present: ReactorSetup, change: Tuning, adopt: bool) -> Fro
     """With `adopt`, the present configuration goes beneath the changes made for this run."""
     before = setup_of(run, present)
     frozen = freeze(present if adopt else before, *_parse(run.origin)[1], change)
+    if not any("diagnosis" in _choices(own) for own in (run.origin, frozen.origin)):
+        # A run from before this key existed goes on without diagnosis, whatever the default.
+        frozen = frozen._replace(settings=frozen.settings.replace(diagnosis=run.settings.diagnosis))
     _check_journal_fits(run.settings, frozen.settings)
     if adopt:
         _check_readings_fit(before.config, present.config)

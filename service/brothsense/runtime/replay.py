@@ -59,6 +59,7 @@ def replay(
     lab_delay: str | None = None,
     start: str | datetime | None = None,
     view: View = "published",
+    diagnosis: bool | None = None,
 ) -> "pd.DataFrame":
     """Estimate a past run. The arguments are the options of `brothsense replay`.
 
@@ -70,7 +71,13 @@ def replay(
     if view not in get_args(View):
         raise InputError(unknown("view", view, get_args(View)), "view")
     tuning = make_tuning(
-        set or {}, adapt, estimator=estimator, cycle=cycle, particles=particles, seed=seed
+        set or {},
+        adapt,
+        estimator=estimator,
+        cycle=cycle,
+        particles=particles,
+        seed=seed,
+        diagnosis=diagnosis,
     )
     source = choose_source(model or own_model(run, config), config, reactor)
     past = load_past_run(*source, choose_files(run, online, lab, spectra), tuning, lab_delay, start)

@@ -64,7 +64,8 @@ class Course:
 
 
 def settings_for(model: Model, **tuning: Any) -> RunSettings:
-    return settle(model, {}, Tuning(**tuning))
+    """The papers compare plain estimators."""
+    return settle(model, {}, Tuning(diagnosis=False), Tuning(**tuning))
 
 
 def estimate(model: Model, recording: Recording, **tuning: Any) -> Course:

@@ -45,6 +45,7 @@ class RunReply(BaseModel):
     ended_at: Instant | None
     model: str
     estimator: str
+    diagnosis: bool
     cycle_s: float
     retunings: int
 
@@ -57,6 +58,7 @@ def describe_run(run: Run) -> RunReply:
         ended_at=run.ended_at,
         model=run.settings.model.name,
         estimator=run.settings.estimator,
+        diagnosis=run.settings.diagnosis,
         cycle_s=run.settings.cycle_ms / 1000,
         retunings=run.revision,
     )
