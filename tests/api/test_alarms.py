@@ -10,7 +10,7 @@ import pytest
 from brothsense import InputError
 from brothsense.config.alarms import Limit
 from brothsense.engine.archive import Rows
-from brothsense.runtime.alarm_rules import limit_findings
+from brothsense.runtime.alarm_rules import limit_troubles
 from brothsense.store.alarms import AlarmTable
 from brothsense.store.database import UnavailableError
 from tests.support.cultures import grow, start
@@ -39,7 +39,7 @@ def test_a_value_that_hovers_at_a_limit_raises_one_alarm():
     keys, states = set(), []
     for value in (1.1, 0.99, 1.1, 0.9, 1.21, 1.1):
         rows = Rows(np.array([0]), *[np.array([[value]])] * 10)
-        keys = {finding.key for finding in limit_findings(model, limit, rows, None, keys)}
+        keys = {trouble.key for trouble in limit_troubles(model, limit, rows, None, keys)}
         states.append(len(keys))
     assert states == [0, 1, 1, 1, 0, 0]
 
@@ -74,7 +74,7 @@ def test_a_sample_is_due_until_a_result_narrows_the_interval(tmp_path):
 
 
 def test_silent_frozen_and_disagreeing_sensors_need_no_configuration(tmp_path):
-    reactor = monod_reactor(tmp_path)
+    reactor = monod_reactor(tmp_path, diagnosis=False)
     (tmp_path / "monod.toml").write_text(
         MONOD.replace('3%" }\nOUR', '3%", frozen_after = "20 min" }\nOUR')
     )
@@ -92,13 +92,19 @@ def test_silent_frozen_and_disagreeing_sensors_need_no_configuration(tmp_path):
         assert "lower than the model expects" in active(api, ("model", "CER"))[0]["message"]
 
 
-def test_lab_results_that_keep_disagreeing_raise_an_alarm_until_one_is_withdrawn(api):
-    for hour in (3, 3.5):
-        result = {"sampled_at": at(hour), "values": {"S": 13}}
-        last = api.post("lab-results", json=result).json()
-    assert "finding S higher" in active(api, ("model", "S"))[0]["message"]
-    api.delete(f"lab-results/{last['id']}")
-    active(api)
+def test_lab_results_that_disagree_raise_an_alarm_until_they_are_withdrawn(tmp_path):
+    with served(tmp_path, {"R1": monod_reactor(tmp_path, diagnosis=False)}) as api:
+        start(api)
+        first, second = (
+            api.post("lab-results", json={"sampled_at": at(hour), "values": {"S": 13}}).json()
+            for hour in (3, 3.5)
+        )
+        wait_for(lambda: "finding S higher" in active(api, ("model", "S"))[0]["message"])
+        api.delete(f"lab-results/{second['id']}")
+        wait_for(lambda: "finding S higher" not in active(api, ("model", "S"))[0]["message"])
+        api.delete(f"lab-results/{first['id']}")
+        active(api)
+        assert len(api.get("alarms").json()["items"]) == 1
 
 
 def test_a_lost_plant_raises_one_alarm_for_all_its_tags(tmp_path):
@@ -122,7 +128,7 @@ def receiver(*answers):
         def do_POST(self):
             status = answers.pop(0) if answers else 200
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            received.append((status, body["event"], body["text"]))
+            received.append((status, body["event"], body["text"], body["findings"]))
             if status is None:
                 over.wait()
                 return
@@ -151,9 +157,24 @@ def test_the_webhook_is_retried_after_a_time_out_and_an_error(tmp_path, caplog):
         api.post("runs/first/end")
         wait_for(lambda: len(received) >= 4)
     assert [entry[:2] for entry in received[:3]] == [(s, "raised") for s in (None, 500, 200)]
-    assert received[-1] == (200, "cleared", "R1, alarm cleared: X is above 1.1 g/L")
+    assert received[-1] == (200, "cleared", "R1, alarm cleared: X is above 1.1 g/L", [])
     assert "HTTP 500" in caplog.text
     assert "secret" not in caplog.text
+
+
+def test_the_webhook_is_told_once_of_a_group_with_all_its_findings(tmp_path):
+    with receiver() as (url, received):
+        reactor = monod_reactor(tmp_path, diagnosis=False, alarms={"webhook": {"url": url}})
+        with served(tmp_path, {"R1": reactor}) as api:
+            start(api, 1)
+            api.post("lab-results", json={"sampled_at": at(1), "values": {"X": 9, "S": 30}})
+            active(api, ("model", "X"))
+            api.post("runs/first/end")
+            wait_for(lambda: len(received) >= 2)
+    assert [(event, [f["subject"] for f in own]) for _, event, _, own in received] == [
+        ("raised", ["X", "S"]),
+        ("cleared", ["X", "S"]),
+    ]
 
 
 def test_a_full_disk_does_not_make_the_webhook_repeat_itself(tmp_path, caplog):

@@ -120,6 +120,13 @@ def test_both_ways_out_follow_the_estimates_status(tmp_path, plant):
         assert number(plant, "a.X") == pytest.approx(1, abs=0.05)
         with patch("brothsense.runtime.outlet.present", side_effect=OSError("disk")):
             wait_for(lambda: both("Bad"))
+        wait_for(lambda: both("Good"))
+        sampled_at = api.get("runs/run").json()["started_at"]
+        result = api.post("lab-results", json={"sampled_at": sampled_at, "values": {"S": 40}})
+        wait_for(lambda: both("Uncertain"))
+        assert api.get("estimate").json()["findings"][0]["subject"] == "S"
+        api.delete(f"lab-results/{result.json()['id']}")
+        wait_for(lambda: both("Good"))
         plant.set("a.feed", 0.0, status="BadSensorFailure")
         wait_for(lambda: both("Uncertain") and number(plant, "a.status") == 2)
     assert (plant.get("a.X").StatusCode.is_bad(), number(plant, "a.status")) == (True, 3)

@@ -88,5 +88,6 @@ def records(api):
             f"../{reactor}/{route}run={run}"
             for route in ("lab-results?", "events?", "signal-history?", "history?view=published&")
         ]
+        routes += [f"../{reactor}/{route}?run={run}" for route in ("findings", "residuals")]
     routes.append("history?view=revised&run=first")
     return {route: api.get(route).raise_for_status().json() for route in routes}

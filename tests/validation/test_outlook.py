@@ -6,12 +6,12 @@ import pytest
 
 from brothsense.engine.archive import MemoryArchive
 from brothsense.engine.engine import Engine
+from brothsense.engine.findings import finding_records
 from brothsense.engine.forecast import forecast
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.ramps import LOOK_BACK_H, present_ramp
 from brothsense.engine.recording import play
 from brothsense.models.model import measured_quantities
-from brothsense.runtime.alarm_rules import WINDOW_H, channel_findings, lab_findings
 from tests.support.runs import ms
 from tests.support.simulated import simulated
 from tests.validation.scoring import LEAST_COVERAGE, show
@@ -56,20 +56,9 @@ def forecasts(name, seed):
 
 
 def alarms(name, seed, **fault):
-    """The hour and the finding of each alarm, checked after every cycle."""
+    """The findings as they were published. An alarm stands whenever one of them does."""
     settings, recording, _ = simulated(name, seed, **fault)
-    archive = play(settings, recording)
-    rows, reported = archive.history("published"), [r.known_at for r in recording.reports]
-    window, active, raised = settings.cycle_of(int(ms(WINDOW_H))), set(), []
-    for cycle, hour in enumerate(settings.hours(rows.cycles)):
-        recent = rows.where(slice(max(cycle - window, 0), cycle + 1))
-        known = [
-            a for a in archive.assessments if reported[a.result_id] <= cycle * settings.cycle_ms
-        ]
-        found = [*channel_findings(settings, recent, active), *lab_findings(known)]
-        raised += [(hour, finding) for finding in found if finding.key not in active]
-        active = {finding.key for finding in found}
-    return raised
+    return finding_records(settings, play(settings, recording).history("published"))
 
 
 @each_size()
@@ -93,8 +82,8 @@ def test_healthy_runs_raise_no_alarm(name, seeds):
 def test_a_fault_raises_an_alarm(name, seeds, fault):
     delays = []
     for seed in seeds:
-        hour, first = alarms(name, seed, **{fault: FAULT_AT_H[name]})[0]
-        delays.append(hour - FAULT_AT_H[name])
+        first = alarms(name, seed, diagnosis=False, **{fault: FAULT_AT_H[name]})[0]
+        delays.append(first.raised_h - FAULT_AT_H[name])
         assert first.subject in ("CER", "OUR")
         assert ("frozen" in first.message) == (fault == "frozen_at")
     show(f"{name}, {fault}", {"hours to the alarm": pd.Series(delays).agg(["median", "max"])})
@@ -105,7 +94,7 @@ def test_a_fault_raises_an_alarm(name, seeds, fault):
 def test_a_blocked_precursor_line_shows_in_the_lab_s_results(seeds):
     """The gas rates hardly notice it."""
     raised = [alarms("penicillin", seed, blocked_at=40, line=1) for seed in seeds]
-    delays = pd.Series([own[0][0] - 40 for own in raised if own])
+    delays = pd.Series([own[0].raised_h - 40 for own in raised if own])
     show(f"precursor line, {len(seeds)} runs", {"hours": delays.agg(["count", "median", "max"])})
     assert len(delays) == len(seeds)
     assert delays.min() > 0

@@ -352,3 +352,15 @@ def test_a_configuration_that_differs_from_the_run_s_is_shown(page, tmp_path):
         api.post("runs/first/retune", json={"from_configuration": True, "reason": "fitted"})
         expect(page.get_by_text("differs in")).to_be_hidden()
         page.goto("about:blank")
+
+
+def test_a_finding_stands_on_top_as_text_until_it_is_cleared(page, api):
+    retuning = {"diagnosis": False, "reason": "a trial"}
+    retuning["parameters"] = {"mu_max": {"label": MARKUP}}
+    api.post("runs/first/retune", json=retuning).raise_for_status()
+    visit(page, api)
+    grow(api, 4, 5, CER=lambda true: true / 5)
+    expect(page.locator(".finding")).to_contain_text(f"{MARKUP} (mu_max) has fallen")
+    expect(page.locator("p.banner", has_text="has fallen")).to_have_count(1)
+    grow(api, 4, 5)  # the readings are corrected
+    expect(page.locator(".finding")).to_have_count(0)

@@ -12,8 +12,9 @@ from rich.table import Table
 
 from brothsense.analysis.scores import Score
 from brothsense.engine.archive import MemoryArchive
+from brothsense.engine.findings import FindingRecord
 from brothsense.engine.settings import RunSettings
-from brothsense.estimators.contract import ACCEPTED, TROUBLES
+from brothsense.estimators.contract import ACCEPTED
 
 
 @contextmanager
@@ -31,22 +32,21 @@ def notes(lines: Iterable[str]) -> None:
 
 
 def doubts(settings: RunSettings, archive: MemoryArchive) -> Iterator[str]:
-    """What would have shown in the status of a live run."""
-    rows, spec = archive.history("revised"), settings.model.spec
+    """Lab values that were not simply accepted, and inputs that were unknown."""
+    rows = archive.history("revised")
     hours = settings.hours(rows.cycles)
     for assessment in archive.assessments:
         if assessment.verdict != ACCEPTED:
             yield f"at {hours[assessment.cycle]:.4g} h, {assessment.doubt(settings.model)}"
-    troubles = [
-        (f"{name} is unknown", np.isnan(rows.inputs[:, i])) for i, name in enumerate(spec.inputs)
-    ]
-    for i, name in enumerate(spec.online):
-        troubles += [
-            (f"{name} {text}", rows.verdict[:, i] == code) for code, text in TROUBLES.items()
-        ]
-    for trouble, during in troubles:
+    for name, during in zip(settings.model.spec.inputs, np.isnan(rows.inputs.T), strict=True):
         if during[1:].any():
-            yield f"in {during.sum()} cycles, the first at {hours[during][0]:.4g} h, {trouble}"
+            first = hours[during][0]
+            yield f"in {during.sum()} cycles, the first at {first:.4g} h, {name} is unknown"
+
+
+def findings(records: Iterable[FindingRecord]) -> None:
+    """Those that share a message and a span are told once."""
+    notes(dict.fromkeys(f"{record.span}: {record.message}" for record in records))
 
 
 def scores(settings: RunSettings, rows: Sequence[Score]) -> None:

@@ -1,5 +1,6 @@
 """What the engine produces, and where it keeps it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
@@ -46,6 +47,7 @@ class Assessment:
     predicted: float
     surprise: float
     verdict: int
+    sd: float = math.nan  # of measured less predicted
 
     def doubt(self, model: Model) -> str:
         """In words, for a value that was not simply accepted."""

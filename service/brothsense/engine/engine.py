@@ -118,7 +118,7 @@ class Engine:
                 int(steps.observations["result_id"][k]),
                 names[channels[k]],
                 int(observed_in[k]),
-                *judgements[k].item()[:3],
+                *judgements[["predicted", "surprise", "verdict", "sd"]][k].item(),
             )
             for k in np.flatnonzero(~online)
         ]

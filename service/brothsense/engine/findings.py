@@ -1,6 +1,8 @@
 """A run's findings over time: when each was raised, and when it was cleared."""
 
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Iterable
+from itertools import groupby
 from typing import NamedTuple
 
 from brothsense.engine.archive import Rows
@@ -25,19 +27,33 @@ class FindingRecord(NamedTuple):
     probability: float  # the highest that it reached
     message: str  # of that moment
 
+    @property
+    def span(self) -> str:
+        end = "the end" if self.cleared_h is None else f"{self.cleared_h:.4g} h"
+        return f"from {self.raised_h:.4g} h to {end}"
 
-def changes_in(cycles: Iterable[int], findings: Iterable[Findings]) -> Iterator[FindingsChange]:
-    """The cycles whose findings are not those of the one before; the first, if it has any."""
-    before: Findings = ()
-    for cycle, now in zip(cycles, findings, strict=True):
-        if now is not before and now != before:
-            yield FindingsChange(int(cycle), now)
-        before = now
+
+def by_group(findings: Findings) -> list[Findings]:
+    return [tuple(group) for _, group in groupby(findings, lambda finding: finding.group)]
+
+
+def extended(
+    changes: tuple[FindingsChange, ...], first_cycle: int, rows: Iterable[Findings]
+) -> tuple[FindingsChange, ...]:
+    """`changes`, with the findings of consecutive `rows` in place of all from `first_cycle` on."""
+    kept = list(changes[: bisect_left(changes, first_cycle, key=lambda change: change.cycle)])
+    before = kept[-1].findings if kept else ()
+    for cycle, findings in enumerate(rows, first_cycle):
+        if findings is not before and findings != before:
+            kept.append(FindingsChange(cycle, findings))
+        before = findings
+    return tuple(kept)
 
 
 def finding_records(settings: RunSettings, rows: Rows) -> list[FindingRecord]:
-    """The findings of a history, in the order in which they were raised."""
-    return records_of(settings, changes_in(rows.cycles, rows.findings))
+    """The findings of an unthinned history, in the order in which they were raised."""
+    first_cycle = int(rows.cycles[0]) if len(rows.cycles) else 0
+    return records_of(settings, extended((), first_cycle, rows.findings))
 
 
 def records_of(settings: RunSettings, changes: Iterable[FindingsChange]) -> list[FindingRecord]:

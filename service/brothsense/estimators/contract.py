@@ -24,13 +24,6 @@ DROPOUT = 4  # next to nothing where much was expected; ignored as a failure of 
 FROZEN = 5  # has not changed at all for too long; ignored likewise
 EXTRAPOLATED = 6  # compared with a regression outside the range it was trained on
 UNMATCHED = 7  # of no use without another channel, which is missing
-TROUBLES = {
-    DISPUTED: "keeps disagreeing with the model",
-    DROPOUT: "reads almost nothing and is ignored; check the sensor, and the culture",
-    FROZEN: "is frozen and is ignored; check the sensor",
-    EXTRAPOLATED: "is outside the range its regression was trained on; distrust the estimate",
-    UNMATCHED: "cannot be used, as too few channels are read to tell the reactions apart",
-}
 
 Z_95 = 1.959963984540054
 

@@ -8,6 +8,7 @@ from plotly.graph_objects import Figure, Scatter
 from plotly.subplots import make_subplots
 
 from brothsense.engine.archive import MemoryArchive, View
+from brothsense.engine.findings import FindingRecord, finding_records
 from brothsense.engine.recording import Recording
 from brothsense.engine.settings import RunSettings
 from brothsense.engine.thinning import keep_extremes
@@ -36,6 +37,7 @@ def replay_report(
         "published estimate is what would have been shown at the time; the revised one uses every "
         "lab result. Bands and error bars are 95 % intervals."
     )
+    _list_findings(document, finding_records(settings, archive.history("published")))
     document.heading("Scores")
     if scores:
         document.paragraph("RMSE against the lab values, each scored before its result was known.")
@@ -59,6 +61,21 @@ def replay_report(
         document.heading("Raw signals")
         document.figure(charts.signals(signals))
     return document.html()
+
+
+def _list_findings(document: Document, records: Sequence[FindingRecord]) -> None:
+    document.heading("Findings")
+    document.paragraph(
+        "As they were published, each with the highest probability that it reached."
+        if records
+        else "The estimator reported no findings."
+    )
+    for record in records:
+        cause = f"{record.kind} {record.subject}".strip()
+        document.paragraph(
+            f"{record.span.capitalize()}, {cause} ({100 * record.probability:.0f} %, onset at "
+            f"{record.onset_h:.4g} h): {record.message}"
+        )
 
 
 class _Charts:

@@ -2,24 +2,26 @@
 
 import asyncio
 import logging
-import math
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractAsyncContextManager
 from functools import partial
 
 from brothsense import units
+from brothsense.engine.findings import FindingsChange
 from brothsense.engine.forecast import LONGEST_H, Forecast
 from brothsense.errors import EstimationError, InputError
 from brothsense.runtime import alarm_rules
 from brothsense.runtime.condition import signal_health
 from brothsense.runtime.duty import Duty
+from brothsense.runtime.finding_alarms import FindingAlarms
 from brothsense.runtime.outlook import look_ahead
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
 from brothsense.runtime.tasks import Work, alongside, attempt, while_on_duty
 from brothsense.runtime.webhook import Notifier
-from brothsense.store.alarms import AlarmTable, Finding
+from brothsense.runtime.worker import Worker
+from brothsense.store.alarms import AlarmTable, Trouble
 from brothsense.store.archive import StoredArchive
 from brothsense.store.runs import Run
 
@@ -39,29 +41,51 @@ class Watch:
         self._bad_since: dict[str, float] = {}  # by this computer's clock: the plant's may stand
         self._last_found: dict[str, int] = {}
         self._judged: tuple[int, int, int] | None = None
-        self._in_estimates: list[Finding] = []
+        self._in_estimates: list[Trouble] = []
+        self._notify = self._settings.webhook is not None
+        self._finding_alarms = FindingAlarms(self._table, self._settings.ignore, self._notify)
+        self._followed: tuple[Run, Worker] | None = None
+        self._compared: tuple[int, tuple[FindingsChange, ...]] | None = None
 
     def check(self) -> None:
         run, now = self._reactor.runs.active(), self._reactor.clock.now()
-        notify = self._settings.webhook is not None
-        standing = self._table.active()
+        self._follow_findings(run, now)
+        standing = [
+            alarm
+            for alarm in self._table.active()
+            if not (alarm.findings and run and alarm.run_id == run.id)
+        ]
         active = {alarm.key for alarm in standing if run and alarm.run_id == run.id}
         found = {}
         if run:
-            findings = [*self._signals(run, now), *self._files(), *self._estimates(run, active)]
-            found = {finding.key: finding for finding in findings}
+            troubles = [*self._signals(run, now), *self._files(), *self._estimates(run, active)]
+            found = {trouble.key: trouble for trouble in troubles}
         for alarm in standing:
             if alarm.key in active and alarm.key in found:
                 self._last_found[alarm.key] = now
                 if found[alarm.key].message != alarm.message:  # "in 9 h" does not stay true
-                    self._table.reword(alarm.id, found[alarm.key].message)
+                    self._table.reword(alarm.id, found[alarm.key])
             elif alarm.key not in active or self._has_recovered(alarm.key, now):
-                self._table.clear(alarm.id, max(now, alarm.raised_at), notify)
-        for key, finding in found.items():
+                self._table.clear(alarm.id, max(now, alarm.raised_at), self._notify)
+        for key, trouble in found.items():
             if run and key not in active:
                 self._last_found[key] = now
-                self._table.raise_(run.id, finding, now, notify)
-                logger.warning("Alarm at %s: %s", self._reactor.name, finding.message)
+                self._table.raise_(run.id, trouble, now, self._notify)
+                logger.warning("Alarm at %s: %s", self._reactor.name, trouble.message)
+
+    def _follow_findings(self, run: Run | None, now: int) -> None:
+        """A run that has just ended gets a last look, for what its last readings showed."""
+        if self._followed and (run is None or run.id != self._followed[0].id):
+            self._compare_findings(*self._followed, now)
+        self._followed = (run, self._duty.workers.of(run)) if run else None
+        if self._followed:
+            self._compare_findings(*self._followed, now)
+
+    def _compare_findings(self, run: Run, worker: Worker, now: int) -> None:
+        changes = () if worker.has_failed else worker.findings
+        if changes is not None and self._compared != (run.id, changes):
+            self._finding_alarms.update(run, changes, now)
+            self._compared = run.id, changes
 
     def _has_recovered(self, key: str, now: int) -> bool:
         """Rules on estimates have a hysteresis of their own."""
@@ -69,7 +93,7 @@ class Watch:
             return True
         return now - self._last_found.setdefault(key, now) >= _RECOVERED_MS
 
-    def _signals(self, run: Run, now: int) -> Iterator[Finding]:
+    def _signals(self, run: Run, now: int) -> Iterator[Trouble]:
         duty, problems = self._duty, {}
         if duty.setup.config.tags and duty.intake.problem:
             problems["connection"] = f"No connection to the plant: {duty.intake.problem}"
@@ -84,43 +108,36 @@ class Watch:
                     problems[name] = f"{name} is lost: {signal.reason}"
                 elif signal.status == "stale" or is_overdue:
                     message = f"{name} is silent or frozen: {signal.reason}"
-                    yield Finding(f"silent {name}", "sensor", name, message)
+                    yield Trouble(f"silent {name}", "sensor", name, message)
         clock = time.monotonic()
         self._bad_since = {name: self._bad_since.get(name, clock) for name in problems}
         for name, message in problems.items():
             if (clock - self._bad_since[name]) * 1000 >= units.milliseconds(
                 self._settings.lost_after
             ):
-                yield Finding(f"silent {name}", "sensor", name, message)
+                yield Trouble(f"silent {name}", "sensor", name, message)
 
-    def _files(self) -> Iterator[Finding]:
+    def _files(self) -> Iterator[Trouble]:
         for name, problem in self._duty.refused_files.items():
-            yield Finding(f"file {name!r}", "sample", "files", f"Not imported: {problem}")
+            yield Trouble(f"file {name!r}", "sample", "files", f"Not imported: {problem}")
 
-    def _estimates(self, run: Run, active: Collection[str]) -> list[Finding]:
+    def _estimates(self, run: Run, active: Collection[str]) -> list[Trouble]:
         if run.failure:
-            return [Finding("failure", "model", "estimate", f"No estimate: {run.failure}")]
+            return [Trouble("failure", "model", "estimate", f"No estimate: {run.failure}")]
         settings, archive = run.settings, StoredArchive(self._reactor.database, run)
         last = archive.last_cycle()
         if last < 0:
             return []
         if self._judged != (run.id, last, run.processed):
-            window = math.ceil(alarm_rules.WINDOW_H * units.MS_PER_HOUR / settings.cycle_ms)
-            rows, ahead = archive.history("revised", last - window, last), None
-            found = [
-                finding
-                for finding in alarm_rules.channel_findings(settings, rows, active)
-                if finding.subject not in self._settings.ignore
-            ]
-            found += alarm_rules.lab_findings(archive.assessments())
+            rows, ahead, found = archive.history("revised", last, last), None, []
             try:
                 ahead = self._forecast(run)
             except EstimationError as error:
-                found.append(Finding("forecast", "model", "estimate", f"No forecast: {error}"))
+                found.append(Trouble("forecast", "model", "estimate", f"No forecast: {error}"))
             for limit in self._settings.limits:
-                found += alarm_rules.limit_findings(settings.model, limit, rows, ahead, active)
+                found += alarm_rules.limit_troubles(settings.model, limit, rows, ahead, active)
             due = self._settings.sample_due
-            found += alarm_rules.sample_findings(settings.model, due, rows, active)
+            found += alarm_rules.sample_troubles(settings.model, due, rows, active)
             self._judged, self._in_estimates = (run.id, last, run.processed), found
         return self._in_estimates
 

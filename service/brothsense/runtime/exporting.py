@@ -9,10 +9,12 @@ from typing import get_args
 import numpy as np
 
 from brothsense.engine.archive import View
+from brothsense.engine.findings import finding_records
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import RunSettings, Tuning
 from brothsense.errors import ConflictError, InputError
 from brothsense.files.estimates import estimate_columns, to_csv
+from brothsense.files.findings import findings_csv
 from brothsense.files.run_writing import write_run_folder
 from brothsense.files.runs import MODEL_FILE, run_folder
 from brothsense.runtime import origin
@@ -55,8 +57,12 @@ def _write(database: Database, run: Run, folder: Path) -> Recording:
     settings, archive = run.settings, StoredArchive(database, run)
     last = archive.last_cycle()
     for view in get_args(View):
-        table = to_csv(estimate_columns(settings, archive.history(view, 0, last)))
-        (folder / f"{view}.csv").write_text(table, encoding="utf-8", newline="")
+        rows = archive.history(view, 0, last)
+        tables = {f"{view}.csv": to_csv(estimate_columns(settings, rows))}
+        if view == "published":
+            tables["findings.csv"] = findings_csv(finding_records(settings, rows))
+        for name, table in tables.items():
+            (folder / name).write_text(table, encoding="utf-8", newline="")
     results, events = (
         [item for item in EntryLog(database, kind).items(run.id).values() if not item.withdrawn]
         for kind in ("lab", "event")
@@ -116,6 +122,7 @@ def _contents(settings: RunSettings, recording: Recording) -> dict[str, object]:
     results = [report.result for report in recording.reports if report.result.time <= end]
     return {
         "tuning": (settings.estimator, settings.options, settings.cycle_ms, settings.seed),
+        "diagnosis": settings.diagnosis,
         "model's values": settings.overrides.as_tables(),
         "readings": {
             name: (own.times.tobytes(), np.nan_to_num(own.values, nan=np.inf).tobytes())

@@ -22,6 +22,7 @@ class Gauges(Collector):
         waiting = _gauge("waiting_readings", "Readings that are not yet in the journal")
         age = _gauge("signal_age_seconds", "Age of the last value", "signal")
         is_ok = _gauge("signal_ok", "1 if the signal's status is ok", "signal")
+        findings = _gauge("finding", "Probability of a finding that stands", "kind", "subject")
         dropped = CounterMetricFamily(
             "brothsense_dropped_readings", "Readings lost to a full buffer", labels=["reactor"]
         )
@@ -35,11 +36,13 @@ class Gauges(Collector):
             if (run := duty.run) and (worker := duty.worker):
                 lag.add_metric([name], (duty.clock.now() - run.end_of(worker.reached)) / 1000)
                 failed.add_metric([name], worker.has_failed)
+                for finding in changes[-1].findings if (changes := worker.findings) else ():
+                    findings.add_metric([name, *finding.cause], finding.probability)
             for signal, health in signal_health(duty).items():
                 is_ok.add_metric([name, signal], health.status == "ok")
                 if health.age_s is not None:
                     age.add_metric([name, signal], health.age_s)
-        yield from (on_duty, lag, failed, waiting, dropped, age, is_ok)
+        yield from (on_duty, lag, failed, waiting, dropped, age, is_ok, findings)
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from brothsense.engine.archive import Rows
-from brothsense.estimators.contract import TROUBLES
+from brothsense.engine.findings import by_group
 from brothsense.runtime.clock import SKEW_MS, Clock
 from brothsense.runtime.condition import Condition, condition_at
 from brothsense.runtime.reactor import Reactor
@@ -16,7 +16,6 @@ from brothsense.store.runs import Run
 Status = Literal["ok", "degraded", "stale", "failed", "ended"]
 
 _LATE_MS = 5000
-_RECENT_CYCLES = 30
 
 
 @dataclass(frozen=True)
@@ -29,14 +28,13 @@ class Present:
 
 
 def present(reactor: Reactor, run: Run) -> Present:
-    recent, is_retuned = StoredArchive(reactor.database, run).latest(_RECENT_CYCLES)
-    rows = recent.where(slice(-1, None))
+    rows, is_retuned = StoredArchive(reactor.database, run).latest()
     if run.failure:
         return Present(rows, "failed", [run.failure])
     if run.ended_at is not None:
         return Present(rows, "ended", [])
     condition = condition_at(reactor.station)
-    reasons = _doubts(condition, run, recent) + [
+    reasons = _doubts(condition, run, rows) + [
         f"{name}: {signal.reason}"
         for name, signal in condition.signals.items()
         if signal.status != "ok"
@@ -69,18 +67,11 @@ def _assumption(condition: Condition, run: Run, name: str) -> str:
     return "it is assumed to stay as it was"
 
 
-def _doubts(condition: Condition, run: Run, recent: Rows) -> list[str]:
-    if not len(recent.cycles):
+def _doubts(condition: Condition, run: Run, now: Rows) -> list[str]:
+    if not len(now.cycles):
         return []
-    spec = run.settings.model.spec
-    doubts = [
+    return [group[0].message for group in by_group(now.findings[-1])] + [
         f"{name} is unknown; {_assumption(condition, run, name)}, with growing uncertainty"
-        for name, value in zip(spec.inputs, recent.inputs[-1], strict=True)
+        for name, value in zip(run.settings.model.spec.inputs, now.inputs[-1], strict=True)
         if np.isnan(value)
     ]
-    for name, verdicts in zip(spec.online, recent.verdict.T, strict=True):
-        if np.isfinite(verdicts).any() and (
-            trouble := TROUBLES.get(verdicts[np.isfinite(verdicts)][-1])
-        ):
-            doubts.append(f"{name} {trouble}")
-    return doubts

@@ -13,6 +13,7 @@ from brothsense.engine.settings import RunSettings, Tuning
 from brothsense.errors import ConflictError, InputError
 from brothsense.runtime import origin
 from brothsense.runtime.clock import LONGEST_LEAP_MS, SKEW_MS, Clock
+from brothsense.runtime.findings import FindingsReader
 from brothsense.runtime.inbox import Reading, by_signal, shifted
 from brothsense.runtime.station import Station
 from brothsense.store.database import Database, UnavailableError
@@ -28,6 +29,7 @@ class Reactor:
     def __init__(self, setup: ReactorSetup, database: Database) -> None:
         self.name, self.setup, self.database = setup.name, setup, database
         self.runs = RunTable(database, setup.name)
+        self.findings = FindingsReader(database)
         self.clock = Clock(setup.config.clock == "source")
         self.station = Station(setup, self.clock, database)
         self._idle_settings = setup.settings()

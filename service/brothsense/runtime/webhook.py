@@ -58,6 +58,7 @@ class Notifier:
             "kind": alarm.kind,
             "subject": alarm.subject,
             "message": alarm.message,
+            "findings": [finding._asdict() for finding in alarm.findings],
             "time": times.to_text(at),
             "text": f"{self._reactor}, alarm {change}: {alarm.message}",  # what chat tools show
         }

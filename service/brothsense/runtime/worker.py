@@ -6,7 +6,9 @@ import time
 from collections.abc import Callable
 from weakref import WeakValueDictionary
 
+from brothsense.engine.archive import Batch
 from brothsense.engine.engine import Engine
+from brothsense.engine.findings import FindingsChange, extended
 from brothsense.errors import EstimationError
 from brothsense.runtime import metrics
 from brothsense.store.archive import StoredArchive
@@ -16,6 +18,18 @@ from brothsense.store.roster import RelievedError
 from brothsense.store.runs import Run, RunTable
 
 logger = logging.getLogger(__name__)
+
+
+class _NotingArchive(StoredArchive):
+    """Shows each batch to `note` once it is stored."""
+
+    def __init__(self, database: Database, run: Run, note: Callable[[Batch], None]) -> None:
+        super().__init__(database, run)
+        self._note = note
+
+    def store(self, batch: Batch) -> None:
+        super().store(batch)
+        self._note(batch)
 
 
 class Worker:
@@ -28,9 +42,14 @@ class Worker:
         self._engine: Engine | None = None
         self._seen = run.processed
         self._busy = threading.Lock()
-        # Never goes back, even if the clock does.
-        self.target = StoredArchive(database, run).last_cycle()
+        archive = StoredArchive(database, run)
+        self.target = archive.last_cycle()  # never goes back, even if the clock does
         self.reached, self.has_failed = self.target, run.failure is not None
+        self._findings = extended((), 0, archive.findings("revised", 0, self.target))
+        # Those of the revised history, but never of one that is half recomputed: None until then.
+        self.findings: tuple[FindingsChange, ...] | None = (
+            self._findings if run.processed == run.journal_length else None
+        )
 
     def catch_up(self, cycle: int, progress: Callable[[int], None] | None = None) -> None:
         """Roll back for any new entry about the past, and compute up to `cycle`."""
@@ -55,14 +74,17 @@ class Worker:
                 raise
             except Exception as error:
                 failure = _failure(run, error)
-            self.has_failed = failure is not None
+            self.has_failed, self.findings = failure is not None, self._findings
             if (run.processed, run.failure) != (self._seen, failure):
                 self._runs.record_progress(run.id, self._seen, failure)
+
+    def _note_findings(self, batch: Batch) -> None:
+        self._findings = extended(self._findings, int(batch.rows.cycles[0]), batch.rows.findings)
 
     def _engine_for(self, run: Run) -> Engine:
         """After a retuning it finds no checkpoint of its own, and so begins at the run's start."""
         if self._engine is None or run.revision != self._revision:
-            archive = StoredArchive(self._database, run)
+            archive = _NotingArchive(self._database, run, self._note_findings)
             self._engine, self._revision = (
                 Engine(run.settings, self._journal, archive),
                 run.revision,

@@ -1,26 +1,28 @@
 """Alarms, their acknowledgements, and which of them a webhook is yet to be told."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import insert, select, update
 
+from brothsense.estimators.findings import Findings
 from brothsense.store import audit
 from brothsense.store.database import Database
+from brothsense.store.findings import decode, encode
 from brothsense.store.tables import alarms, runs
 
 AlarmKind = Literal["limit", "forecast", "sensor", "model", "sample"]
 Change = Literal["raised", "cleared"]
 
 
-@dataclass(frozen=True)
-class Finding:
+class Trouble(NamedTuple):
     """Something that is wrong now. While its `key` is found again, it is the same alarm."""
 
     key: str
     kind: AlarmKind
     subject: str  # a quantity, a signal, "connection" or "estimate"
     message: str
+    findings: Findings = ()  # the group that it is about, if any
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Alarm:
     note: str | None
     raised_unsent: bool
     cleared_unsent: bool
+    findings: Findings
 
 
 class AlarmTable:
@@ -46,14 +49,15 @@ class AlarmTable:
     def __init__(self, database: Database, reactor: str) -> None:
         self._database, self._reactor = database, reactor
 
-    def raise_(self, run_id: int, finding: Finding, at: int, notify: bool) -> None:
+    def raise_(self, run_id: int, trouble: Trouble, at: int, notify: bool) -> Alarm:
         row = {"run_id": run_id, "raised_at": at, "raised_unsent": notify, "cleared_unsent": False}
-        stated = vars(finding) | {"message": audit.storable(finding.message)}
+        statement = insert(alarms).values(**trouble._asdict() | _wording(trouble), **row)
         with self._database.writing() as connection:
-            connection.execute(insert(alarms).values(**stated, **row))
+            alarm_id = connection.execute(statement.returning(alarms.c.id)).scalar_one()
+        return self._select(alarms.c.id == alarm_id)[0]
 
-    def reword(self, alarm_id: int, message: str) -> None:
-        self._update(alarm_id, message=audit.storable(message))
+    def reword(self, alarm_id: int, trouble: Trouble) -> None:
+        self._update(alarm_id, **_wording(trouble))
 
     def clear(self, alarm_id: int, at: int, notify: bool) -> None:
         self._update(alarm_id, alarms.c.cleared_at.is_(None), cleared_at=at, cleared_unsent=notify)
@@ -105,4 +109,9 @@ class AlarmTable:
             .order_by(alarms.c.id.desc())
         )
         with self._database.reading() as connection:
-            return [Alarm(**row) for row in connection.execute(query).mappings()]
+            rows = [dict(row) for row in connection.execute(query).mappings()]
+        return [Alarm(findings=decode(row.pop("findings")), **row) for row in rows]
+
+
+def _wording(trouble: Trouble) -> dict[str, str | None]:
+    return {"message": audit.storable(trouble.message), "findings": encode(trouble.findings)}

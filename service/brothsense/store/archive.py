@@ -4,17 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
-from brothsense.arrays import Floats
+from brothsense.arrays import Floats, Objects
 from brothsense.engine.archive import Assessment, Batch, Checkpoint, Rows, View
 from brothsense.estimators.contract import no_findings
 from brothsense.models.model import Model
 from brothsense.store.checkpoints import CheckpointTable
 from brothsense.store.database import Database, plain_rows
+from brothsense.store.findings import decode, encode
 from brothsense.store.runs import Run, tuning_of
 from brothsense.store.tables import assessments, estimates
 
@@ -22,18 +23,22 @@ _FLOAT = np.dtype("<f8")
 
 _OF_RUN = estimates.c.run_id == bindparam("run")
 _LAST_CYCLE = select(func.coalesce(func.max(estimates.c.cycle), -1)).where(_OF_RUN)
-_HISTORIES = {
-    view: select(estimates.c.cycle, estimates.c[f"{view}_under"], estimates.c[view])
-    .where(_OF_RUN, estimates.c.cycle.between(bindparam("first"), bindparam("last")))
-    .order_by(estimates.c.cycle)
-    for view in ("published", "revised")
+_IN_SPAN = estimates.c.cycle.between(bindparam("first"), bindparam("last"))
+_VIEWS = {
+    view: select(
+        estimates.c.cycle, *(estimates.c[view + end] for end in ("_under", "", "_findings"))
+    ).where(_OF_RUN)
+    for view in get_args(View)
 }
-_LATEST = (
-    select(estimates.c.cycle, estimates.c.revised_under, estimates.c.revised)
-    .where(_OF_RUN)
-    .order_by(estimates.c.cycle.desc())
-    .limit(bindparam("count"))
-)
+_HISTORIES = {
+    view: rows.where(_IN_SPAN).order_by(estimates.c.cycle) for view, rows in _VIEWS.items()
+}
+_LATEST = _VIEWS["revised"].order_by(estimates.c.cycle.desc()).limit(1)
+_FINDINGS = {
+    view: select(estimates.c.cycle, column).where(_OF_RUN, _IN_SPAN, column.is_not(None))
+    for view in get_args(View)
+    for column in [estimates.c[f"{view}_findings"]]
+}
 
 
 class StoredArchive:
@@ -45,12 +50,18 @@ class StoredArchive:
         run, cycles = self._run, batch.rows.cycles.tolist()
         packed = [row.tobytes() for row in np.hstack(batch.rows[1:-1]).astype(_FLOAT)]
         common = {"run_id": run.id, "published_under": run.revision, "revised_under": run.revision}
+        texts = {findings: encode(findings) for findings in set(batch.rows.findings)}
         rows = [
-            common | {"cycle": c, "published": row, "revised": row}
-            for c, row in zip(cycles, packed, strict=True)
+            common
+            | {"cycle": c, "published": row, "revised": row}
+            | {"published_findings": texts[findings], "revised_findings": texts[findings]}
+            for c, row, findings in zip(cycles, packed, batch.rows.findings, strict=True)
         ]
         statement = self._database.upsert(estimates)
-        revised = {name: statement.excluded[name] for name in ("revised", "revised_under")}
+        revised = {
+            name: statement.excluded[name]
+            for name in ("revised", "revised_under", "revised_findings")
+        }
         with self._database.writing() as connection:
             connection.execute(
                 statement.on_conflict_do_update(index_elements=["run_id", "cycle"], set_=revised),
@@ -92,11 +103,20 @@ class StoredArchive:
             rows = plain_rows(connection, _HISTORIES[view], span)
         return self._rows(rows)
 
-    def latest(self, count: int) -> tuple[Rows, bool]:
-        """The last revised rows, and whether they are still those from before a retuning."""
+    def findings(self, view: View, first_cycle: int, last_cycle: int) -> Objects:
+        """Those of each cycle of the span. Far quicker than its whole history."""
+        span = {"run": self._run.id, "first": first_cycle, "last": last_cycle}
+        findings = no_findings(last_cycle + 1 - first_cycle)
         with self._database.reading() as connection:
-            rows = connection.execute(_LATEST, {"run": self._run.id, "count": count}).all()
-        return self._rows(rows[::-1]), bool(rows) and rows[0][1] < self._run.revision
+            for cycle, text in plain_rows(connection, _FINDINGS[view], span):
+                findings[cycle - first_cycle] = decode(text)
+        return findings
+
+    def latest(self) -> tuple[Rows, bool]:
+        """The last revised row, if any, and whether it is still that from before a retuning."""
+        with self._database.reading() as connection:
+            rows = connection.execute(_LATEST, {"run": self._run.id}).all()
+        return self._rows(rows), bool(rows) and rows[0][1] < self._run.revision
 
     def _rows(self, rows: Sequence[Sequence[Any]]) -> Rows:
         widths = [len(group) for group in _layout(self._run.settings.model)]
@@ -107,7 +127,8 @@ class StoredArchive:
         table = np.concatenate([np.empty((0, sum(widths))), *tables])
         cycles = np.array([row[0] for row in rows], dtype=np.int64)
         numbers = np.hsplit(table, np.cumsum(widths)[:-1])
-        return Rows._make([cycles, *numbers, no_findings(len(rows))])
+        findings = np.fromiter((decode(row[3]) for row in rows), object, len(rows))
+        return Rows._make([cycles, *numbers, findings])
 
     def _unpack(self, revision: int, packed: list[bytes]) -> Floats:
         """Rows from before a retuning lack the quantities that it added, and those from before
@@ -135,6 +156,7 @@ class StoredArchive:
                 _number(r.predicted),
                 _number(r.surprise),
                 r.verdict,
+                _number(r.sd),
             )
             for r in rows
         ]

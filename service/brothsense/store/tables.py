@@ -126,6 +126,8 @@ estimates = Table(
     Column("revised_under", Integer, nullable=False),
     Column("published", LargeBinary, nullable=False),
     Column("revised", LargeBinary, nullable=False),
+    Column("published_findings", Text),  # JSON; null if there are none
+    Column("revised_findings", Text),
 )
 
 assessments = Table(
@@ -138,6 +140,7 @@ assessments = Table(
     Column("predicted", Double),
     Column("surprise", Double),
     Column("verdict", Integer, nullable=False),
+    Column("sd", Double),
 )
 
 checkpoints = Table(
@@ -166,5 +169,6 @@ alarms = Table(
     # What the webhook is yet to be told.
     Column("raised_unsent", Boolean, nullable=False),
     Column("cleared_unsent", Boolean, nullable=False),
+    Column("findings", Text),  # JSON of the group that it is about, if any
     Index("ix_alarms_by_run", "run_id"),
 )

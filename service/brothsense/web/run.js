@@ -5,6 +5,7 @@ import { paced } from "./api.js";
 import { chartBoard } from "./board.js";
 import { fill, h } from "./dom.js";
 import { eventPanel } from "./events.js";
+import { findingBanners } from "./findings.js";
 import { forecastPanel } from "./forecast.js";
 import { labPanel } from "./lab-list.js";
 import { doubts, isOld, tiles } from "./status.js";
@@ -43,7 +44,8 @@ export function runView(context, showStatus) {
   function show(estimate) {
     if (signal.aborted) return;
     element.classList.toggle("stale", isOld(estimate));
-    fill(present, doubts(estimate), tiles(model, estimate));
+    const told = estimate.findings.map(({ message }) => message);
+    fill(present, findingBanners(estimate), doubts(estimate, told), tiles(model, estimate));
     showStatus(estimate);
   }
 

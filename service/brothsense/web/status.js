@@ -15,11 +15,13 @@ export const isOld = ({ status }) => status === "stale" || status === "failed";
 
 export const statusBadge = ({ status }) => badge(...(STATUSES[status] ?? ["warn", status]));
 
-export function doubts(estimate) {
-  if (!estimate.reasons.length) return null;
+/** `told` are reasons that are shown elsewhere. */
+export function doubts(estimate, told = []) {
+  const reasons = estimate.reasons.filter((reason) => !told.includes(reason));
+  if (!reasons.length) return null;
   const old = `These values are from ${format.localTime(estimate.time)}, and are not current: `;
   const lead = isOld(estimate) && h("strong", {}, old);
-  return h(`p.banner.${isOld(estimate) ? "bad" : "warn"}`, {}, lead, estimate.reasons.join(" · "));
+  return h(`p.banner.${isOld(estimate) ? "bad" : "warn"}`, {}, lead, reasons.join(" · "));
 }
 
 export function tiles(model, estimate, names = model.key) {

@@ -1,11 +1,10 @@
 """The present estimate, and its history."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
-from brothsense.api import limits
 from brothsense.api.common import (
     Bound,
     Instant,
@@ -15,13 +14,13 @@ from brothsense.api.common import (
     number_or_none,
     span,
 )
+from brothsense.api.histories import MaxPoints, Names, read_rows, wanted_names
+from brothsense.api.routes.findings import FindingReply, describe_finding
 from brothsense.arrays import Floats
-from brothsense.engine.archive import Rows, View, join
-from brothsense.engine.thinning import keep_extremes, pieces
-from brothsense.errors import InputError, NotFoundError, unknown
+from brothsense.engine.archive import Rows, View
+from brothsense.errors import NotFoundError
 from brothsense.files.estimates import estimate_columns, to_csv
 from brothsense.runtime.health import Status, present
-from brothsense.store.archive import StoredArchive
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["estimates"])
 
@@ -39,6 +38,7 @@ class EstimateReply(BaseModel):
     time_h: float
     status: Status
     reasons: list[str]
+    findings: list[FindingReply]
     values: dict[str, Value]
 
 
@@ -81,6 +81,7 @@ def get_estimate(reactor: TheReactor, run: TheRun) -> EstimateReply:
         time_h=run.settings.hours(rows.cycles)[0],
         status=now.status,
         reasons=now.reasons,
+        findings=[describe_finding(run, own) for own in reactor.findings.standing(run, rows)],
         values=values,
     )
 
@@ -92,37 +93,19 @@ def get_history(
     view: View = "published",
     start: Bound = None,
     end: Bound = None,
-    names: Annotated[list[str] | None, Query(description="Comma-separated; by default all")] = None,
-    max_points: Annotated[
-        int | None, Query(ge=2, description="Thin to this many rows, keeping extremes")
-    ] = None,
+    names: Names = None,
+    max_points: MaxPoints = None,
     format: Literal["json", "csv"] = "json",
 ) -> Response:
     """`published` is what was shown at the time; `revised` uses all that is known now."""
     quantities = run.settings.model.quantities
     columns = {quantity.name: i for i, quantity in enumerate(quantities)}
-    wanted = (
-        [name.strip() for given in names for name in given.split(",")] if names else list(columns)
-    )
-    wanted = list(dict.fromkeys(wanted))
-    for name in wanted:
-        if name not in columns:
-            raise InputError(unknown("quantity", name, columns), "names")
-    archive, (first_ms, last_ms) = (
-        StoredArchive(service.database, run),
-        span(service, run, start, end),
-    )
-    first = max(run.settings.cycle_of(first_ms), 0)
-    last = min(last_ms // run.settings.cycle_ms, archive.last_cycle())
-    most = max_points if max_points and max_points <= limits.MOST_ROWS else None
-    limits.check_span(last + 1 - first, thinned=most is not None)
+    wanted = wanted_names(names, columns, "quantity")
 
-    def thin(rows: Rows) -> Rows:
-        shown = rows.value[:, [columns[name] for name in wanted]]
-        return rows.where(keep_extremes(shown, most)) if most else rows
+    def shown(rows: Rows) -> Floats:
+        return rows.value[:, [columns[name] for name in wanted]]
 
-    parts = pieces(first, last, limits.MOST_ROWS)
-    rows = thin(join([thin(archive.history(view, *part)) for part in parts]))
+    rows = read_rows(service.database, run, view, span(service, run, start, end), max_points, shown)
     table = estimate_columns(run.settings, rows, wanted)
     if format == "csv":
         return Response(to_csv(table), media_type="text/csv")

@@ -89,8 +89,10 @@ def replay(
         archive = play(past.settings, past.recording, advance_to)
     write_output(out, to_csv(estimate_columns(past.settings, archive.history(view))))
     published = archive.history("published")
+    records = finding_records(past.settings, published)
     if findings:
-        write_output(findings, findings_csv(finding_records(past.settings, published)))
+        write_output(findings, findings_csv(records))
+    display.findings(records)
     doubts = list(display.doubts(past.settings, archive))
     display.notes(doubts)
     scores = score(compare(past.settings, past.recording, published))
