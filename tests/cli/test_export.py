@@ -51,6 +51,8 @@ def test_replay_reproduces_an_export_to_the_last_digit(tmp_path, database_url):
     for source in ({"config": config, "reactor": "R1"}, {"model": tmp_path / "monod.toml"}):
         assert brothsense.replay(run=tmp_path / "first", view="revised", **source).equals(expected)
     assert "'=S1" in (tmp_path / "first" / "lab.csv").read_text(encoding="utf-8")
+    excluded = (tmp_path / "first" / "exclusions.csv").read_text(encoding="utf-8")
+    assert ("'=wet" in excluded, "mistake" in excluded) == (True, False)
     assert "calibration" not in (tmp_path / "nir" / "run.toml").read_text()
 
 

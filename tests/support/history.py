@@ -21,6 +21,12 @@ _EVENTS = [
     {"kind": "bolus", "time": at(1.7), "amounts": {"S": 0.1}},
     {"kind": "harvest", "time": at(2), "volume": 0.1},
 ]
+_EXCLUSIONS = [
+    {"signal": "CER", "start": at(0.7001), "end_h": 0.9, "reason": '=wet; "very", Ü'},
+    {"signal": "F_feed", "start_h": 1.234, "end_h": 1.6, "reason": "0,5"},
+    {"signal": "CER", "start_h": 3, "reason": "unplugged"},
+    {"signal": "CER", "start_h": 0, "reason": "a mistake"},
+]
 
 
 def reactors(folder):
@@ -59,6 +65,8 @@ def live_through(api):
         post(api, "events", event)
     spilt = post(api, "events", {"kind": "harvest", "time": at(1), "volume": 0.2})
     api.delete(f"events/{spilt['id']}").raise_for_status()
+    *_, mistake = (post(api, "exclusions", exclusion) for exclusion in _EXCLUSIONS)
+    api.delete(f"exclusions/{mistake['id']}").raise_for_status()
     *_, typo, wrong = (post(api, "lab-results", result) for result in _RESULTS)
     mended = _RESULTS[-2] | {"values": {"X": 2.5}, "reason": "a slipped point"}
     api.put(f"lab-results/{typo['id']}", json=mended).raise_for_status()
@@ -77,12 +85,21 @@ def live_through(api):
     for k, spectrum in enumerate(spectra_of([10, 10.2, 10.1, 10.4, 10.3, 10.6])):
         fouled = (spectrum + 0.01 * FOREIGN * (k == 2)).tolist()
         post(api, "../R2/readings", {"time": at(k / 4), "values": {"probe": fouled}})
+    post(
+        api, "../R2/exclusions", {"signal": "probe", "start_h": 0.7, "end_h": 0.8, "reason": "foam"}
+    )
     post(api, "../R2/lab-results", {"sampled_at": at(0.3), "values": {"x": 10.5}})
 
 
 def records(api):
     """All that the API shows of what is stored, by route."""
-    routes = ["../../audit?limit=100", "runs", "../R2/runs", "alarms?run=first"]
+    routes = [
+        "../../audit?limit=100",
+        "runs",
+        "../R2/runs",
+        "alarms?run=first",
+        "exclusions?run=first",
+    ]
     for reactor, run in (("R1", "first"), ("R1", "second"), ("R2", "nir")):
         routes += [
             f"../{reactor}/{route}run={run}"

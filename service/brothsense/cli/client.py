@@ -4,14 +4,37 @@ import ipaddress
 import os
 import re
 import ssl
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
 import httpx
 
 from brothsense.documents import read_text
-from brothsense.errors import InputError
+from brothsense.errors import BrothsenseError, InputError
 
 _VARIABLE = "BROTHSENSE_TOKEN"
+_PATIENCE_S = 600  # the reply comes after the rollback
+
+
+@contextmanager
+def reactor_routes(
+    url: str, token_file: Path | None, ca_file: Path | None, reactor: str | None
+) -> Iterator[Callable[..., Any]]:
+    """Yields `call(method, route, **request)`, which returns the reply or raises its refusal."""
+    try:
+        with connect(url, token_file, ca_file, _PATIENCE_S) as client:
+            name = quote(reactor or _only_reactor(_answer(client.get("reactors"))), safe="")
+
+            def call(method: str, route: str, **request: Any) -> Any:
+                return _answer(client.request(method, f"reactors/{name}/{route}", **request))
+
+            yield call
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        hint = "; name its certificate with --ca-file" * ("CERTIFICATE_VERIFY" in str(error))
+        raise BrothsenseError(f"no answer from a service at {url} (--url): {error}{hint}") from None
 
 
 def connect(
@@ -35,6 +58,28 @@ def connect(
         timeout=patience_s,
         trust_env=not _is_loopback(address.host),  # or a proxy would be shown the token
     )
+
+
+def _answer(response: httpx.Response) -> Any:
+    try:
+        body = response.json()
+        if response.is_success:
+            return body
+        detail = body["detail"]
+    except (ValueError, KeyError, TypeError):
+        raise BrothsenseError(
+            f"{response.url} does not answer as brothsense does (status {response.status_code})"
+        ) from None
+    if response.status_code == 401:
+        detail += "; give one in BROTHSENSE_TOKEN or with --token-file"
+    raise (InputError if response.is_client_error else BrothsenseError)(detail)
+
+
+def _only_reactor(listing: Any) -> str:
+    names: list[str] = [item["name"] for item in listing["items"]]
+    if len(names) > 1:
+        raise InputError(f"say which of {', '.join(names)} is meant", "--reactor")
+    return names[0]
 
 
 def _is_loopback(host: str) -> bool:

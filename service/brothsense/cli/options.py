@@ -1,4 +1,4 @@
-"""Options that the commands on past runs have in common."""
+"""Options that commands have in common."""
 
 import tomllib
 from collections.abc import Iterable
@@ -23,6 +23,20 @@ Hidden = Annotated[
     typer.Option(help="The states that F_obs is about. By default all that no sensor reads."),
 ]
 Starts = Annotated[int, typer.Option(min=1, max=1000, help="How many points a fit starts from.")]
+
+LOCAL_SERVICE = "http://127.0.0.1:8000"
+ServiceUrl = Annotated[
+    str, typer.Option(envvar="BROTHSENSE_URL", help="Where the service listens.")
+]
+TokenFile = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="BROTHSENSE_TOKEN_FILE", help="Holds an operator's token; or set BROTHSENSE_TOKEN."
+    ),
+]
+CaFile = Annotated[
+    Path | None, typer.Option(envvar="BROTHSENSE_CA_FILE", help="Trust this certificate for https.")
+]
 
 
 def names(given: Iterable[str] | None) -> list[str]:

@@ -13,7 +13,6 @@ from brothsense.files.headers import Column
 from brothsense.files.tables import Sheet, line_list
 from brothsense.models.model import Model
 from brothsense.signals.exclusions import Exclusion, check_signal
-from brothsense.units import MS_PER_HOUR
 
 _HEADINGS = ("signal", "start_h", "end_h", "reason")
 EXCLUSION_COLUMNS = (*_HEADINGS, "start", "end")
@@ -66,8 +65,5 @@ def _times(
 
 
 def exclusions_csv(exclusions: Iterable[Exclusion]) -> str:
-    rows = [
-        (e.signal, e.start / MS_PER_HOUR, None if e.end is None else e.end / MS_PER_HOUR, e.reason)
-        for e in exclusions
-    ]
+    rows = [(e.signal, e.start_h, e.end_h, e.reason) for e in exclusions]
     return to_spreadsheet_csv(_HEADINGS, rows)

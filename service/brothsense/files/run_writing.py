@@ -12,6 +12,7 @@ from brothsense import times
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import RunSettings
 from brothsense.files.events import ADDED
+from brothsense.files.exclusions import exclusions_csv
 from brothsense.files.exports import to_spreadsheet_csv
 from brothsense.files.runs import MODEL_FILE
 from brothsense.models.writing import with_regressions
@@ -39,6 +40,7 @@ def write_run_folder(
         "lab.csv": _lab(recording, sample_ids),
         "events.csv": _events(recording, sample_ids),
         "gaps.csv": _gaps(recording.series),
+        "exclusions.csv": exclusions_csv(recording.exclusions) if recording.exclusions else "",
     }
     for name, text in files.items():
         if text:
@@ -70,12 +72,15 @@ def _description(
         "samples": "*",
         "analytes": {name: {"sd_column": sd} for name, sd in _sd_columns(recording).items()},
     }
+    named = {"lab.*": _without_blanks(lab)}
+    if recording.exclusions:  # or a reason such as "0,5" would cast doubt on the hours
+        named["exclusions.*"] = {"decimal": "point"}
     document = _without_blanks(tuning)
     document["signals"] = {n: s.model_dump(exclude_defaults=True) for n, s in signals.items()}
     document["files"] = {
         "start": times.to_text(started_at),
         "end": times.to_text(started_at + (recording.end or 0)),
-        "named": {"lab.*": _without_blanks(lab)},
+        "named": named,
     }
     return tomlkit.dumps(document)
 

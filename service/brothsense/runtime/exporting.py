@@ -69,11 +69,13 @@ def _write(database: Database, run: Run, folder: Path) -> Recording:
     )
     log = ReadingLog(database, run.id)
     end = _end(run, last, log)
+    used = settings.conditioner.excludable  # a retuning may have dropped a signal
     recording = Recording(
         {name: log.readings(name, -_EVER, end, 0) for name in settings.conditioner.signals},
         [Report(journal.lab_result(item), _reported(item, run, log)) for item in results],
         [journal.event(item) for item in events],
         end,
+        [e for e in journal.exclusions_in_force(database, run.id) if e.signal in used],
     )
     sample_ids = {item.id: item.content.get("sample_id") for item in (*results, *events)}
     write_run_folder(folder, settings, origin.choices(run), recording, run.started_at, sample_ids)
@@ -134,4 +136,5 @@ def _contents(settings: RunSettings, recording: Recording) -> dict[str, object]:
             for e in recording.events
             if e.time <= end
         ),
+        "exclusions": Counter((e.signal, e.start, e.end) for e in recording.exclusions),
     }

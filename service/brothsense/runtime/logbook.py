@@ -1,8 +1,8 @@
-"""Recording, correcting and withdrawing what people report: lab results and events."""
+"""Recording, correcting and withdrawing what people report: lab results, events, exclusions."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from brothsense import times
 from brothsense.engine.archive import Assessment
@@ -11,11 +11,14 @@ from brothsense.engine.lab import LabValue, parse_lab_values
 from brothsense.errors import ConflictError, InputError, NotFoundError
 from brothsense.runtime.outlook import judge_early
 from brothsense.runtime.reactor import Reactor
+from brothsense.signals.exclusions import check_signal
 from brothsense.store.archive import StoredArchive
 from brothsense.store.entries import EntryLog, Item, Kind
 from brothsense.store.runs import Run
+from brothsense.units import MS_PER_HOUR
 
-_NOUNS = {"lab": "lab result", "event": "event"}
+_NOUNS = {"lab": "lab result", "event": "event", "exclusion": "exclusion"}
+_FARTHEST_MS = 10**6 * MS_PER_HOUR  # as in files, so that an export can be read back
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Logbook:
 
     Nothing is read back once it is stored: an outage then would have a bolus posted twice.
     """
+
+    _repeat_field = "sample_id"  # what a refused repeat is blamed on
 
     def __init__(self, reactor: Reactor, kind: Kind) -> None:
         self.reactor, self._noun = reactor, _NOUNS[kind]
@@ -62,7 +67,9 @@ class Logbook:
             others = writer.items()
             item = others.pop(filed.item.id)
             if content is not None and (twin := self._twin(others, content)):
-                raise ConflictError(f"sample_id: {self._noun} {twin.id} already says this")
+                raise ConflictError(
+                    f"{self._repeat_field}: {self._noun} {twin.id} already says this"
+                )
             if content != item.versions[-1].content:
                 writer.append(content, item, reason)
             amended = Filed(filed.run, writer.item(item.id), is_new=False)
@@ -70,7 +77,13 @@ class Logbook:
         return amended
 
     def time_in(self, run: Run, instant: int, field: str) -> int:
-        """An instant as a time in the run, if it is one."""
+        """An instant as a time in the run, if it is one so far."""
+        time = self._time_within(run, instant, field)
+        if run.ended_at is None:
+            self.reactor.refuse_future(instant, field)
+        return time
+
+    def _time_within(self, run: Run, instant: int, field: str) -> int:
         if instant < run.started_at:
             earlier = (
                 " For an earlier run, name it in `run`." if len(self.reactor.runs.all()) > 1 else ""
@@ -80,9 +93,7 @@ class Logbook:
                 f"{times.to_text(run.started_at)}.{earlier}",
                 field,
             )
-        if run.ended_at is None:
-            self.reactor.refuse_future(instant, field)
-        elif instant > run.ended_at:
+        if run.ended_at is not None and instant > run.ended_at:
             raise InputError(
                 f"{times.to_text(instant)} is after run {run.name!r} ended, at "
                 f"{times.to_text(run.ended_at)}",
@@ -183,3 +194,42 @@ class EventBook(Logbook):
                 "or more",
                 "volume",
             )
+
+
+class Moment(NamedTuple):
+    instant: int
+    field: str  # in which it was given
+
+
+class ExclusionBook(Logbook):
+    _repeat_field = "signal"
+
+    def __init__(self, reactor: Reactor) -> None:
+        super().__init__(reactor, "exclusion")
+
+    def content(
+        self, run: Run, signal: str, start: Moment, end: Moment | None, reason: str
+    ) -> dict[str, Any]:
+        """A span may lie in the future, as for planned work on a sensor."""
+        check_signal(run.settings.model, signal)
+        if signal not in (used := run.settings.conditioner.excludable):
+            raise InputError(
+                f"run {run.name!r} does not use {signal!r}; it uses {', '.join(used)}", "signal"
+            )
+        if end and end.instant < start.instant:
+            raise InputError(
+                f"{times.to_text(end.instant)} is before the start, {times.to_text(start.instant)}",
+                end.field,
+            )
+        if (last := end or start).instant - run.started_at > _FARTHEST_MS:
+            raise InputError("is too far in the future", last.field)
+        return {
+            "time": self._time_within(run, *start),
+            "end": None if end is None else end.instant - run.started_at,
+            "signal": signal,
+            "reason": reason,
+        }
+
+    def _twin(self, items: Mapping[int, Item], content: dict[str, Any]) -> Item | None:
+        """With no sample id to go by, a repeat is one that says all the same."""
+        return next((i for i in items.values() if not i.withdrawn and i.content == content), None)

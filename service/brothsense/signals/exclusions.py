@@ -11,6 +11,7 @@ from brothsense.errors import InputError, unknown
 from brothsense.models.model import Model
 from brothsense.signals.conversion import signal_units
 from brothsense.signals.series import Series, combine
+from brothsense.units import MS_PER_HOUR
 
 _OPEN = 2**60
 # A logger replaces a bad value sooner than this. One that stays longer is a setting still in force.
@@ -23,6 +24,14 @@ class Exclusion:
     start: int  # in milliseconds from the run's start
     end: int | None = None  # None while it is open
     reason: str = ""
+
+    @property
+    def start_h(self) -> float:
+        return self.start / MS_PER_HOUR
+
+    @property
+    def end_h(self) -> float | None:
+        return None if self.end is None else self.end / MS_PER_HOUR
 
     def covers(self, time: int) -> bool:
         return self.start <= time and (self.end is None or time <= self.end)

@@ -11,6 +11,7 @@ const KINDS = [
   ["", "All changes"],
   ["lab_result", "Lab results"],
   ["event", "Samples and boluses"],
+  ["exclusion", "Exclusions"],
   ["run", "Runs"],
   ["alarm", "Alarms"],
   ["readings", "Posted readings"],
@@ -77,9 +78,15 @@ function describe(noun, details) {
     return withLocalTimes(`${plural(readings, "value")} in ${plural(posts, "post")}, to ${until}`);
   if (noun === "lab result" || noun === "event")
     return [before, after].filter(Boolean).map(stated).join(" → ");
+  if (noun === "exclusion") return [before, after].filter(Boolean).map(excluded).join(" → ");
   const text = (value) => (typeof value === "string" ? value : JSON.stringify(value));
   const pairs = Object.entries(details).map(([key, v]) => `${key.replaceAll("_", " ")} ${text(v)}`);
   return withLocalTimes(pairs.join(", "));
+}
+
+function excluded({ signal, start_h, end_h, reason }) {
+  const end = end_h === null ? "on" : `to ${hours(end_h)}`;
+  return `${signal} from ${hours(start_h)} ${end} (${reason})`;
 }
 
 function stated({ time_h, kind, volume, values, amounts }) {

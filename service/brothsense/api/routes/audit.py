@@ -27,7 +27,9 @@ class ChangeReply(BaseModel):
     action: str = Field(examples=["lab_result.corrected"])
     reactor: str | None
     run: str | None
-    subject: str | None = Field(description="A sample's id, an alarm's subject, a token's name")
+    subject: str | None = Field(
+        description="A sample's id, a signal, an alarm's subject, a token's name"
+    )
     reason: str | None
     details: dict[str, Any]
 

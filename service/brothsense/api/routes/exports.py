@@ -1,4 +1,4 @@
-"""Lab results and events as tables for spreadsheets."""
+"""Lab results, events and exclusions as tables for spreadsheets."""
 
 from fastapi import APIRouter, Response
 
@@ -6,7 +6,9 @@ from brothsense import times
 from brothsense.api.common import TheReactor, TheRun
 from brothsense.api.routes.events import list_events
 from brothsense.api.routes.lab_results import list_results
+from brothsense.files.exclusions import exclusions_csv
 from brothsense.files.exports import to_spreadsheet_csv
+from brothsense.store.journal import exclusions_in_force
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["exports"])
 
@@ -50,3 +52,9 @@ def export_events(reactor: TheReactor, run: TheRun) -> str:
         for e in events
     ]
     return to_spreadsheet_csv([*headings, *(f"{name}_added" for name in added)], rows)
+
+
+@router.get("/exclusions.csv", response_class=CsvResponse)
+def export_exclusions(reactor: TheReactor, run: TheRun) -> str:
+    """Those in force, as a run folder holds them."""
+    return exclusions_csv(exclusions_in_force(reactor.database, run.id))

@@ -42,7 +42,8 @@ def stream(
     """Each event comes on connecting, and whenever its content changes.
 
     `reactor`, `run`, `estimate` and `alarms` are the replies of those routes. `revision` changes
-    once a lab result or an event has been taken in. In between, a comment comes every second.
+    once a lab result, an event or an exclusion has been taken in. In between, a comment comes
+    every second.
     """
     if run is not None:
         reactor.runs.require(run)

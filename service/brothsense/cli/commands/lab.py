@@ -2,24 +2,20 @@
 
 from pathlib import Path
 from typing import Annotated, Any
-from urllib.parse import quote
 
 import typer
 
-from brothsense.errors import BrothsenseError, InputError
+from brothsense.cli.options import LOCAL_SERVICE, CaFile, ServiceUrl, TokenFile
+from brothsense.errors import InputError
 
 lab = typer.Typer(help="Lab results for a running service.", no_args_is_help=True)
-
-_PATIENCE_S = 600  # the reply comes after the rollback
 
 
 @lab.command("import")
 def import_files(
     files: Annotated[list[Path], typer.Argument(help="CSV, TSV, xlsx or analyser exports.")],
     reactor: Annotated[str | None, typer.Option(help="Which one, if there are several.")] = None,
-    url: Annotated[
-        str, typer.Option(envvar="BROTHSENSE_URL", help="Where the service listens.")
-    ] = "http://127.0.0.1:8000",
+    url: ServiceUrl = LOCAL_SERVICE,
     run: Annotated[str | None, typer.Option(help="By default the latest.")] = None,
     preview: Annotated[
         bool, typer.Option("--preview", help="Show what would happen, and store nothing.")
@@ -31,22 +27,11 @@ def import_files(
         ),
     ] = None,
     reason: Annotated[str | None, typer.Option(help="For the audit trail.")] = None,
-    token_file: Annotated[
-        Path | None,
-        typer.Option(
-            envvar="BROTHSENSE_TOKEN_FILE",
-            help="Holds an operator's token; or set BROTHSENSE_TOKEN.",
-        ),
-    ] = None,
-    ca_file: Annotated[
-        Path | None,
-        typer.Option(envvar="BROTHSENSE_CA_FILE", help="Trust this certificate for https."),
-    ] = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
 ) -> None:
     """Import files of lab results, each wholly or not at all. A repeat adds nothing."""
-    import httpx
-
-    from brothsense.cli.client import connect
+    from brothsense.cli.client import reactor_routes
     from brothsense.files.sources import LAB_LIMITS, read_bytes
 
     options = [
@@ -56,16 +41,10 @@ def import_files(
         *([("reason", reason)] if reason else []),
     ]
     contents = {path: read_bytes(path, LAB_LIMITS) for path in files}
-    try:
-        with connect(url, token_file, ca_file, _PATIENCE_S) as client:
-            reactor = reactor or _only_reactor(_answer(client.get("reactors")))
-            route = f"reactors/{quote(reactor, safe='')}/lab-results/import"
-            for path, content in contents.items():
-                query = (*options, ("name", path.name))
-                _show(_answer(client.post(route, params=query, content=content)))
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        hint = "; name its certificate with --ca-file" * ("CERTIFICATE_VERIFY" in str(error))
-        raise BrothsenseError(f"no answer from a service at {url} (--url): {error}{hint}") from None
+    with reactor_routes(url, token_file, ca_file, reactor) as call:
+        for path, content in contents.items():
+            query = (*options, ("name", path.name))
+            _show(call("POST", "lab-results/import", params=query, content=content))
 
 
 def _query(assignment: str) -> tuple[str, str]:
@@ -76,28 +55,6 @@ def _query(assignment: str) -> tuple[str, str]:
     if key.startswith("analytes."):
         return "analyte", f"{key.removeprefix('analytes.')}={value}"
     return key, value
-
-
-def _answer(response: Any) -> Any:
-    try:
-        body = response.json()
-        if response.is_success:
-            return body
-        detail = body["detail"]
-    except (ValueError, KeyError, TypeError):
-        raise BrothsenseError(
-            f"{response.url} does not answer as brothsense does (status {response.status_code})"
-        ) from None
-    if response.status_code == 401:
-        detail += "; give one in BROTHSENSE_TOKEN or with --token-file"
-    raise (InputError if response.is_client_error else BrothsenseError)(detail)
-
-
-def _only_reactor(listing: Any) -> str:
-    names: list[str] = [item["name"] for item in listing["items"]]
-    if len(names) > 1:
-        raise InputError(f"say which of {', '.join(names)} is meant", "--reactor")
-    return names[0]
 
 
 def _show(reply: Any) -> None:

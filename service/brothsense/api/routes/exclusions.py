@@ -1,0 +1,154 @@
+"""Marking a signal as invalid over a span."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Response
+from pydantic import BaseModel, Field
+
+from brothsense.api.common import (
+    Instant,
+    ItemId,
+    Items,
+    Label,
+    Reason,
+    TheReactor,
+    TheRun,
+    TheService,
+    TimeText,
+    instant,
+)
+from brothsense.documents import Table
+from brothsense.errors import InputError
+from brothsense.runtime.logbook import ExclusionBook, Moment
+from brothsense.runtime.reactor import Reactor
+from brothsense.runtime.service import Service
+from brothsense.store import audit, journal
+from brothsense.store.entries import Item
+from brothsense.store.runs import Run
+from brothsense.units import MS_PER_HOUR
+
+router = APIRouter(prefix="/reactors/{reactor}/exclusions", tags=["exclusions"])
+
+Hours = Annotated[float, Field(strict=True, gt=-1e7, lt=1e7)]
+
+
+class Span(Table):
+    start_h: Hours | None = Field(None, description="From the run's start")
+    end_h: Hours | None = Field(None, description="Without an end, the span is open")
+    start: TimeText | None = Field(None, description='A time or "now", in place of `start_h`')
+    end: TimeText | None = Field(None, description='A time or "now", in place of `end_h`')
+
+
+class NewExclusion(Span):
+    signal: Label
+    reason: Reason
+    run: Label | None = None
+
+
+class ExclusionChange(Span):
+    """What is left out stays as it was. An end of null opens the span again."""
+
+    signal: Label | None = None
+    reason: Reason | None = None
+
+
+class ExclusionReply(BaseModel):
+    id: int
+    run: str
+    signal: str
+    start: Instant
+    end: Instant | None = Field(description="Null while the span is open")
+    start_h: float
+    end_h: float | None
+    reason: str
+    who: str | None = Field(description="The name of the token that recorded it")
+    recorded_at: Instant
+    withdrawn: bool
+
+
+@router.get("")
+def list_exclusions(
+    reactor: TheReactor, run: TheRun, withdrawn: bool = False
+) -> Items[ExclusionReply]:
+    """By their start; withdrawn ones only on request."""
+    items = ExclusionBook(reactor).items(run)
+    return Items(items=[_describe(run, item) for item in items if withdrawn or not item.withdrawn])
+
+
+@router.post(
+    "",
+    status_code=201,
+    responses={200: {"model": ExclusionReply, "description": "Already recorded"}},
+)
+def post_exclusion(
+    reactor: TheReactor, service: TheService, body: NewExclusion, response: Response
+) -> ExclusionReply:
+    """Rolls back to the span's start and recomputes to the present before it answers."""
+    book, run = ExclusionBook(reactor), reactor.runs.require(body.run)
+    start, end = (_moment(reactor, service, run, body, key) for key in ("start", "end"))
+    if start is None:
+        raise InputError("is required, or else `start` as a time", "start_h")
+    with audit.because(body.reason):
+        filed = book.record(run, book.content(run, body.signal, start, end, body.reason))
+    response.status_code = 201 if filed.is_new else 200
+    return _describe(run, filed.item)
+
+
+@router.get("/{exclusion_id}")
+def get_exclusion(reactor: TheReactor, exclusion_id: ItemId) -> ExclusionReply:
+    filed = ExclusionBook(reactor).find(exclusion_id)
+    return _describe(filed.run, filed.item)
+
+
+@router.put("/{exclusion_id}")
+def correct_exclusion(
+    reactor: TheReactor, service: TheService, exclusion_id: ItemId, body: ExclusionChange
+) -> ExclusionReply:
+    """Closes an open span, or changes any other part. The earlier version stays on record."""
+    book = ExclusionBook(reactor)
+    filed = book.find(exclusion_id)
+    run, old = filed.run, journal.exclusion(filed.item)
+    start, end = (_moment(reactor, service, run, body, key) for key in ("start", "end"))
+    if old.end is not None and body.model_fields_set.isdisjoint(("end", "end_h")):
+        end = Moment(run.started_at + old.end, "end")
+    start = start or Moment(run.started_at + old.start, "start")
+    content = book.content(run, body.signal or old.signal, start, end, body.reason or old.reason)
+    return _describe(run, book.amend(filed, content, body.reason).item)
+
+
+@router.delete("/{exclusion_id}")
+def withdraw_exclusion(
+    reactor: TheReactor, exclusion_id: ItemId, reason: Reason | None = None
+) -> ExclusionReply:
+    """The span's readings count again."""
+    book = ExclusionBook(reactor)
+    filed = book.amend(book.find(exclusion_id), None, reason)
+    return _describe(filed.run, filed.item)
+
+
+def _moment(reactor: Reactor, service: Service, run: Run, span: Span, key: str) -> Moment | None:
+    hours, text = getattr(span, f"{key}_h"), getattr(span, key)
+    if hours is not None and text:
+        raise InputError(f"give either `{key}` or `{key}_h`, and not both", key)
+    if hours is not None:
+        return Moment(run.started_at + round(hours * MS_PER_HOUR), f"{key}_h")
+    if text == "now":
+        return Moment(reactor.now(), key)
+    return Moment(instant(service, text, key), key) if text else None
+
+
+def _describe(run: Run, item: Item) -> ExclusionReply:
+    own, first = journal.exclusion(item), item.versions[0]
+    return ExclusionReply(
+        id=item.id,
+        run=run.name,
+        signal=own.signal,
+        start=run.started_at + own.start,
+        end=None if own.end is None else run.started_at + own.end,
+        start_h=own.start_h,
+        end_h=own.end_h,
+        reason=own.reason,
+        who=first.who,
+        recorded_at=first.known_at,
+        withdrawn=item.withdrawn,
+    )
