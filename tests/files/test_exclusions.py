@@ -13,6 +13,7 @@ from brothsense.files.settings import FileFormat
 from brothsense.files.sources import LAB_LIMITS, plain
 from brothsense.models.loading import parse_model
 from brothsense.signals.exclusions import Exclusion
+from tests.support.cli import brothsense_command
 from tests.support.models import MONOD
 
 MODEL = parse_model(MONOD)
@@ -94,3 +95,22 @@ def test_replay_leaves_out_what_the_folder_excludes(tmp_path):
     bad = write_run(tmp_path / "bad", [0.004, 0.007, 0.009, 0.0096], HEADER + "CER,0.5,2,wet")
     clean = write_run(tmp_path / "clean", [0.004, "", "", 0.0096])
     assert brothsense.replay(MODEL, bad).equals(brothsense.replay(MODEL, clean))
+
+
+def test_a_loose_file_goes_with_loose_data_and_adds_to_a_folder(tmp_path):
+    bad = write_run(tmp_path / "bad", [0.004, 0.007, 0.009, 0.0096], HEADER + "CER,1,1,wet")
+    clean = write_run(tmp_path / "clean", [0.004, "", "", 0.0096])
+    model, more, out = tmp_path / "m.toml", tmp_path / "more.csv", tmp_path / "out.csv"
+    model.write_text(MONOD)
+    more.write_text(HEADER + "CER,2,2,wet\nair,0,,off")
+
+    def command(*arguments):
+        outcome = brothsense_command("replay", "--model", model, "--out", out, *arguments)
+        return out.read_text(), "excluding 'air' has no effect" in outcome.err
+
+    assert command("--run", bad, "--exclusions", more) == (command("--run", clean)[0], True)
+    with pytest.warns(UserWarning, match="no effect"):
+        loose = brothsense.replay(
+            MODEL, online=bad / "online.csv", exclusions=[bad / "exclusions.csv", more]
+        )
+    assert loose.equals(brothsense.replay(MODEL, clean))

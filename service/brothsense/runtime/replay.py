@@ -60,6 +60,7 @@ def replay(
     start: str | datetime | None = None,
     view: View = "published",
     diagnosis: bool | None = None,
+    exclusions: PathLike | Sequence[PathLike] = (),
 ) -> "pd.DataFrame":
     """Estimate a past run. The arguments are the options of `brothsense replay`.
 
@@ -80,7 +81,8 @@ def replay(
         diagnosis=diagnosis,
     )
     source = choose_source(model or own_model(run, config), config, reactor)
-    past = load_past_run(*source, choose_files(run, online, lab, spectra), tuning, lab_delay, start)
+    files = choose_files(run, online, lab, spectra, exclusions)
+    past = load_past_run(*source, files, tuning, lab_delay, start)
     for note in past.notes:
         warnings.warn(note, stacklevel=2)
     return pd.DataFrame(
@@ -126,17 +128,21 @@ def choose_files(
     online: PathLike | Sequence[PathLike],
     lab: PathLike | Sequence[PathLike],
     spectra: PathLike | Sequence[PathLike] = (),
+    exclusions: PathLike | Sequence[PathLike] = (),
 ) -> RunFiles:
+    """`exclusions` add to those of a run folder."""
+
     def paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
         return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(p) for p in given]
 
     if run is not None and not online and not lab and not spectra:
-        return run_folder(Path(run))
+        own = run_folder(Path(run))
+        return replace(own, exclusions=[*own.exclusions, *paths(exclusions)])
     if run is not None or not (online or spectra):
         raise InputError(
             "give either a run folder (--run) or files (--online, and any --lab or --spectra)"
         )
-    return RunFiles(paths(online), paths(lab), spectra=paths(spectra))
+    return RunFiles(paths(online), paths(lab), spectra=paths(spectra), exclusions=paths(exclusions))
 
 
 def load_past_run(
@@ -175,6 +181,10 @@ def load_past_run(
             )
     unused = [name for name in recording.series if name not in settings.conditioner.signals]
     notes = reader.notes + [f"ignored {name!r}, as the ready gas rates are used" for name in unused]
+    idle = {own.signal for own in recording.exclusions} - {*settings.conditioner.excludable}
+    notes += [
+        f"excluding {name!r} has no effect, as the run does not use it" for name in sorted(idle)
+    ]
     return PastRun(settings, recording, notes, reader.started_at)
 
 

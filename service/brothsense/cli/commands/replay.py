@@ -51,6 +51,10 @@ def replay(
     findings: Annotated[
         Path | None, typer.Option(help="A CSV file to write, of what was found to be wrong.")
     ] = None,
+    exclusions: Annotated[
+        list[Path] | None,
+        typer.Option(help="Spans in which signals are invalid, as in exclusions.csv."),
+    ] = None,
 ) -> None:
     """Estimate a past run from its files, and score the estimates against its lab values."""
     from brothsense.analysis.scores import compare, score
@@ -74,7 +78,7 @@ def replay(
     )
     source, files = (
         choose_source(model or own_model(run, config), config, reactor),
-        choose_files(run, online or [], lab or [], spectra or []),
+        choose_files(run, online or [], lab or [], spectra or [], exclusions or []),
     )
     inputs = [*files.tables, Path(source[0].model.source), Path(config or "")]
     outputs: dict[Path, str] = {}
