@@ -107,6 +107,19 @@ def test_lab_results_that_disagree_raise_an_alarm_until_they_are_withdrawn(tmp_p
         assert len(api.get("alarms").json()["items"]) == 1
 
 
+def test_an_excluded_signal_is_named_in_the_status_and_may_be_silent(tmp_path):
+    with watched(tmp_path) as api:
+        start(api, 1)
+        grow(api, 1, 1.5, CER=lambda _: None)
+        active(api, ("sensor", "CER"))
+        posted = api.post("exclusions", json={"signal": "CER", "start_h": 1, "reason": "unplugged"})
+        active(api)
+        assert api.get("estimate").json()["reasons"] == ["CER is excluded from 1 h: unplugged"]
+        api.put(f"exclusions/{posted.json()['id']}", json={"end": "now"})
+        active(api, ("sensor", "CER"))
+        assert api.get("estimate").json()["reasons"] == ["CER: no new value for 30 min"]
+
+
 def test_a_lost_plant_raises_one_alarm_for_all_its_tags(tmp_path):
     reactor = monod_reactor(
         tmp_path,

@@ -164,3 +164,10 @@ def test_steps_do_not_depend_on_batching_or_on_later_readings(kind, spans, every
     for part in ("observations", "inputs"):
         joined = np.concatenate([getattr(steps, part) for steps in singly])
         np.testing.assert_array_equal(joined, getattr(at_once, part))
+
+
+def test_the_gas_signals_are_needed_until_both_rates_are_excluded():
+    unneeded = settings_for(MONOD, GAS).conditioner.unneeded
+    assert unneeded({"CER"}) == {"CER"}
+    assert unneeded({"CER", "o2_out"}) >= {"co2_out", "air"}
+    assert "F_feed" not in unneeded({"CER", "OUR"})

@@ -15,6 +15,7 @@ from brothsense.runtime import alarm_rules
 from brothsense.runtime.condition import signal_health
 from brothsense.runtime.duty import Duty
 from brothsense.runtime.finding_alarms import FindingAlarms
+from brothsense.runtime.health import excluded_now
 from brothsense.runtime.outlook import look_ahead
 from brothsense.runtime.reactor import Reactor
 from brothsense.runtime.service import Service
@@ -58,7 +59,13 @@ class Watch:
         active = {alarm.key for alarm in standing if run and alarm.run_id == run.id}
         found = {}
         if run:
-            troubles = [*self._signals(run, now), *self._files(), *self._estimates(run, active)]
+            unneeded = run.settings.conditioner.unneeded(excluded_now(self._reactor, run))
+            active -= {f"silent {name}" for name in unneeded}  # need not wait for a recovery
+            troubles = [
+                *self._signals(run, now, unneeded),
+                *self._files(),
+                *self._estimates(run, active),
+            ]
             found = {trouble.key: trouble for trouble in troubles}
         for alarm in standing:
             if alarm.key in active and alarm.key in found:
@@ -93,7 +100,7 @@ class Watch:
             return True
         return now - self._last_found.setdefault(key, now) >= _RECOVERED_MS
 
-    def _signals(self, run: Run, now: int) -> Iterator[Trouble]:
+    def _signals(self, run: Run, now: int, unneeded: Collection[str]) -> Iterator[Trouble]:
         duty, problems = self._duty, {}
         if duty.setup.config.tags and duty.intake.problem:
             problems["connection"] = f"No connection to the plant: {duty.intake.problem}"
@@ -102,7 +109,7 @@ class Watch:
                 problems["write_back"] = f"Estimates do not reach the plant: {problem}"
             for name, signal in signal_health(duty).items():
                 is_overdue = signal.status == "waiting" and now - run.started_at > _FIRST_VALUE_MS
-                if name in self._settings.ignore:
+                if name in self._settings.ignore or name in unneeded:
                     continue
                 if signal.status == "bad":
                     problems[name] = f"{name} is lost: {signal.reason}"

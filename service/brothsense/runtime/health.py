@@ -10,7 +10,9 @@ from brothsense.engine.findings import by_group
 from brothsense.runtime.clock import SKEW_MS, Clock
 from brothsense.runtime.condition import Condition, condition_at
 from brothsense.runtime.reactor import Reactor
+from brothsense.signals.exclusions import Exclusion
 from brothsense.store.archive import StoredArchive
+from brothsense.store.journal import exclusions_in_force
 from brothsense.store.runs import Run
 
 Status = Literal["ok", "degraded", "stale", "failed", "ended"]
@@ -34,10 +36,16 @@ def present(reactor: Reactor, run: Run) -> Present:
     if run.ended_at is not None:
         return Present(rows, "ended", [])
     condition = condition_at(reactor.station)
-    reasons = _doubts(condition, run, rows) + [
+    excluded = excluded_now(reactor, run)
+    unneeded = run.settings.conditioner.unneeded(excluded)
+    reasons = _doubts(condition, run, rows)
+    reasons += [
+        f"{e.signal} is excluded from {e.start_h:.4g} h: {e.reason}" for e in excluded.values()
+    ]
+    reasons += [
         f"{name}: {signal.reason}"
         for name, signal in condition.signals.items()
-        if signal.status != "ok"
+        if signal.status != "ok" and name not in unneeded
     ]
     last = int(rows.cycles[0]) if len(rows.cycles) else -1
     staleness = (
@@ -48,6 +56,12 @@ def present(reactor: Reactor, run: Run) -> Present:
     if staleness:
         return Present(rows, "stale", [staleness, *reasons])
     return Present(rows, "degraded" if reasons else "ok", reasons)
+
+
+def excluded_now(reactor: Reactor, run: Run) -> dict[str, Exclusion]:
+    """By signal; of several, the one recorded last."""
+    time = reactor.clock.now() - run.started_at
+    return {e.signal: e for e in exclusions_in_force(reactor.database, run.id) if e.covers(time)}
 
 
 def _lateness(clock: Clock, run: Run, last_cycle: int) -> str | None:

@@ -4,7 +4,7 @@ Each result depends only on a bounded stretch of readings before it, and nothing
 one call to the next. So it is the same however cycles are batched, and after any rollback.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -69,6 +69,13 @@ class Conditioner:
         """All that an exclusion has an effect on: derived rates and constants too."""
         spec, gases = self._model.spec, self._configured if self._gas_rates else ()
         return [n for n in self._settings if n in spec.inputs or n in spec.online or n in gases]
+
+    def unneeded(self, excluded: Collection[str]) -> set[str]:
+        """The `excluded` signals, and the gas signals if no rate is left to derive from them."""
+        if any(name not in excluded and DRIVERS[name] not in excluded for name in self._gas_rates):
+            return set(excluded)
+        spec = self._model.spec
+        return {*excluded, *(self._settings.keys() - spec.inputs.keys() - spec.online.keys())}
 
     def unit(self, signal: str) -> str:
         return self._conversions[signal].unit

@@ -34,7 +34,7 @@ class Exclusion:
         return None if self.end is None else self.end / MS_PER_HOUR
 
     def covers(self, time: int) -> bool:
-        return self.start <= time and (self.end is None or time <= self.end)
+        return self.start <= time and (self.end is None or time < self.end)
 
 
 def check_signal(model: Model, name: str) -> None:
