@@ -47,6 +47,10 @@ def post(api, route, body=None):
     return api.post(route, json=body).raise_for_status().json()
 
 
+def alarms(api):
+    return api.get("alarms").json()["items"]
+
+
 def feed(api, first, last):
     """Readings of R1, one every five minutes. The analyser is lost for a while."""
     rows = []
@@ -71,13 +75,15 @@ def live_through(api):
     mended = _RESULTS[-2] | {"values": {"X": 2.5}, "reason": "a slipped point"}
     api.put(f"lab-results/{typo['id']}", json=mended).raise_for_status()
     api.delete(f"lab-results/{wrong['id']}", params={"reason": "blank"}).raise_for_status()
-    alarm = wait_for(lambda: api.get("alarms").json()["items"])[0]
+    alarm = wait_for(lambda: alarms(api))[0]
     post(api, f"alarms/{alarm['id']}/acknowledge", {"note": "seen"})
     retuning = {"adapt": ["Yxs"], "parameters": {"Yxs": {"sd": "10%"}}, "reason": "new strain"}
     post(api, "runs/first/retune", retuning)
+    post(api, "lab-results", {"sample_id": "odd", "sampled_at": at(2.9), "values": {"X": 9}})
     feed(api, 36, 40)
+    wait_for(lambda: any(a["kind"] != "limit" and a["active"] for a in alarms(api)))
     post(api, "runs/first/end", {"ended_at": at(3.26)})
-    wait_for(lambda: not any(alarm["active"] for alarm in api.get("alarms").json()["items"]))
+    wait_for(lambda: not any(alarm["active"] for alarm in alarms(api)))
     post(api, "runs", {"name": "second", "started_at": at(4)})
     feed(api, 48, 60)
 
@@ -105,6 +111,6 @@ def records(api):
             f"../{reactor}/{route}run={run}"
             for route in ("lab-results?", "events?", "signal-history?", "history?view=published&")
         ]
-        routes += [f"../{reactor}/{route}?run={run}" for route in ("findings", "residuals")]
-    routes.append("history?view=revised&run=first")
+    routes += [f"{route}?view=revised&run=first" for route in ("history", "residuals", "findings")]
+    routes.append("findings?run=first")
     return {route: api.get(route).raise_for_status().json() for route in routes}
