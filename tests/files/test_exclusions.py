@@ -63,6 +63,7 @@ def test_spans_are_given_in_hours_or_as_times(text):
         (HEADER + "CER,2,1,a", "line 2, column 'end_h': is before the start"),
         (HEADER + "CER,,1,a", "line 2, column 'start_h': needs a time"),
         (HEADER + "CER,1,soon,a", "line 2, column 'end_h'"),
+        (HEADER + "CER,1,#REF!,a", "'#REF!' is not a time"),
         ("signal,start_h,ende_h,reason\nCER,1,2,a", "did you mean 'ende_h'"),
         ("signal,start,end,reason\nCER,1,2,a", "has no unit"),
         ("signal,start,end,reason\nCER,2026-03-02 09:30,,a", "the run's start is needed"),

@@ -56,6 +56,8 @@ def _times(
     columns = [c for c in (hours and replace(hours, unit=hours.unit or "h"), stamps) if c]
     found: list[int | None] = [None] * len(sheet.lines)
     for column in columns:
+        is_error = np.array([cell.startswith("#") for cell in sheet.text(column)], dtype=bool)
+        sheet.refuse(is_error, column, "{} is not a time")  # nor an open end
         needed = ~sheet.is_missing(column) & np.array([time is None for time in found], dtype=bool)
         times = read_times(sheet, Clock(column), zone, needed, is_log=False)
         in_run = times.in_run(started_at, sheet)
