@@ -43,6 +43,16 @@ def test_only_the_fitted_values_and_what_was_set_change(runs, tmp_path):
     assert "<h2>Correlations</h2>" in page
 
 
+def test_excluded_readings_have_no_part_in_a_fit(runs, tmp_path):
+    (runs[0] / "exclusions.csv").write_text("signal,start_h,end_h,reason\nCER,2,4,wet")
+    assert fit(runs, out="before.toml").code == 0
+    online = pd.read_csv(runs[0] / "online.csv")
+    online.loc[online["time_h"].between(2, 4), "CER"] *= 20
+    online.to_csv(runs[0] / "online.csv", index=False)
+    assert fit(runs).code == 0
+    assert (tmp_path / "new.toml").read_text() == (tmp_path / "before.toml").read_text()
+
+
 def test_a_regression_goes_along_to_another_folder(runs, tmp_path):
     (tmp_path / "our.json").write_text(json.dumps(BUMP), encoding="utf-8")
     learned = MONOD.replace("OUR = { ", 'OUR = { regression = "our.json", ')

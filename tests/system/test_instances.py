@@ -38,6 +38,10 @@ def test_they_divide_the_reactors_and_either_answers_for_all(tmp_path, postgres)
             filed = other.post("lab-results", json={"sampled_at": at(0.5), "values": {"X": 1.3}})
             assert filed.status_code == 201
             assert other.get("estimate").json()["values"]["X"]["value"] > before
+            before = other.get("estimate").json()["values"]
+            wet = {"signal": "CER", "start_h": 0.6, "reason": "wet"}
+            assert other.post("exclusions", json=wet).status_code == 201
+            assert other.get("estimate").json()["values"] != before
             wait_for(
                 lambda: other.get("../R1").json()["signals"] == first.get("../R1").json()["signals"]
             )
