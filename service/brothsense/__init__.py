@@ -7,12 +7,12 @@ from brothsense.errors import BrothsenseError, EstimationError, InputError
 
 if TYPE_CHECKING:
     from brothsense.models.loading import load_model
-    from brothsense.runtime.replay import replay
+    from brothsense.offline.replay import replay
 
 __all__ = ["BrothsenseError", "EstimationError", "InputError", "load_model", "replay"]
 
 # Imported on first use, as the numerical libraries take seconds and `--help` needs none of them.
-_HOMES = {"load_model": "brothsense.models.loading", "replay": "brothsense.runtime.replay"}
+_HOMES = {"load_model": "brothsense.models.loading", "replay": "brothsense.offline.replay"}
 
 
 def __getattr__(name: str) -> Any:

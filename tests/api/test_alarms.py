@@ -10,7 +10,7 @@ import pytest
 from brothsense import InputError
 from brothsense.config.alarms import Limit
 from brothsense.engine.archive import Rows
-from brothsense.runtime.alarm_rules import limit_troubles
+from brothsense.live.alarms.limits import limit_troubles
 from brothsense.store.alarms import AlarmTable
 from brothsense.store.database import UnavailableError
 from tests.support.cultures import grow, start

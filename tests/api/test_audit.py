@@ -1,7 +1,7 @@
 import csv
 
 from brothsense import times
-from brothsense.store import audit
+from brothsense.store.access import audit
 from tests.support.access import grant
 from tests.support.cultures import start
 from tests.support.processes import wait_for

@@ -11,11 +11,11 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from brothsense import InputError
-from brothsense.api import limits
-from brothsense.api.tls import tls_context
+from brothsense.api.security import limits
+from brothsense.api.security.tls import tls_context
 from brothsense.config.loading import load_config
 from brothsense.store import outlines
-from brothsense.store.tokens import TokenTable
+from brothsense.store.access.tokens import TokenTable
 from brothsense_sim import PlantError
 from brothsense_sim import service as plant_side
 from brothsense_sim.credentials import signed_in

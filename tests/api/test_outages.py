@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import pytest
 
-from brothsense.runtime.reactor import Reactor
+from brothsense.live.reactor import Reactor
 from brothsense.store.database import Database, UnavailableError
 from tests.support.service import at
 

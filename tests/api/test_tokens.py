@@ -11,8 +11,8 @@ from sqlalchemy.exc import OperationalError
 from brothsense import InputError
 from brothsense.api.server import serving
 from brothsense.config.loading import load_config
+from brothsense.store.access.tokens import TokenTable
 from brothsense.store.database import Database
-from brothsense.store.tokens import TokenTable
 from tests.support.access import bearer, config_file, grant, revoke
 from tests.support.cli import brothsense_command
 from tests.support.processes import wait_for

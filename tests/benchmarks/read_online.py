@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from brothsense.files.online import Wanted, read_signals
 from brothsense.files.reading import read_table
+from brothsense.files.runs.online import Wanted, read_signals
 from brothsense.files.settings import FileSettings
 from tests.support.timing import best_of
 

@@ -10,9 +10,9 @@ import tomlkit
 import brothsense
 from brothsense.engine.recording import Recording
 from brothsense.engine.settings import Tuning
-from brothsense.files.run_writing import write_run_folder
-from brothsense.files.runs import run_folder
-from brothsense.runtime.replay import choose_source, load_past_run
+from brothsense.files.runs.folder import run_folder
+from brothsense.files.runs.writing import write_run_folder
+from brothsense.offline.replay import choose_source, load_past_run
 from brothsense.signals.series import Series
 from tests.support import history
 from tests.support.cli import brothsense_command

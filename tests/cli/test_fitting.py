@@ -11,7 +11,7 @@ import pytest
 import tomlkit
 
 from brothsense import load_model
-from brothsense.analysis.studies.experiments import EXPERIMENTS, identification_runs
+from brothsense.offline.studies.experiments import EXPERIMENTS, identification_runs
 from tests.support.batches import batch, write_folder
 from tests.support.cli import brothsense_command
 from tests.support.models import BUMP, MONOD

@@ -14,7 +14,7 @@ from brothsense.engine.engine import Engine
 from brothsense.engine.events import Event
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.lab import LabResult, parse_lab_values
-from brothsense.runtime.worker import Worker
+from brothsense.live.cycles.worker import Worker
 from brothsense.signals.exclusions import Exclusion
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database

@@ -7,12 +7,12 @@ import openpyxl
 import pytest
 
 from brothsense import times
-from brothsense.files.lab import read_lab_file
-from brothsense.files.online import Wanted, read_signals
+from brothsense.files.lab.results import read_lab_file
+from brothsense.files.lab.vessels import Destination
 from brothsense.files.reading import parse_table
+from brothsense.files.runs.online import Wanted, read_signals
 from brothsense.files.settings import FileFormat
-from brothsense.files.sources import ONLINE_LIMITS
-from brothsense.files.vessels import Destination
+from brothsense.files.tables.sources import ONLINE_LIMITS
 from brothsense.models.schema import LabChannel
 
 VIENNA = ZoneInfo("Europe/Vienna")

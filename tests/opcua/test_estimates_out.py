@@ -118,7 +118,7 @@ def test_both_ways_out_follow_the_estimates_status(tmp_path, plant):
         api.post("runs", json={"name": "run"}).raise_for_status()
         wait_for(lambda: both("Good") and number(plant, "a.beat") > 0)
         assert number(plant, "a.X") == pytest.approx(1, abs=0.05)
-        with patch("brothsense.runtime.outlet.present", side_effect=OSError("disk")):
+        with patch("brothsense.live.plant.publishing.present", side_effect=OSError("disk")):
             wait_for(lambda: both("Bad"))
         wait_for(lambda: both("Good"))
         sampled_at = api.get("runs/run").json()["started_at"]

@@ -6,9 +6,9 @@ import pytest
 
 from brothsense.config.calibrations import load_calibration
 from brothsense.errors import InputError
+from brothsense.files.lab.vessels import Destination
+from brothsense.files.runs.spectra import read_spectra
 from brothsense.files.settings import FileSettings
-from brothsense.files.spectra import read_spectra
-from brothsense.files.vessels import Destination
 from tests.support.cli import brothsense_command
 from tests.support.models import WALK
 from tests.support.spectra import AXIS, FOREIGN, calibration, spectra_of, table

@@ -6,7 +6,7 @@ from sqlalchemy import select, update
 from brothsense.engine.archive import MemoryArchive
 from brothsense.engine.engine import Engine
 from brothsense.engine.journal import MemoryJournal
-from brothsense.runtime.worker import Worker
+from brothsense.live.cycles.worker import Worker
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database
 from brothsense.store.runs import RunTable

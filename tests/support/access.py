@@ -1,6 +1,6 @@
 """Tokens for a service that a test runs."""
 
-from brothsense.store.tokens import TokenTable
+from brothsense.store.access.tokens import TokenTable
 from tests.support.models import MONOD
 from tests.support.processes import wait_for
 

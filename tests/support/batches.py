@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
-from brothsense.analysis.past import Run
 from brothsense.engine.settings import Tuning
 from brothsense.models.loading import parse_model
+from brothsense.offline.past import Run
 from tests.support.models import MONOD
 from tests.support.runs import recording_of
 

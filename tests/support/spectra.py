@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from brothsense.analysis.calibration.choices import Choices
-from brothsense.analysis.calibration.samples import Reference, Source
-from brothsense.analysis.calibration.training import train
+from brothsense.offline.calibration.choices import Choices
+from brothsense.offline.calibration.samples import Reference, Source
+from brothsense.offline.calibration.training import train
 from tests.support.models import WALK
 
 AXIS = np.arange(1000.0, 1120.0, 2.0)

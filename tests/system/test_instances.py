@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from brothsense.runtime.worker import Worker
+from brothsense.live.cycles.worker import Worker
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database, UnavailableError
 from brothsense.store.roster import RelievedError, open_roster

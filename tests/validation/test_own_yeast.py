@@ -4,9 +4,9 @@ from itertools import product
 
 import pytest
 
-from brothsense.analysis.fitting.search import FitOptions
-from brothsense.analysis.validation.folds import HELD, OPEN_LOOP, validate
 from brothsense.cli.workbench import Workbench
+from brothsense.offline.fitting.search import FitOptions
+from brothsense.offline.validation.folds import HELD, OPEN_LOOP, validate
 from tests.validation.scoring import LEAST_COVERAGE, show
 
 pytestmark = pytest.mark.validation

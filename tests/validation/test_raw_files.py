@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import brothsense
-from brothsense.files.lab import read_lab_file
+from brothsense.files.lab.results import read_lab_file
+from brothsense.files.lab.vessels import Destination
 from brothsense.files.settings import FileFormat, zone_named
-from brothsense.files.vessels import Destination
 from brothsense.models.schema import LabChannel
 from tests.validation.scoring import at, rms, show
 

@@ -6,14 +6,15 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from brothsense.api import access, page, probes, problems, routes
-from brothsense.api.discretion import Discretion
-from brothsense.api.limits import BodyLimit
-from brothsense.api.origins import OriginGuard
+from brothsense.api import page, probes, problems, routes
 from brothsense.api.routes.traces import Truth
+from brothsense.api.security import access
+from brothsense.api.security.discretion import Discretion
+from brothsense.api.security.keyring import Keyring
+from brothsense.api.security.limits import BodyLimit
+from brothsense.api.security.origins import OriginGuard
 from brothsense.discovery import modules_of
-from brothsense.runtime.keyring import Keyring
-from brothsense.runtime.service import Service
+from brothsense.live.service import Service
 
 
 def create_app(

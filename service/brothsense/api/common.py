@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BaseModel, Field, PlainSerializer
 
 from brothsense import times
 from brothsense.errors import InputError
-from brothsense.runtime.reactor import Reactor
-from brothsense.runtime.service import Service
+from brothsense.live.reactor import Reactor
+from brothsense.live.service import Service
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from brothsense.api import limits
+from brothsense.api.security import limits
 from brothsense.arrays import Floats
 from brothsense.engine.archive import Rows, View, join
 from brothsense.engine.thinning import keep_extremes, pieces

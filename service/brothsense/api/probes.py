@@ -5,7 +5,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from brothsense.api.common import TheService
 from brothsense.api.problems import problem
-from brothsense.runtime.gauges import Gauges
+from brothsense.live.status.gauges import Gauges
 
 router = APIRouter(tags=["operation"])
 

@@ -11,14 +11,14 @@ import uvicorn
 
 from brothsense.api.app import create_app
 from brothsense.api.routes.traces import Truth
-from brothsense.api.tls import tls_context
+from brothsense.api.security.keyring import Keyring
+from brothsense.api.security.tls import tls_context
 from brothsense.config.loading import Config
 from brothsense.errors import InputError
-from brothsense.runtime.alarms import watching_alarms
-from brothsense.runtime.folders import watching_folders
-from brothsense.runtime.keyring import Keyring
-from brothsense.runtime.service import Service
-from brothsense.store.tokens import TokenTable
+from brothsense.live.alarms.monitor import watching_alarms
+from brothsense.live.lab.watched_folder import watching_folders
+from brothsense.live.service import Service
+from brothsense.store.access.tokens import TokenTable
 
 logger = logging.getLogger(__name__)
 

@@ -5,26 +5,26 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from brothsense import units
-from brothsense.analysis.calibration.choices import Choices
-from brothsense.analysis.calibration.report import Report
-from brothsense.analysis.calibration.samples import Source, hold_out
-from brothsense.analysis.calibration.training import train
 from brothsense.cli import display
 from brothsense.cli.options import assignment
 from brothsense.cli.workbench import _Terminal, progress
 from brothsense.config.loading import load_file_settings
 from brothsense.config.service import ServiceConfig
 from brothsense.errors import InputError, unknown
+from brothsense.files.lab.vessels import Destination
 from brothsense.files.output import check_output, write_output
-from brothsense.files.references import ReferenceReader
-from brothsense.files.runs import RunFiles, run_folder
+from brothsense.files.runs.folder import RunFiles, run_folder
 from brothsense.files.settings import FileSettings
-from brothsense.files.vessels import Destination
 from brothsense.models.loading import load_model
 from brothsense.models.model import Model
 from brothsense.models.schema import LabChannel
-from brothsense.reports.document import Document
-from brothsense.runtime.replay import file_settings, make_tuning
+from brothsense.offline.calibration.choices import Choices
+from brothsense.offline.calibration.references import ReferenceReader
+from brothsense.offline.calibration.report import Report
+from brothsense.offline.calibration.samples import Source, hold_out
+from brothsense.offline.calibration.training import train
+from brothsense.offline.replay import file_settings, make_tuning
+from brothsense.offline.reports.document import Document
 from brothsense.signals.spectra import Preprocessing
 
 Setting = tuple[str | None, Path | None, str | None]  # a model, or a configuration and a reactor

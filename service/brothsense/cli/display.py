@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
-from brothsense.analysis.scores import Score
 from brothsense.engine.archive import MemoryArchive
 from brothsense.engine.findings import FindingRecord
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import ACCEPTED
+from brothsense.offline.scores import Score
 
 
 @contextmanager

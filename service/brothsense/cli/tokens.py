@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from brothsense.api.security.keyring import REFRESH_EVERY_S
 from brothsense.cli.databases import explaining_failures
 from brothsense.config.loading import load_config
 from brothsense.errors import InputError
 from brothsense.files.output import check_output
-from brothsense.runtime.keyring import REFRESH_EVERY_S
-from brothsense.store.audit import acting
+from brothsense.store.access.audit import acting
+from brothsense.store.access.tokens import TokenTable
 from brothsense.store.database import Database
-from brothsense.store.tokens import TokenTable
 
 
 @contextmanager

@@ -8,7 +8,6 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from brothsense.analysis.past import Changes, Progress, Run
 from brothsense.cli import display
 from brothsense.cli.options import assignment
 from brothsense.documents import merge
@@ -16,8 +15,9 @@ from brothsense.errors import InputError
 from brothsense.files.output import check_output, write_output
 from brothsense.models.editing import edited
 from brothsense.models.writing import with_regressions
-from brothsense.reports.document import Document
-from brothsense.runtime.replay import choose_files, choose_source, load_past_run, make_tuning
+from brothsense.offline.past import Changes, Progress, Run
+from brothsense.offline.replay import choose_files, choose_source, load_past_run, make_tuning
+from brothsense.offline.reports.document import Document
 
 _WIDE = 200  # a table in a pipe or a file is never squeezed
 

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from brothsense.errors import InputError
-from brothsense.files import analysers, cells, headers, roles
-from brothsense.files.headers import HEAD_ROWS, Column
+from brothsense.files.instruments import analysers
 from brothsense.files.settings import FileFormat, FileSettings
-from brothsense.files.sources import LAB_LIMITS, ONLINE_LIMITS, Limits, decode, read_bytes
-from brothsense.files.tables import Cells, Sheet, line_list
-from brothsense.files.workbooks import is_workbook, read_sheets
+from brothsense.files.tables import cells, headers, roles
+from brothsense.files.tables.headers import HEAD_ROWS, Column
+from brothsense.files.tables.sources import LAB_LIMITS, ONLINE_LIMITS, Limits, decode, read_bytes
+from brothsense.files.tables.table import Cells, Sheet, line_list
+from brothsense.files.tables.workbooks import is_workbook, read_sheets
 
 _LARGE_TEXT = 2_000_000  # from here on, online data go through pandas' faster parser
 _CHUNK_CELLS = 250_000

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from sqlalchemy import insert, select, update
 
 from brothsense.estimators.findings import Findings
-from brothsense.store import audit
+from brothsense.store.access import audit
 from brothsense.store.database import Database
 from brothsense.store.findings import decode, encode
 from brothsense.store.tables import alarms, runs

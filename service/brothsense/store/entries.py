@@ -10,8 +10,8 @@ from sqlalchemy import ColumnElement, Connection, insert, select
 
 from brothsense import times
 from brothsense.engine.lab import LabValue
-from brothsense.store import audit
-from brothsense.store.access_tables import audit as trail
+from brothsense.store.access import audit
+from brothsense.store.access.tables import audit as trail
 from brothsense.store.database import Database
 from brothsense.store.runs import reserve_sequence
 from brothsense.store.tables import entries

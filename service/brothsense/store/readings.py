@@ -8,7 +8,7 @@ from sqlalchemy import bindparam, func, insert, select
 
 from brothsense import times
 from brothsense.signals.series import EMPTY, RETRACTED, Series, combine
-from brothsense.store import audit
+from brothsense.store.access import audit
 from brothsense.store.database import Database, plain_rows
 from brothsense.store.runs import reserve_sequence
 from brothsense.store.tables import readings

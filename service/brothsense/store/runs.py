@@ -12,7 +12,7 @@ from sqlalchemy.exc import IntegrityError
 from brothsense import times
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import ConflictError, NotFoundError, unknown
-from brothsense.store import audit
+from brothsense.store.access import audit
 from brothsense.store.database import Database, explaining_outages
 from brothsense.store.tables import runs, tunings
 

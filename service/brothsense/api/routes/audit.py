@@ -8,12 +8,12 @@ from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, Field
 
 from brothsense import times
-from brothsense.api import limits
 from brothsense.api.common import Instant, Label, TheService, instant_in_query
 from brothsense.api.routes.exports import CsvResponse
+from brothsense.api.security import limits
 from brothsense.errors import InputError
-from brothsense.files.exports import to_spreadsheet_csv
-from brothsense.store.trail import Wanted, changes
+from brothsense.files.tables.exports import to_spreadsheet_csv
+from brothsense.store.access.trail import Wanted, changes
 
 router = APIRouter(tags=["access"])
 

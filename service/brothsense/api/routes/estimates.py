@@ -19,8 +19,8 @@ from brothsense.api.routes.findings import FindingReply, describe_finding
 from brothsense.arrays import Floats
 from brothsense.engine.archive import Rows, View
 from brothsense.errors import NotFoundError
-from brothsense.files.estimates import estimate_columns, to_csv
-from brothsense.runtime.health import Status, present
+from brothsense.files.runs.estimates import estimate_columns, to_csv
+from brothsense.live.status.health import Status, present
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["estimates"])
 

@@ -19,8 +19,8 @@ from brothsense.api.common import (
 )
 from brothsense.documents import Table
 from brothsense.engine.events import EventKind
-from brothsense.runtime.logbook import EventBook
-from brothsense.store import audit
+from brothsense.live.logbook import EventBook
+from brothsense.store.access import audit
 from brothsense.store.entries import Item
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR

@@ -19,10 +19,11 @@ from brothsense.api.common import (
 )
 from brothsense.documents import Table
 from brothsense.errors import InputError
-from brothsense.runtime.logbook import ExclusionBook, Moment
-from brothsense.runtime.reactor import Reactor
-from brothsense.runtime.service import Service
-from brothsense.store import audit, journal
+from brothsense.live.logbook import ExclusionBook, Moment
+from brothsense.live.reactor import Reactor
+from brothsense.live.service import Service
+from brothsense.store import journal
+from brothsense.store.access import audit
 from brothsense.store.entries import Item
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR

@@ -6,8 +6,8 @@ from brothsense import times
 from brothsense.api.common import TheReactor, TheRun
 from brothsense.api.routes.events import list_events
 from brothsense.api.routes.lab_results import list_results
-from brothsense.files.exclusions import exclusions_csv
-from brothsense.files.exports import to_spreadsheet_csv
+from brothsense.files.runs.exclusions import exclusions_csv
+from brothsense.files.tables.exports import to_spreadsheet_csv
 from brothsense.store.journal import exclusions_in_force
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["exports"])

@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 from brothsense.api.common import Instant, Items, TheReactor, TheRun
 from brothsense.engine.archive import View
 from brothsense.estimators.findings import FindingKind
-from brothsense.runtime.findings import Reported
+from brothsense.live.findings import Reported
 from brothsense.store.archive import StoredArchive
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR

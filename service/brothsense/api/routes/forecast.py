@@ -12,9 +12,9 @@ from brothsense.api.routes.estimates import Curve, curve
 from brothsense.engine.forecast import LONGEST_H, Forecast, crossing
 from brothsense.engine.lab import finite
 from brothsense.errors import InputError, unknown
+from brothsense.live.status.health import Status, present
+from brothsense.live.what_if import look_ahead
 from brothsense.models.model import Model
-from brothsense.runtime.health import Status, present
-from brothsense.runtime.outlook import look_ahead
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["estimates"])
 

@@ -8,11 +8,11 @@ from pydantic import BaseModel, Field
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from brothsense.api.access import TheCaller
 from brothsense.api.common import Instant, Label, Reason, TheReactor, TheService
+from brothsense.api.security.access import TheCaller
 from brothsense.documents import Table, validate
 from brothsense.errors import InputError
-from brothsense.files.sampling import TimeSource
+from brothsense.files.lab.sampling import TimeSource
 from brothsense.files.settings import (
     DateOrder,
     DecimalMark,
@@ -21,9 +21,9 @@ from brothsense.files.settings import (
     RepeatedHour,
     TimeUnit,
 )
-from brothsense.runtime.imports import Imported, import_lab_file
-from brothsense.runtime.reconciling import Status
-from brothsense.store import audit
+from brothsense.live.lab.imports import Imported, import_lab_file
+from brothsense.live.lab.reconciling import Status
+from brothsense.store.access import audit
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 

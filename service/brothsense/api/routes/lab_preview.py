@@ -7,8 +7,8 @@ from brothsense.api.common import TheReactor, TheService
 from brothsense.api.routes.lab_results import Judgement, NewResult, judge, sampling_time
 from brothsense.engine.lab import LabResult, parse_lab_values
 from brothsense.errors import EstimationError
-from brothsense.runtime.logbook import LabBook
-from brothsense.runtime.outlook import try_result
+from brothsense.live.logbook import LabBook
+from brothsense.live.what_if import try_result
 
 router = APIRouter(prefix="/reactors/{reactor}/lab-results", tags=["lab results"])
 

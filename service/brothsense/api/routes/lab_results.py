@@ -22,10 +22,10 @@ from brothsense.documents import Table
 from brothsense.engine.archive import Assessment
 from brothsense.errors import InputError
 from brothsense.estimators import contract
-from brothsense.runtime.logbook import EventBook, Filed, LabBook
-from brothsense.runtime.reactor import Reactor
-from brothsense.runtime.service import Service
-from brothsense.store import audit
+from brothsense.live.logbook import EventBook, Filed, LabBook
+from brothsense.live.reactor import Reactor
+from brothsense.live.service import Service
+from brothsense.store.access import audit
 from brothsense.store.database import UnavailableError
 from brothsense.store.entries import Item
 from brothsense.store.journal import lab_values

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from brothsense.api.access import Caller, TheCaller
+from brothsense.api.security.access import Caller, TheCaller
 
 router = APIRouter(tags=["access"])
 

@@ -9,7 +9,7 @@ from brothsense.api.common import Label, TheReactor
 from brothsense.engine.events import scalings
 from brothsense.estimators.jumps import AMOUNT, CONCENTRATION
 from brothsense.models.model import measured_quantities
-from brothsense.reports import subjects
+from brothsense.offline.reports import subjects
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["reactors"])
 

@@ -7,9 +7,9 @@ from pydantic import BaseModel, Field
 
 from brothsense.api.common import Instant, Items, TheReactor, TheService
 from brothsense.api.routes.runs import RunReply, describe_run
-from brothsense.runtime import origin
-from brothsense.runtime.condition import SignalStatus, condition_at
-from brothsense.runtime.reactor import Reactor
+from brothsense.live.cycles import frozen_settings
+from brothsense.live.reactor import Reactor
+from brothsense.live.status.condition import SignalStatus, condition_at
 
 router = APIRouter(prefix="/reactors", tags=["reactors"])
 
@@ -61,7 +61,7 @@ class ReactorReply(BaseModel):
 
 def _describe(reactor: Reactor) -> ReactorReply:
     run, seen = reactor.runs.active(), condition_at(reactor.station)
-    setup = origin.setup_of(run, reactor.setup)
+    setup = frozen_settings.setup_of(run, reactor.setup)
     config, connection = setup.config, None
     if config.opcua and (config.tags or config.write_back):
         connection = Connection(
@@ -85,7 +85,7 @@ def _describe(reactor: Reactor) -> ReactorReply:
         write_back=WriteBackReply(problem=seen.write_back_problem) if config.write_back else None,
         analytes={name: channel.unit for name, channel in setup.model.spec.lab.items()},
         run=describe_run(run) if run else None,
-        changed_settings=origin.differences(run, reactor.setup) if run else [],
+        changed_settings=frozen_settings.differences(run, reactor.setup) if run else [],
     )
 
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 from brothsense.api.common import Instant, TheReactor, TheService, TimeText, instant
 from brothsense.documents import Table
 from brothsense.engine.lab import finite
-from brothsense.runtime.posting import Posting
+from brothsense.live.plant.posting import Posting
 
 router = APIRouter(prefix="/reactors/{reactor}/readings", tags=["readings"])
 

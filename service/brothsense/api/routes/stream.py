@@ -16,7 +16,7 @@ from brothsense.api.routes.estimates import get_estimate
 from brothsense.api.routes.reactors import get_reactor
 from brothsense.api.routes.runs import describe_run
 from brothsense.errors import NotFoundError
-from brothsense.runtime.reactor import Reactor
+from brothsense.live.reactor import Reactor
 from brothsense.store.database import UnavailableError
 from brothsense.store.journal import last_entry_processed
 

@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel
 
-from brothsense.api import limits
 from brothsense.api.common import Bound, TheReactor, TheRun, TheService, number_or_none, span
+from brothsense.api.security import limits
 from brothsense.arrays import Floats
 from brothsense.engine.thinning import keep_extremes
 from brothsense.store.outlines import outline

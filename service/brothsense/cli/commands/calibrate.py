@@ -64,8 +64,8 @@ def calibrate(
     report: options.ReportFile = None,
 ) -> None:
     """Calibrate spectra against lab values by PLS, to read them as an online channel."""
-    from brothsense.analysis.calibration.choices import Choices
     from brothsense.cli.calibrating import Job, Sources
+    from brothsense.offline.calibration.choices import Choices
 
     if lab and not spectra:
         raise InputError("belongs to --spectra; a run folder has its own", "--lab")

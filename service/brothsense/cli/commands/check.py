@@ -12,10 +12,10 @@ def check(config: Annotated[Path, typer.Argument(help="The configuration file.")
     """Validate a configuration, then try its database and every tag. Writes nothing to a plant."""
     import asyncio
 
-    from brothsense.analysis.observability.structure import unmeasured_parameters
     from brothsense.cli.process import printable, quieten_asyncua
     from brothsense.config.loading import load_config
-    from brothsense.runtime.checking import Finding, check_all
+    from brothsense.live.checking import Finding, check_all
+    from brothsense.offline.observability.structure import unmeasured_parameters
 
     async def collect() -> list[Finding]:
         return [finding async for finding in check_all(loaded)]

@@ -20,7 +20,7 @@ def export(
     from brothsense.cli import display
     from brothsense.cli.databases import existing_database
     from brothsense.config.loading import load_config
-    from brothsense.runtime.exporting import export_run
+    from brothsense.live.exporting import export_run
     from brothsense.store.runs import reactors_with_runs
 
     loaded = load_config(config)

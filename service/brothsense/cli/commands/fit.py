@@ -47,12 +47,12 @@ def fit(
     report: options.ReportFile = None,
 ) -> None:
     """Fit a model's parameters to past runs, and write the model with the new values."""
-    from brothsense.analysis.fitting import report as reporting
-    from brothsense.analysis.fitting import search
-    from brothsense.analysis.fitting.trade_off import SWEEP, split_for, trade_off
     from brothsense.cli import display
     from brothsense.cli.workbench import Workbench, progress
-    from brothsense.reports.document import Document
+    from brothsense.offline.fitting import report as reporting
+    from brothsense.offline.fitting import search
+    from brothsense.offline.fitting.trade_off import SWEEP, split_for, trade_off
+    from brothsense.offline.reports.document import Document
 
     if not math.isfinite(observability_weight):
         raise InputError("must be a finite number", "--observability-weight")

@@ -32,7 +32,7 @@ def import_files(
 ) -> None:
     """Import files of lab results, each wholly or not at all. A repeat adds nothing."""
     from brothsense.cli.client import reactor_routes
-    from brothsense.files.sources import LAB_LIMITS, read_bytes
+    from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
 
     options = [
         *map(_query, set_ or []),

@@ -23,10 +23,10 @@ def observe(
     report: options.ReportFile = None,
 ) -> None:
     """Say what a set of sensors can tell of a model's states, and which other would help most."""
-    from brothsense.analysis.observability.report import describe, draw
-    from brothsense.analysis.observability.survey import survey
     from brothsense.cli import display
     from brothsense.cli.workbench import Workbench, progress
+    from brothsense.offline.observability.report import describe, draw
+    from brothsense.offline.observability.survey import survey
 
     bench = Workbench((model, config, reactor), [run], set_, report)
     chosen = options.names(sensors) if sensors else None

@@ -57,20 +57,20 @@ def replay(
     ] = None,
 ) -> None:
     """Estimate a past run from its files, and score the estimates against its lab values."""
-    from brothsense.analysis.scores import compare, score
     from brothsense.cli import display
     from brothsense.engine.findings import finding_records
     from brothsense.engine.recording import play
-    from brothsense.files.estimates import estimate_columns, to_csv
-    from brothsense.files.findings import findings_csv
     from brothsense.files.output import check_output, write_output
-    from brothsense.runtime.replay import (
+    from brothsense.files.runs.estimates import estimate_columns, to_csv
+    from brothsense.files.runs.findings import findings_csv
+    from brothsense.offline.replay import (
         choose_files,
         choose_source,
         load_past_run,
         make_tuning,
         own_model,
     )
+    from brothsense.offline.scores import compare, score
 
     assignments = dict(map(assignment, set_ or []))
     tuning = make_tuning(
@@ -102,7 +102,7 @@ def replay(
     scores = score(compare(past.settings, past.recording, published))
     display.scores(past.settings, scores)
     if report:
-        from brothsense.reports.replay import replay_report
+        from brothsense.offline.reports.replay import replay_report
 
         analytes = past.settings.model.spec.lab
         table = [

@@ -18,11 +18,11 @@ def reproduce(
     ] = None,
 ) -> None:
     """Run the papers' studies again, and report their figures beside ours."""
-    from brothsense.analysis.studies import STUDIES
-    from brothsense.analysis.studies.findings import Conditions, report
     from brothsense.cli import display
     from brothsense.errors import InputError, unknown
     from brothsense.files.output import check_output, write_output
+    from brothsense.offline.studies import STUDIES
+    from brothsense.offline.studies.findings import Conditions, report
     from brothsense_sim import SCENARIOS, simulate
 
     if study is not None and study.lower() not in STUDIES:

@@ -23,11 +23,11 @@ def train(
     ] = None,
 ) -> None:
     """Learn online channels from past runs, as support vector regressions on the states."""
-    from brothsense.analysis.training import channels_to_train, train_channel
     from brothsense.cli import display
     from brothsense.cli.workbench import Workbench
     from brothsense.files.output import write_output
     from brothsense.models.writing import with_regressions
+    from brothsense.offline.training import channels_to_train, train_channel
 
     bench = Workbench((model, config, reactor), run, assignments=None, report=None, out=out)
     original, runs = bench.model, {own.name: (own.settings(), own.recording) for own in bench.runs}

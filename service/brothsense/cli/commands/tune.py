@@ -15,9 +15,9 @@ def tune(
     report: options.ReportFile = None,
 ) -> None:
     """Choose a model's noise levels by how well past runs' lab values are foretold."""
-    from brothsense.analysis.tuning import search
-    from brothsense.analysis.tuning.report import describe, draw
     from brothsense.cli.workbench import Workbench, progress
+    from brothsense.offline.tuning import search
+    from brothsense.offline.tuning.report import describe, draw
 
     bench = Workbench((model, config, reactor), run, set_, report, out)
     bench.note_runs_without_lab("is left out")

@@ -34,11 +34,11 @@ def validate(
     report: options.ReportFile = None,
 ) -> None:
     """Score estimators on each run in turn, with a model fitted and tuned on the other runs."""
-    from brothsense.analysis.fitting.search import FitOptions
-    from brothsense.analysis.validation import folds
-    from brothsense.analysis.validation.report import describe, draw
     from brothsense.cli import display
     from brothsense.cli.workbench import Workbench, progress
+    from brothsense.offline.fitting.search import FitOptions
+    from brothsense.offline.validation import folds
+    from brothsense.offline.validation.report import describe, draw
 
     bench = Workbench((model, config, reactor), run, set_, report)
     estimators = options.names(estimator) or [bench.runs[0].settings().estimator, *_FILTERS]

@@ -1,0 +1,1 @@
+"""Lab files: which sample, of which vessel, had which values."""

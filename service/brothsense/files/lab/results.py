@@ -1,0 +1,202 @@
+"""A lab file's rows, gathered into results for one run."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+import numpy as np
+
+from brothsense.arrays import Bools
+from brothsense.engine.lab import LabValue
+from brothsense.errors import InputError, unknown
+from brothsense.files.instruments.analysers import CEDEX
+from brothsense.files.lab.analytes import (
+    Measurement,
+    column_names,
+    combine,
+    match_analytes,
+    measurements,
+    sd_columns,
+)
+from brothsense.files.lab.sampling import RowTimes, TimeSource
+from brothsense.files.lab.vessels import Destination, foreign_rows
+from brothsense.files.reading import parse_table
+from brothsense.files.settings import FileFormat
+from brothsense.files.tables import roles
+from brothsense.files.tables.channels import Channel, find_channels, unused
+from brothsense.files.tables.headers import Column, folded
+from brothsense.files.tables.sources import LAB_LIMITS
+from brothsense.files.tables.table import Sheet
+from brothsense.models.schema import LabChannel
+from brothsense.units import MS_PER_HOUR
+
+_LONGEST_ID = 200
+_LATEST_REPEAT_H = 12  # an id that is analysed again later than this is probably used twice
+
+
+@dataclass(frozen=True)
+class FoundResult:
+    lines: list[int]
+    sample_id: str | None
+    time: int  # in the run
+    time_source: TimeSource
+    time_column: str | None
+    analysed: int | None  # when its first test was run
+    reported: int | None
+    values: dict[str, LabValue]
+    readings: dict[str, list[float]]  # all numbers for each analyte, superseded ones too
+
+
+@dataclass
+class LabFile:
+    format: str
+    results: list[FoundResult] = field(default_factory=list)
+    skipped: dict[int, str] = field(default_factory=dict)  # reasons by line
+    ignored: dict[str, str] = field(default_factory=dict)  # reasons by column or test
+    notes: list[str] = field(default_factory=list)
+
+
+def read_lab_file(
+    content: bytes,
+    name: str,
+    format: FileFormat,
+    lab: Mapping[str, LabChannel],
+    zone: tzinfo,
+    to: Destination,
+) -> LabFile:
+    names = column_names(lab, format)
+    wanted = [name for own in names.values() for name in own]
+    sheet = parse_table(content, name, format, wanted, LAB_LIMITS)
+    file = LabFile(sheet.analyser or "table", notes=sheet.notes)
+    id_column = _id_column(sheet, wanted)
+    ids, times = _ids(sheet, id_column), RowTimes(sheet, to)
+    labels = [
+        _unless_analytes(own, wanted) for own in (roles.VESSEL, roles.SAMPLE_ID, roles.REPLICATE)
+    ]
+    taken = [*times.columns, *filter(None, (id_column, *map(sheet.labels, labels)))]
+    taken += sd_columns(sheet).values()
+    channels, others = find_channels(sheet, taken, wanted)
+    analytes = match_analytes(sheet, channels, names)
+    for label in unused(sheet, channels, analytes):
+        file.ignored[label] = unknown("analyte", label, lab)
+    if sheet.analyser != CEDEX:
+        file.ignored |= {c.label: "is not needed" for c in others if c.label}
+    if not analytes and len(sheet.lines):
+        others_found = ", ".join(list(file.ignored)[:40]) or "times"
+        raise InputError(
+            f"has none of the analytes {', '.join(lab)}, only {others_found}. "
+            f'Say which is which, as in files.analytes.{next(iter(lab), "X")} = "NAME"',
+            name,
+        )
+
+    keep = np.zeros(len(ids), dtype=bool)
+    for channel in analytes:
+        keep[channel.rows] = True
+
+    def skip(row: int, reason: str) -> None:
+        keep[row], file.skipped[int(sheet.lines[row])] = False, reason
+
+    for row, reason in _unwanted(sheet, keep.copy(), analytes, foreign_rows(sheet, ids, to)):
+        skip(row, reason)
+    times.read(zone, keep, ids)
+    for row, reason in times.outside_run(keep.copy()):
+        skip(row, reason)
+    samples: dict[tuple[str, int | None], list[Measurement]] = {}
+    found = (
+        m for c, name in analytes.items() for m in measurements(sheet, c, name, lab[name], keep)
+    )
+    for one in sorted(found, key=lambda one: (times.analysed.get(one.row, 0), one.row)):
+        sample = samples.setdefault(times.sample_of(one.row), [])
+        if _is_too_late(one, sample, times):
+            skip(one.row, f"repeats the id {ids[one.row]!r} over {_LATEST_REPEAT_H} h later")
+        else:
+            sample.append(one)
+    file.results = sorted(
+        (_result(sheet, sample, ids, times) for sample in samples.values()),
+        key=lambda result: result.time,
+    )
+    file.notes += _about_times(file.results)
+    file.skipped = dict(sorted(file.skipped.items()))
+    return file
+
+
+def _id_column(sheet: Sheet, analytes: list[str]) -> Column | None:
+    if (name := sheet.format.id_column) is not None:
+        return sheet.require(name, "files.id_column") if name else None
+    return sheet.labels(_unless_analytes(roles.SAMPLE_ID, analytes))
+
+
+def _unless_analytes(names: list[str], analytes: list[str]) -> list[str]:
+    taken = set(map(folded, analytes))
+    return [name for name in names if folded(name) not in taken]
+
+
+def _ids(sheet: Sheet, column: Column | None) -> list[str]:
+    ids = [" ".join(cell.split()) for cell in sheet.text(column)]
+    if column:
+        unfit = np.array([len(id) > _LONGEST_ID or not id.isprintable() for id in ids], dtype=bool)
+        sheet.refuse(unfit, column, f"{{}} has control characters, or over {_LONGEST_ID} letters")
+    return ["" if id.lower() in ("-", "na", "n/a", "#n/a") else id for id in ids]
+
+
+def _unwanted(
+    sheet: Sheet, rows: Bools, channels: Iterable[Channel], foreign: list[str | None]
+) -> Iterator[tuple[int, str]]:
+    holds_value = np.zeros_like(rows)
+    for channel in channels:
+        holds_value[channel.rows] |= ~sheet.is_missing(channel.column, channel.rows)
+    first_lines: dict[tuple[str, ...], int] = {}
+    for row in np.flatnonzero(rows).tolist():
+        line = int(sheet.lines[row])
+        first = first_lines.setdefault(tuple(data[row] for data in sheet.data), line)
+        if reason := foreign[row]:
+            yield row, reason
+        elif not holds_value[row]:
+            yield row, "has no values"
+        elif first != line:
+            yield row, "repeats an earlier line"
+
+
+def _is_too_late(one: Measurement, sample: list[Measurement], times: RowTimes) -> bool:
+    first = next((other for other in sample if other.analyte == one.analyte), one)
+    if times.source(one.row) == "file" or not {one.row, first.row} <= times.analysed.keys():
+        return False
+    return times.analysed[one.row] - times.analysed[first.row] > _LATEST_REPEAT_H * MS_PER_HOUR
+
+
+def _result(
+    sheet: Sheet, sample: list[Measurement], ids: list[str], times: RowTimes
+) -> FoundResult:
+    rows = list(dict.fromkeys(one.row for one in sample))
+    by_analyte: dict[str, list[Measurement]] = {}
+    for one in sample:
+        by_analyte.setdefault(one.analyte, []).append(one)
+    try:
+        values = {name: combine(own, sheet.analyser == CEDEX) for name, own in by_analyte.items()}
+    except ValueError as error:
+        raise InputError(f"line {sheet.lines[rows[0]]}: {error}", sheet.name) from None
+    return FoundResult(
+        lines=sorted(sheet.lines[rows].tolist()),
+        sample_id=ids[rows[0]] or None,
+        time=times.sampled(rows[0]),
+        time_source=times.source(rows[0]),
+        time_column=column.label if (column := times.column(rows[0])) else None,
+        analysed=times.analysed.get(rows[0]),
+        reported=times.reported(rows),
+        values=values,
+        readings={
+            name: [
+                *(Counter(one.number for one in own) | Counter(values[name].replicates)).elements()
+            ]
+            for name, own in by_analyte.items()
+        },
+    )
+
+
+def _about_times(results: list[FoundResult]) -> Iterator[str]:
+    if count := sum(result.time_source == "analysis" for result in results):
+        yield (
+            f"for {count} of {len(results)} results the analysis time stands in for the sampling "
+            "time, as no sample is recorded under their ids"
+        )

@@ -1,0 +1,144 @@
+"""When the sample in each row of a lab file was drawn, and how that is known."""
+
+import re
+from collections.abc import Iterator
+from datetime import tzinfo
+from typing import Literal
+
+import numpy as np
+
+from brothsense.arrays import Bools
+from brothsense.errors import InputError
+from brothsense.files.instruments.analysers import FLEX2
+from brothsense.files.lab.vessels import Destination
+from brothsense.files.tables import roles
+from brothsense.files.tables.clocks import Clock, find_clock, read_times, side_clock
+from brothsense.files.tables.headers import Column
+from brothsense.files.tables.table import Sheet, line_list
+
+TimeSource = Literal["recorded sample", "file", "analysis"]
+_CLOCKS_AGREE_MS = 60_000
+
+
+class RowTimes:
+    """A sample recorded under the row's id decides, then the file's own sampling time, and the
+    time of analysis last. All are in milliseconds from the run's start."""
+
+    def __init__(self, sheet: Sheet, to: Destination) -> None:
+        self._sheet, self._to = sheet, to
+        self._analysis = side_clock(sheet, roles.ANALYSIS_TIME)
+        self._report = side_clock(sheet, roles.REPORT_TIME)
+        names = (*roles.ANALYSIS_TIME, *roles.REPORT_TIME)
+        taken = [column for column in sheet.columns if any(map(column.is_called, names))]
+        if self._analysis and not sheet.find(set(roles.TIME) - set(roles.DATE)):
+            taken += self._analysis.columns
+        self._sampling = find_clock(sheet, taken)
+        self._ids: list[str] = []
+        self._written: dict[int, int] = {}
+        self._reported: dict[int, int] = {}
+        self.analysed: dict[int, int] = {}
+
+    @property
+    def columns(self) -> list[Column]:
+        clocks = filter(None, (self._sampling, self._analysis, self._report))
+        return [column for clock in clocks for column in clock.columns]
+
+    def read(self, zone: tzinfo, rows: Bools, ids: list[str]) -> None:
+        self._ids = [id.casefold() for id in ids]
+        self.analysed = self._read(self._analysis, zone, rows)
+        self._reported = self._read(self._report, zone, rows)
+        if self._sampling:
+            self._sheet.data[self._sampling.column.index][self._defaulted()] = ""
+        self._written = self._read(self._sampling, zone, rows)
+        by_id: dict[str, set[int]] = {}
+        for row, time in self._written.items():
+            by_id.setdefault(self._ids[row], set()).add(time)
+        overruled = []
+        for row in np.flatnonzero(rows).tolist():
+            id = self._ids[row]
+            if id and len(by_id.get(id, ())) == 1:  # a merged cell has its text in one row only
+                self._written[row] = min(by_id[id])
+            if id in self._to.drawn:
+                if (
+                    abs(self._written.get(row, self.sampled(row)) - self.sampled(row))
+                    > _CLOCKS_AGREE_MS
+                ):
+                    overruled.append(self._sheet.lines[row])
+            elif row not in self._written and row not in self.analysed:
+                raise self._error(row, "needs a sampling time, or the id of a recorded sample")
+        if overruled:
+            self._sheet.notes.append(
+                f"{line_list(overruled)}: the recorded sample's time was used, not the file's"
+            )
+
+    def _read(self, clock: Clock | None, zone: tzinfo, rows: Bools) -> dict[int, int]:
+        if clock is None:
+            return {}
+        rows = rows & ~self._sheet.is_missing(clock.column)
+        times = read_times(self._sheet, clock, zone, rows, is_log=False)
+        found = times.in_run(self._to.started_at, self._sheet)[rows]
+        return dict(zip(np.flatnonzero(rows).tolist(), found.tolist(), strict=True))
+
+    def _defaulted(self) -> Bools:
+        """Unless someone types a sample time, a FLEX2 repeats the analysis time there, and not
+        always with day and month in the same order."""
+
+        def parts(clock: Clock | None) -> list[tuple[list[int], list[int]]]:
+            texts = self._sheet.text(clock.column if clock else None)
+            numbers = [list(map(int, re.findall(r"\d{1,4}", text))) for text in texts]
+            return [(sorted(own[:3]), own[3:]) for own in numbers]
+
+        if self._sheet.analyser != FLEX2 or self._sheet.format.time_column:
+            return np.zeros(len(self._ids), dtype=bool)
+        pairs = zip(parts(self._sampling), parts(self._analysis), strict=True)
+        return np.array([sampled == analysed for sampled, analysed in pairs], dtype=bool)
+
+    def source(self, row: int) -> TimeSource:
+        if self._ids[row] in self._to.drawn:
+            return "recorded sample"
+        return "file" if row in self._written else "analysis"
+
+    def sampled(self, row: int) -> int:
+        if self.source(row) == "recorded sample":
+            return self._to.drawn[self._ids[row]]
+        return self._written[row] if row in self._written else self.analysed[row]
+
+    def column(self, row: int) -> Column | None:
+        clock = {"file": self._sampling, "analysis": self._analysis}.get(self.source(row))
+        return clock.column if clock else None
+
+    def sample_of(self, row: int) -> tuple[str, int | None]:
+        """The same for all rows about one sample."""
+        if self._ids[row] and self.source(row) != "file":
+            return self._ids[row], self._written.get(row)
+        return self._ids[row], self.sampled(row)
+
+    def reported(self, rows: list[int]) -> int | None:
+        for row in rows:
+            if self._report and self._reported.get(row, self.sampled(row)) < self.sampled(row):
+                raise self._sheet.error(row, self._report.column, "is before the sampling time")
+        known = [self._reported.get(row, self.analysed.get(row)) for row in rows]
+        return max((time for time in known if time is not None), default=None)
+
+    def outside_run(self, rows: Bools) -> Iterator[tuple[int, str]]:
+        """An analyser exports what it holds, but a typed time outside the run may be a slip."""
+        may_skip = self._sheet.analyser or self._sheet.format.outside_run == "skip"
+        for row in np.flatnonzero(rows).tolist():
+            time, length = self.sampled(row), self._to.length
+            if self.source(row) == "recorded sample":
+                # An id can come again in the next run, and an export can span both.
+                if self._written.get(row, self.analysed.get(row, 0)) < 0:
+                    yield row, "is from before the run's start"
+            elif time < 0 or (length is not None and time > length):
+                cause = "is before the run's start" if time < 0 else "is after the run's end"
+                if not may_skip and self.source(row) == "file":
+                    raise self._error(row, f"{cause}; files.outside_run = 'skip' passes over it")
+                yield row, cause
+
+    def _error(self, row: int, cause: str) -> InputError:
+        if clock := self._sampling or self._analysis:
+            return self._sheet.error(row, clock.column, cause)
+        return InputError(
+            f"line {self._sheet.lines[row]} {cause}; name the column in files.time_column",
+            self._sheet.name,
+        )

@@ -1,0 +1,1 @@
+"""Any table: its encoding, its layout, its numbers and its times."""

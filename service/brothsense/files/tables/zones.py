@@ -1,0 +1,71 @@
+"""From a local clock's readings to UTC, across daylight-saving changes."""
+
+from datetime import datetime, timedelta, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from brothsense.arrays import Bools, Ints
+from brothsense.files.tables.headers import Column
+from brothsense.files.tables.stamps import Stamps
+from brothsense.files.tables.table import Sheet
+
+_QUARTER_HOUR_MS = 900_000  # clocks change only on these
+_EPOCH = datetime.fromisoformat("1970-01-01")
+
+
+def to_utc(
+    sheet: Sheet, column: Column, stamps: Stamps, zone: tzinfo, needed: Bools, is_log: bool
+) -> Ints:
+    """In a log, a time that comes twice has been passed twice; elsewhere it may be a replicate."""
+    local = np.flatnonzero(stamps.readable & ~stamps.zoned)
+    before, after = np.zeros((2, len(stamps.wall)), dtype=np.int64)
+    before[local], after[local] = _offsets(stamps.wall[local], zone)
+    sheet.refuse(
+        needed & (before < after),
+        column,
+        f"{{}} is skipped when the clocks go forward in {zone}. If the instrument's do not, set "
+        "files.timezone to its offset, such as '+01:00'",
+    )
+    repeated = before > after
+    if not repeated.any():
+        return stamps.wall - before
+    second, undecided = _second_passes(stamps.wall, local, repeated, is_log)
+    if sheet.format.repeated_hour is None:
+        sheet.refuse(
+            needed & undecided,
+            column,
+            f"{{}} comes twice when the clocks go back in {zone}; set files.repeated_hour to "
+            "'first' or 'second'",
+        )
+    second |= undecided & (sheet.format.repeated_hour == "second")
+    return stamps.wall - np.where(second, after, before)
+
+
+def _offsets(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+    """By the rule before a change of the clocks, and by the rule after it."""
+    codes, quarters = pd.factorize(wall // _QUARTER_HOUR_MS)
+    moments = [_EPOCH + timedelta(minutes=15 * quarter) for quarter in quarters.tolist()]
+
+    def offsets(fold: int) -> Ints:
+        found = (zone.utcoffset(moment.replace(fold=fold)) or timedelta() for moment in moments)
+        return np.array([offset.total_seconds() * 1000 for offset in found], dtype=np.int64)[codes]
+
+    return offsets(0), offsets(1)
+
+
+def _second_passes(wall: Ints, rows: Ints, repeated: Bools, is_log: bool) -> tuple[Bools, Bools]:
+    """Where rows are in order, the clock's one step back shows which came after the change."""
+    second, undecided = np.zeros_like(repeated), repeated.copy()
+    outside = np.diff(wall[rows][~repeated[rows]])
+    if (outside < 0).any():
+        if (outside > 0).any():
+            return second, undecided
+        rows = rows[::-1]  # the newest first
+    places = np.flatnonzero(repeated[rows])
+    for stretch in np.split(rows[places], np.flatnonzero(np.diff(places) > 1) + 1):
+        steps = np.diff(wall[stretch])
+        back = np.flatnonzero(steps <= 0 if is_log and len(steps) == 1 else steps < 0)
+        if len(back) == 1:
+            second[stretch[back[0] + 1 :]], undecided[stretch] = True, False
+    return second, undecided

@@ -1,0 +1,1 @@
+"""The service: its reactors, and all that goes on beside them."""

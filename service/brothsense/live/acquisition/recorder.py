@@ -1,0 +1,92 @@
+"""One signal's way into the journal: its readings, its gaps, and filling them in later."""
+
+import math
+
+import numpy as np
+
+from brothsense.live.acquisition.buffer import Inbox, Reading
+from brothsense.signals.series import RETRACTED, Series
+
+_MOST_REPEATS = 50_000
+
+
+class Track:
+    """What is journalled follows from the readings alone, and not from when they arrived.
+
+    An unchanged value sends nothing. For a total that means a rate of zero, which the journal must
+    be told, since there silence means that the rate is unknown. So a total is repeated every
+    `repeat_ms` after a reading, until one such step before the next.
+    """
+
+    def __init__(self, signal: str, inbox: Inbox, repeat_ms: int | None) -> None:
+        self._signal, self._inbox, self._repeat_ms = signal, inbox, repeat_ms
+        self.time: int | None = None  # of the last reading
+        self.value = math.nan
+        self.gap: int | None = None  # since when the journal has the signal as lost
+        self.unwatched = False  # whether the gap is ours, and not the sensor's
+        self._repeats = 0
+
+    def restore(self, tail: Series) -> None:
+        """Go on from the end of the journal, with times since 1970."""
+        known = np.flatnonzero(~np.isnan(tail.values))
+        if not len(known):
+            return
+        first = last = int(known[-1])
+        while (
+            first
+            and tail.times[first] - tail.times[first - 1] == self._repeat_ms
+            and tail.values[first] == tail.values[first - 1]
+        ):
+            first -= 1
+        self.time, self.value = int(tail.times[first]), float(tail.values[first])
+        self._repeats = last - first
+        if last + 1 < len(tail.times):
+            self.gap, self.unwatched = int(tail.times[last + 1]), True
+
+    def read(self, time: int, value: float) -> None:
+        if self.time is not None:
+            time = max(time, (self.time if self.gap is None else self.gap) + 1)
+        self._repeat(time, retract=True)
+        self._inbox.add(Reading(self._signal, time, value))
+        self.time, self.value, self.gap, self._repeats = time, value, None, 0
+
+    def fail(self, time: int, problem: str) -> None:
+        """The sensor or its server says that there is no value from `time` on."""
+        self._repeat(time, retract=True)
+        self._mark(time, problem, unwatched=False)
+
+    def lose_sight(self, time: int, problem: str) -> None:
+        self._mark(time, problem, unwatched=True)
+
+    def close_gap(self) -> None:
+        """All that was missed is about to be read."""
+        if self.gap is not None:
+            self._inbox.keep(Reading(self._signal, self.gap, RETRACTED))
+        self.gap = None
+
+    def confirm(self) -> None:
+        """The tag is back, with the reading that we already have."""
+        if self.time is not None:
+            self._inbox.note(Reading(self._signal, self.time, self.value))
+
+    def unchanged_until(self, time: int) -> None:
+        self._repeat(time, retract=False)
+
+    def _mark(self, time: int, problem: str, *, unwatched: bool) -> None:
+        self._inbox.complain(self._signal, problem)
+        if self.time is not None and self.gap is None:
+            self.gap = max(time, self.time + self._repeats * (self._repeat_ms or 0) + 1)
+            self.unwatched = unwatched
+            self._inbox.keep(Reading(self._signal, self.gap, math.nan))
+
+    def _repeat(self, until: int, *, retract: bool) -> None:
+        if not self._repeat_ms or self.time is None or self.gap is not None:
+            return
+        due = max((until - self.time) // self._repeat_ms - 1, 0)
+        if due < self._repeats and not retract:
+            return
+        value = self.value if due > self._repeats else RETRACTED
+        low, high = sorted((self._repeats, due))
+        for step in range(max(low, high - _MOST_REPEATS) + 1, high + 1):
+            self._inbox.keep(Reading(self._signal, self.time + step * self._repeat_ms, value))
+        self._repeats = due

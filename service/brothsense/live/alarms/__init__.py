@@ -1,0 +1,1 @@
+"""Raising and clearing alarms, and telling other systems of them."""

@@ -1,0 +1,1 @@
+"""Computing a run's cycles as they fall due, and storing the estimates."""

@@ -1,0 +1,1 @@
+"""Lab files into a run, whether uploaded or found in a watched folder."""

@@ -1,0 +1,107 @@
+"""Importing a lab file into a run: all of it or nothing, with one rollback."""
+
+from dataclasses import dataclass, replace
+
+from brothsense.errors import ConflictError, InputError
+from brothsense.files.lab.results import FoundResult, LabFile, read_lab_file
+from brothsense.files.lab.vessels import Destination
+from brothsense.files.settings import FileFormat
+from brothsense.live.lab.reconciling import IMPORTED, Decision, Records
+from brothsense.live.logbook import EventBook, LabBook
+from brothsense.live.reactor import Reactor
+from brothsense.live.service import Service
+from brothsense.store.access import audit
+from brothsense.store.entries import EntryLog
+from brothsense.store.runs import Run
+
+
+@dataclass(frozen=True)
+class Imported:
+    file: LabFile
+    decisions: list[Decision]  # one for each of the file's results
+
+
+def import_lab_file(
+    service: Service,
+    reactor: Reactor,
+    run: Run,
+    content: bytes,
+    name: str,
+    overrides: FileFormat | None = None,
+    preview: bool = False,
+    who: str = audit.WATCHED_FOLDER,
+) -> Imported:
+    format = reactor.setup.config.files.for_file(name).overlaid(overrides or FileFormat())
+    lab, zone = run.settings.model.spec.lab, service.config.service.zone
+    file = read_lab_file(content, name, format, lab, zone, _destination(service, reactor, run))
+    _check_times(reactor, run, file.results, name)
+    log = EntryLog(reactor.database, "lab")
+    if preview:
+        return Imported(file, _decide(Records(log.items(run.id).values()), file, name))
+    with audit.acting(who), log.writing(run.id) as writer:
+        decisions = _decide(Records(writer.items().values()), file, name)
+        for index, decision in enumerate(decisions):
+            if decision.content is not None:
+                item_id = writer.append(decision.content, decision.amends, IMPORTED + name[:200])
+                decisions[index] = replace(decision, item_id=item_id)
+    if any(decision.content for decision in decisions):
+        reactor.catch_up(run)
+    return Imported(file, decisions)
+
+
+def _decide(records: Records, file: LabFile, name: str) -> list[Decision]:
+    decisions = []
+    lines: dict[object, int] = {}  # where each sample id and each amended result came up
+    for found in file.results:
+        try:
+            decisions.append(records.decide(found))
+        except ConflictError as error:
+            raise ConflictError(f"{name}: line {found.lines[0]}: {error}") from None
+        amended = decisions[-1].amends
+        for key in filter(None, (amended and amended.id, (found.sample_id or "").casefold())):
+            if key in lines:
+                raise InputError(
+                    f"lines {lines[key]} and {found.lines[0]} are about one sample, "
+                    f"{found.sample_id!r}, but differ in its time or id",
+                    name,
+                )
+            lines[key] = found.lines[0]
+    return decisions
+
+
+def _check_times(reactor: Reactor, run: Run, results: list[FoundResult], name: str) -> None:
+    book = LabBook(reactor)
+    for found in results:
+        try:
+            book.time_in(run, run.started_at + found.time, "")
+        except InputError as error:
+            place = f"line {found.lines[0]}, column {found.time_column or 'sample id'!r}"
+            raise InputError(f"{place}: {error.cause}", name) from None
+
+
+def _destination(service: Service, reactor: Reactor, run: Run) -> Destination:
+    others = [other for other in service.reactors.values() if other is not reactor]
+    return Destination(
+        started_at=run.started_at,
+        length=None if run.ended_at is None else run.ended_at - run.started_at,
+        reactor=reactor.name,
+        run=run.name,
+        drawn=_drawn(reactor, run),
+        other_reactors=[other.name for other in others],
+        drawn_elsewhere={
+            sample_id: other.name
+            for other in others
+            for theirs in other.runs.all()
+            if theirs.ended_at is None or theirs.ended_at >= run.started_at
+            for sample_id in _drawn(other, theirs)
+        },
+    )
+
+
+def _drawn(reactor: Reactor, run: Run) -> dict[str, int]:
+    events = [item.content for item in EventBook(reactor).items(run) if not item.withdrawn]
+    return {
+        event["sample_id"].casefold(): event["time"]
+        for event in events
+        if event["kind"] == "sample" and event["sample_id"]
+    }

@@ -1,0 +1,114 @@
+"""Importing lab files that appear in a reactor's watched folder."""
+
+import asyncio
+import logging
+import time
+from contextlib import AbstractAsyncContextManager, suppress
+from functools import partial
+from pathlib import Path
+
+from brothsense import units
+from brothsense.errors import BrothsenseError
+from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
+from brothsense.live.cycles.runner import Duty
+from brothsense.live.lab.imports import import_lab_file
+from brothsense.live.reactor import Reactor
+from brothsense.live.service import Service
+from brothsense.live.tasks import alongside, attempt, while_on_duty
+from brothsense.store.database import UnavailableError
+from brothsense.store.runs import Run
+
+logger = logging.getLogger(__name__)
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx"}
+_SHORTEST_PAUSE_S = 0.05
+_RETRY_AFTER_S = 60.0  # a refused file may be fine once it is unlocked, or a result is corrected
+
+_Version = tuple[int, int]  # a file's time of change and its size
+
+
+class FolderWatch:
+    """Polls, as network shares send no notices. It changes nothing in the folder, and needs no
+    memory across restarts, since importing a file again adds nothing."""
+
+    def __init__(self, service: Service, reactor: Reactor, folder: Path, duty: Duty) -> None:
+        self._service, self._reactor, self._folder, self._duty = service, reactor, folder, duty
+        self._seen: dict[Path, _Version] = {}
+        self._due: dict[Path, float] = {}
+        self._problems: dict[Path, str] = {}
+
+    def look(self) -> None:
+        """A file is read once it is the same at two looks in a row, so not while it is written."""
+        if run := self._reactor.runs.latest():
+            self._look(run)
+        self._duty.refused_files = {path.name: text for path, text in self._problems.items()}
+
+    def _look(self, run: Run) -> None:
+        try:
+            present = self._versions(run)
+        except OSError as error:
+            self._complain(self._folder, f"{self._folder}: cannot be read: {error.strerror}")
+            return
+        self._problems = {path: text for path, text in self._problems.items() if path in present}
+        steady = {path for path, version in present.items() if self._seen.get(path) == version}
+        self._due = {
+            path: self._due.get(path, 0.0) for path in sorted(steady, key=present.__getitem__)
+        }
+        self._seen = present
+        for path, due in self._due.items():
+            if due <= time.monotonic():
+                self._due[path] = time.monotonic() + _RETRY_AFTER_S
+                if self._import(path, run):
+                    self._due[path] = float("inf")
+
+    def _versions(self, run: Run) -> dict[Path, _Version]:
+        """Without the files of earlier runs, whose hours and ids would pass for this one's."""
+        since = 0 if self._reactor.clock.follows_source else run.started_at
+        versions = {}
+        for path in self._folder.iterdir():
+            if path.suffix.lower() in _SUFFIXES and path.name[0] not in "~." and path.is_file():
+                with suppress(FileNotFoundError):
+                    status = path.stat()
+                    if status.st_mtime * 1000 >= since:
+                        versions[path] = (status.st_mtime_ns, status.st_size)
+        return versions
+
+    def _import(self, path: Path, run: Run) -> bool:
+        try:
+            content = read_bytes(path, LAB_LIMITS)
+            imported = import_lab_file(self._service, self._reactor, run, content, path.name)
+        except UnavailableError:
+            self._due[path] = 0.0
+            raise
+        except BrothsenseError as error:
+            self._complain(path, str(error))
+            return False
+        self._problems.pop(path, None)
+        added = sum(decision.content is not None for decision in imported.decisions)
+        summary = f"{added} results stored, {len(imported.file.skipped)} rows skipped"
+        logger.info(
+            "%s: %r: %s", self._reactor.name, path.name, "; ".join([summary, *imported.file.notes])
+        )
+        return True
+
+    def _complain(self, path: Path, problem: str) -> None:
+        if self._problems.get(path) != problem:
+            logger.warning("%s did not import %s", self._reactor.name, problem)
+        self._problems[path] = problem
+
+
+async def _keep_watching(service: Service, reactor: Reactor, duty: Duty) -> None:
+    files = reactor.setup.config.files
+    watch = FolderWatch(service, reactor, service.config.folder / str(files.watch), duty)
+    while True:
+        await attempt(watch.look, "Looking for lab files")
+        await asyncio.sleep(max(units.milliseconds(files.watch_every) / 1000, _SHORTEST_PAUSE_S))
+
+
+def watching_folders(service: Service) -> AbstractAsyncContextManager[None]:
+    """On leaving, an import that is under way is finished first."""
+    return alongside(
+        while_on_duty(reactor.station, partial(_keep_watching, service, reactor))
+        for reactor in service.reactors.values()
+        if reactor.setup.config.files.watch is not None
+    )

@@ -1,0 +1,1 @@
+"""Which instance of the service runs which reactor."""

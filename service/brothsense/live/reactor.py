@@ -1,0 +1,134 @@
+"""One reactor, as any instance of the service sees it.
+
+A change is written to the journal, and whichever instance is on duty finds it there. Everything
+here blocks, so it runs in threads and never on the event loop.
+"""
+
+import time
+from contextlib import suppress
+
+from brothsense import times
+from brothsense.config.loading import ReactorSetup
+from brothsense.engine.settings import RunSettings, Tuning
+from brothsense.errors import ConflictError, InputError
+from brothsense.live.acquisition.buffer import Reading, by_signal, shifted
+from brothsense.live.acquisition.clock import LONGEST_LEAP_MS, SKEW_MS, Clock
+from brothsense.live.cycles import frozen_settings
+from brothsense.live.findings import FindingsReader
+from brothsense.live.ownership.handover import Station
+from brothsense.store.database import Database, UnavailableError
+from brothsense.store.readings import ReadingLog
+from brothsense.store.roster import RelievedError
+from brothsense.store.runs import Run, RunTable
+
+_MOST_CYCLES_BEHIND = 1_000_000
+_PATIENCE_S, _LOOK_EVERY_S = 20.0, 0.05  # in waiting for another instance
+
+
+class Reactor:
+    def __init__(self, setup: ReactorSetup, database: Database) -> None:
+        self.name, self.setup, self.database = setup.name, setup, database
+        self.runs = RunTable(database, setup.name)
+        self.findings = FindingsReader(database)
+        self.clock = Clock(setup.config.clock == "source")
+        self.station = Station(setup, self.clock, database)
+        self._idle_settings = setup.settings()
+
+    @property
+    def settings(self) -> RunSettings:
+        """Those of the run under way, or else those that a new run would get."""
+        duty = self.station.duty
+        run = duty.run if duty else self.runs.active()
+        return run.settings if run else self._idle_settings
+
+    def catch_up(self, run: Run) -> None:
+        """Wait until the estimates reflect the run's journal, if anybody can see to that now.
+
+        What is in the journal is safe either way, and is taken in once that is possible.
+        """
+        with suppress(UnavailableError, RelievedError):
+            if self.station.catch_up(run):
+                return
+            length, deadline = self.runs.get(run.id).journal_length, time.monotonic() + _PATIENCE_S
+            while self.station.is_attended and time.monotonic() < deadline:
+                if self.runs.get(run.id).processed >= length:
+                    return
+                time.sleep(_LOOK_EVERY_S)
+
+    def start_run(
+        self, name: str, started_at: int | None, tuning: Tuning, reason: str | None = None
+    ) -> Run:
+        settings, made_from = frozen_settings.freeze(self.setup, tuning)
+        now = self.clock.now()
+        start = now if started_at is None else started_at
+        if not self.clock.follows_source:
+            self.refuse_future(start, "started_at")
+            if (now - start) // settings.cycle_ms > _MOST_CYCLES_BEHIND:
+                raise InputError(
+                    f"is over {_MOST_CYCLES_BEHIND} cycles ago; check the date", "started_at"
+                )
+        return self._settled(self.runs.create(name, start, settings, made_from, reason))
+
+    def end_run(self, run: Run, ended_at: int | None, reason: str | None = None) -> Run:
+        if run.ended_at is not None:
+            raise ConflictError(f"run {run.name!r} has already ended")
+        end = max(self.now(), run.started_at) if ended_at is None else ended_at
+        self.refuse_future(end, "ended_at")
+        if end < run.started_at:
+            raise InputError(
+                f"is before the run's start, {times.to_text(run.started_at)}", "ended_at"
+            )
+        self.runs.end(run, end, reason)
+        return self._settled(run)
+
+    def retune(self, run: Run, change: Tuning, adopt: bool, reason: str) -> Run:
+        """The revised history is computed anew from the run's start; the published one stays."""
+        frozen = frozen_settings.retuned(run, self.setup, change, adopt)
+        changed = change.choices() | ({"from_configuration": True} if adopt else {})
+        self.runs.retune(run, frozen, reason, changed)
+        return self._settled(run)
+
+    def add_readings(self, readings: list[Reading]) -> Run:
+        """Journal readings that were checked against `settings`, and take them in at once."""
+        if (run := self.runs.active()) is None:
+            raise ConflictError(f"{self.name} has no run under way; start one first")
+        reached = self.now()
+        for instant in sorted({reading.time for reading in readings}):
+            if instant < run.started_at:
+                raise InputError(
+                    f"{times.to_text(instant)} is before the run's start, "
+                    f"{times.to_text(run.started_at)}",
+                    "time",
+                )
+            if not self.clock.follows_source:
+                self.refuse_future(instant, "time")
+            elif instant - reached > LONGEST_LEAP_MS:
+                raise InputError(
+                    f"{times.to_text(instant)} is too far in the future; the run is at "
+                    f"{times.to_text(reached)}",
+                    "time",
+                )
+            reached = max(reached, instant)
+        series = shifted(by_signal(readings), -run.started_at)
+        ReadingLog(self.database, run.id).append(series, posted=True)
+        self.catch_up(run)
+        return run
+
+    def now(self) -> int:
+        """Like the clock's. Of a plant's time, the journal may know more than has been heard."""
+        if self.clock.follows_source and (run := self.runs.active()):
+            latest = ReadingLog(self.database, run.id).latest_time()
+            return max(self.clock.heard or 0, run.started_at + (latest or 0))
+        return self.clock.now()
+
+    def refuse_future(self, instant: int, field: str) -> None:
+        if instant > self.clock.now() + SKEW_MS and instant > (now := self.now()) + SKEW_MS:
+            raise InputError(
+                f"{times.to_text(instant)} is in the future; it is {times.to_text(now)} at "
+                f"{self.name}",
+                field,
+            )
+
+    def _settled(self, run: Run) -> Run:
+        self.catch_up(run)
+        return self.runs.get(run.id)

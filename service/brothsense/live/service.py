@@ -1,0 +1,182 @@
+"""All reactors of a configuration, with their subscriptions and their schedule."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AsyncExitStack, asynccontextmanager
+from datetime import UTC
+from functools import partial
+
+import numpy as np
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+
+from brothsense.config.loading import Config
+from brothsense.engine.recording import Recording, play
+from brothsense.engine.settings import RunSettings
+from brothsense.errors import EstimationError, NotFoundError, unknown
+from brothsense.live.ownership.locks import Keeper
+from brothsense.live.plant.connections import Links
+from brothsense.live.plant.publishing import Outlet
+from brothsense.live.plant.switching import follow_run_tag
+from brothsense.live.reactor import Reactor
+from brothsense.live.tasks import alongside
+from brothsense.opcua.server import EstimateServer
+from brothsense.signals.series import Series
+from brothsense.store.database import Database, UnavailableError
+from brothsense.store.roster import RelievedError
+
+logger = logging.getLogger(__name__)
+
+_TICK_S = 0.25
+_MOST_THREADS = 32
+_LAST_CHANCE_S = 8.0  # for the database to take the waiting readings when the service stops
+
+
+class Service:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._links = Links(config)
+        self.database = Database(config.database_url, config.folder)
+        self.reactors = {
+            name: Reactor(setup, self.database) for name, setup in config.reactors.items()
+        }
+        self._threads = ThreadPoolExecutor(min(len(self.reactors), _MOST_THREADS), "cycle")
+        self._keeper_thread = ThreadPoolExecutor(1, "keeper")  # never waits behind the cycles
+        self._ticks: dict[str, Future[None]] = {}
+        self.opcua_url: str | None = None  # of our own server, while it runs
+
+    def reactor(self, name: str) -> Reactor:
+        if name not in self.reactors:
+            raise NotFoundError(unknown("reactor", name, self.reactors))
+        return self.reactors[name]
+
+    @property
+    def outage(self) -> str | None:
+        """Why the database cannot be relied on now. This does not block."""
+        duties = (reactor.station.duty for reactor in self.reactors.values())
+        return self._keeper.outage or next((d.outage for d in duties if d and d.outage), None)
+
+    @property
+    def waiting(self) -> int:
+        return sum(reactor.station.waiting for reactor in self.reactors.values())
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Follows the plants and computes cycles; on leaving, journals all that was received."""
+        async with AsyncExitStack() as stack:
+            stack.callback(self.database.close)
+            self._keeper = await asyncio.to_thread(Keeper, self.database, self.reactors)
+            stack.push_async_callback(asyncio.to_thread, self._close)
+            await asyncio.to_thread(self._prepare)
+            server = await self._start_server(stack)
+            outlets = [r for r in self.reactors.values() if server or r.setup.config.write_back]
+            await stack.enter_async_context(
+                alongside(Outlet(reactor).refresh_forever(server) for reactor in outlets)
+            )
+            stack.push_async_callback(self._links.close)
+            scheduler = AsyncIOScheduler(timezone=UTC)
+            # A late tick must still run, since it computes whatever is due by then.
+            scheduler.add_job(
+                self._tick, "interval", seconds=_TICK_S, misfire_grace_time=None, coalesce=True
+            )
+            scheduler.start()
+            stack.push_async_callback(_stop_scheduler, scheduler)
+            await self._tick()
+            yield
+
+    async def _start_server(self, stack: AsyncExitStack) -> EstimateServer | None:
+        if (settings := self.config.service.opcua_server) is None:
+            return None
+        password = self.config.password(settings, "service.opcua_server")
+        server = EstimateServer(settings, self.config.folder, password)
+        quantities = {name: r.settings.model.quantities for name, r in self.reactors.items()}
+        self.opcua_url = await server.start(quantities)
+        stack.push_async_callback(server.stop)
+        logger.info("Estimates are served at %s", self.opcua_url)
+        return server
+
+    def _prepare(self) -> None:
+        """A standby compiles too, so that it can take over at once."""
+        logger.info("Preparing the models; the first time, compiling them takes half a minute")
+        kinds = {}
+        for reactor in self.reactors.values():
+            for settings in (reactor.setup.settings(), reactor.settings):
+                kinds[settings.model_dump_json()] = reactor.name, settings
+        for name, settings in kinds.values():
+            _warm_up(name, settings)
+        self._keeper.review()
+
+    async def _tick(self) -> None:
+        """Returns at once, so a reactor that is busy holds up no other."""
+        self._links.serve([duty for r in self.reactors.values() if (duty := r.station.duty)])
+        self._submit("the keeper", self._keeper_thread, self._keeper.review)
+        for reactor in self.reactors.values():
+            self._submit(reactor.name, self._threads, partial(_tick, reactor))
+
+    def _submit(self, key: str, threads: ThreadPoolExecutor, work: Callable[[], None]) -> None:
+        if key not in self._ticks or self._ticks[key].done():
+            self._ticks[key] = threads.submit(_logging_bugs, key, work)
+
+    def _close(self) -> None:
+        self._keeper_thread.shutdown(cancel_futures=True)
+        for reactor in self.reactors.values():
+            reactor.station.stand_down()
+        self._threads.shutdown(cancel_futures=True)
+        try:
+            self._flush_all()
+        finally:
+            self._keeper.close()
+
+    def _flush_all(self) -> None:
+        deadline = time.monotonic() + _LAST_CHANCE_S
+        while True:
+            try:
+                for reactor in self.reactors.values():
+                    reactor.station.flush()
+                return
+            except UnavailableError as error:
+                if time.monotonic() > deadline:
+                    raise UnavailableError(
+                        f"{self.waiting} readings are lost, as {error}"
+                    ) from None
+                time.sleep(_TICK_S)
+
+
+async def _stop_scheduler(scheduler: AsyncIOScheduler) -> None:
+    scheduler.shutdown(wait=False)
+    await asyncio.sleep(0)  # it stops on the loop's next turn
+
+
+def _logging_bugs(whose: str, work: Callable[[], None]) -> None:
+    try:
+        work()
+    except Exception:
+        logger.exception("A cycle of %s failed, and will be tried again", whose)
+
+
+def _tick(reactor: Reactor) -> None:
+    outage = None
+    try:
+        follow_run_tag(reactor)
+        reactor.station.tick()
+    except UnavailableError as error:
+        outage = str(error)
+    except RelievedError:
+        pass  # the keeper is about to find that out
+    if duty := reactor.station.duty:
+        if outage and not duty.outage:
+            logger.warning("The cycles of %s wait, as %s", reactor.name, outage)
+        duty.outage = outage
+
+
+def _warm_up(reactor: str, settings: RunSettings) -> None:
+    """Compile now what the first cycle would otherwise have to wait for."""
+    steady = Series(np.array([0, settings.cycle_ms]), np.ones(2))
+    try:
+        play(settings, Recording(dict.fromkeys(settings.conditioner.signals, steady)))
+    except EstimationError:
+        logger.debug("The model cannot take the made-up readings, but is compiled")
+    except Exception:
+        logger.exception("The model of %s cannot be prepared; the other reactors go on", reactor)

@@ -1,0 +1,165 @@
+"""What only the instance on duty can see of a reactor, in a form that it can pass to others."""
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Literal
+
+from pydantic import TypeAdapter
+
+from brothsense import units
+from brothsense.config.reactor import SPECTRUM
+from brothsense.live.acquisition.buffer import Latest
+from brothsense.live.acquisition.clock import Clock
+from brothsense.live.acquisition.timestamps import Timing
+from brothsense.live.cycles.runner import Duty
+from brothsense.live.ownership.handover import Station
+from brothsense.signals.conversion import measured_signals
+
+SignalStatus = Literal["ok", "waiting", "stale", "bad"]
+
+_STALE_AFTER_MS = 10 * 60_000
+_OVERDUE_S = 60
+
+
+@dataclass(frozen=True)
+class SignalHealth:
+    status: SignalStatus
+    reason: str | None
+    value: float | None
+    unit: str
+    time: int | None
+    age_s: float | None
+    note: str | None = None  # about its time stamps
+    received: int | None = None  # by this computer's clock
+
+
+@dataclass(frozen=True)
+class Condition:
+    time: int | None = None
+    follows_source: bool = False
+    staleness: str | None = None  # why the last estimate is not one of the present
+    signals: dict[str, SignalHealth] = field(default_factory=dict)
+    spectra: dict[str, SignalHealth] = field(default_factory=dict)
+    valueless: list[str] = field(default_factory=list)  # tags that have had none in this run
+    connection_problem: str | None = None
+    skew_ms: int | None = None
+    overflows: int = 0
+    run_tag_value: str | None = None
+    run_tag_problem: str | None = None
+    write_back_problem: str | None = None
+
+
+_JSON = TypeAdapter(Condition)
+
+
+def condition_at(station: Station) -> Condition:
+    if duty := station.duty:
+        return observe(duty)
+    if report := station.report:
+        return _parse(report)
+    if station.is_attended:
+        return Condition(connection_problem="not reported yet by the instance that computes it")
+    problem = "no instance of the service is computing this reactor"
+    return Condition(staleness=problem, connection_problem=problem, write_back_problem=problem)
+
+
+def report(duty: Duty) -> str:
+    return _JSON.dump_json(observe(duty)).decode()
+
+
+def set_clock(clock: Clock, report: str) -> None:
+    condition = _parse(report)
+    clock.follows_source = condition.follows_source
+    if condition.time is not None:
+        clock.set(condition.time)
+
+
+@lru_cache(maxsize=256)
+def _parse(report: str) -> Condition:
+    return _JSON.validate_json(report)
+
+
+def observe(duty: Duty) -> Condition:
+    intake, tag, started_at = duty.intake, duty.intake.run_tag, duty.intake.stamps.run_started or 0
+    return Condition(
+        time=duty.clock.heard,
+        follows_source=duty.clock.follows_source,
+        staleness=_staleness(duty),
+        signals=signal_health(duty),
+        spectra=_spectrum_health(duty),
+        valueless=[
+            name
+            for name, track in intake.tracks.items()
+            if track.time is None or (track.gap or math.inf) <= started_at
+        ],
+        connection_problem=intake.problem,
+        skew_ms=intake.stamps.skew_ms,
+        overflows=intake.overflows,
+        run_tag_value=tag.value if tag else None,
+        run_tag_problem=tag.problem if tag else None,
+        write_back_problem=duty.write_back.problem if duty.write_back else None,
+    )
+
+
+def signal_health(duty: Duty) -> dict[str, SignalHealth]:
+    """Of the signals that are configured or have been heard from."""
+    settings, latest = duty.settings, duty.inbox.latest
+    measured, health = measured_signals(settings.model), {}
+    for name in settings.conditioner.signals:
+        if name not in settings.signals and name not in latest:
+            continue
+        # Feeds and airflow are set, and may stay the same for days. Measurements never do.
+        limit = _patience_ms(duty) if name in measured else None
+        if name in settings.signals and (stale_after := settings.signals[name].stale_after):
+            limit = units.milliseconds(stale_after)
+        unit = settings.conditioner.unit(name)
+        health[name] = _judge(duty, name, latest.get(name, Latest()), unit, limit)
+    return health
+
+
+def _spectrum_health(duty: Duty) -> dict[str, SignalHealth]:
+    """The value of each is its number of points."""
+    return {
+        name: _judge(
+            duty,
+            SPECTRUM + name,
+            Latest(last.time, len(last.values) or None, last.problem),
+            "points",
+            _patience_ms(duty),
+        )
+        for name, last in duty.intake.spectra.latest.items()
+    }
+
+
+def _patience_ms(duty: Duty) -> int:
+    return max(_STALE_AFTER_MS, 3 * duty.settings.cycle_ms)
+
+
+def _judge(duty: Duty, key: str, last: Latest, unit: str, limit: int | None) -> SignalHealth:
+    age = None if last.time is None else max(duty.clock.now() - last.time, 0)
+    status: SignalStatus = "ok"
+    reason = last.problem
+    if reason:
+        status = "bad"
+    elif age is None:
+        status, reason = "waiting", "no value has arrived yet"
+    elif limit and age > limit:
+        status, reason = "stale", f"no new value for {age / 60_000:.0f} min"
+    age_s, timing = None if age is None else age / 1000, duty.intake.timings.get(key, Timing())
+    return SignalHealth(
+        status, reason, last.value, unit, last.time, age_s, timing.doubt, timing.received
+    )
+
+
+def _staleness(duty: Duty) -> str | None:
+    clock = duty.clock
+    if duty.outage:
+        return duty.outage
+    if not clock.follows_source:
+        return None
+    if duty.setup.config.nodes and duty.intake.problem:
+        return "the plant's clock is not being received, so the estimate stands still"
+    if clock.still_ms > _patience_ms(duty):
+        return f"the plant's clock has stood still for {clock.still_ms / 60_000:.0f} min"
+    return "the estimate is behind the clock" if duty.overdue_s > _OVERDUE_S else None

@@ -1,0 +1,71 @@
+"""Work that goes on beside the cycles."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from contextlib import asynccontextmanager
+from typing import TypeVar
+
+from brothsense.live.cycles.runner import Duty
+from brothsense.live.ownership.handover import Station
+from brothsense.store.database import UnavailableError
+from brothsense.store.roster import RelievedError
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Work = Coroutine[object, object, None]
+
+_LOOK_EVERY_S = 0.5
+
+
+def spawn(work: Work) -> asyncio.Task[None]:
+    task = asyncio.create_task(work)
+    task.add_done_callback(_log_failure)
+    return task
+
+
+def _log_failure(task: asyncio.Task[None]) -> None:
+    if not task.cancelled() and (error := task.exception()):
+        logger.error("A part of the service has stopped; restart it", exc_info=error)
+
+
+@asynccontextmanager
+async def alongside(works: Iterable[Work]) -> AsyncIterator[None]:
+    """Runs them for as long as the block lasts."""
+    tasks = [spawn(work) for work in works]
+    try:
+        await asyncio.sleep(0)  # one that is cancelled before it begins would not clean up
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def while_on_duty(station: Station, work: Callable[[Duty], Work]) -> None:
+    """Begins `work` anew for each spell of duty, and cancels it when that ends."""
+    while True:
+        duty = station.duty
+        async with alongside([work(duty)] if duty else []):
+            while station.duty is duty:  # noqa: ASYNC110 (another thread changes it)
+                await asyncio.sleep(_LOOK_EVERY_S)
+
+
+async def in_thread(function: Callable[[], T]) -> T:
+    """Finishes even if cancelled, as the database must outlive the thread."""
+    call = asyncio.ensure_future(asyncio.to_thread(function))
+    try:
+        return await asyncio.shield(call)
+    finally:
+        await asyncio.gather(call, return_exceptions=True)
+
+
+async def attempt(function: Callable[[], None], what: str) -> None:
+    """For what is tried again anyway. An outage of the database is reported elsewhere, once."""
+    try:
+        await in_thread(function)
+    except (UnavailableError, RelievedError):
+        pass
+    except Exception:
+        logger.exception("%s failed, and will be tried again", what)

@@ -1,0 +1,1 @@
+"""Working with past runs: replay, scores, fitting, tuning, calibration, and their reports."""

@@ -1,1 +1,0 @@
-"""Running the sensor: live beside reactors, or again over a past run."""
