@@ -56,14 +56,14 @@ def test_an_open_span_takes_in_new_cycles_until_it_is_closed(api):
 
 
 def test_forecasts_and_previews_see_an_exclusion(api):
-    def outlook():
+    def projection():
         trial = {"sampled_at": at(3.9), "values": {"X": 3}}
         replies = api.get("forecast"), api.post("lab-results/preview", json=trial)
         return [reply.raise_for_status().json() for reply in replies]
 
-    before = outlook()
+    before = projection()
     api.post("exclusions", json=WET | {"start_h": 3.6, "end_h": None})  # after the last checkpoint
-    assert [old != new for old, new in zip(before, outlook(), strict=True)] == [True, True]
+    assert [old != new for old, new in zip(before, projection(), strict=True)] == [True, True]
 
 
 def test_an_ended_run_is_revised_too(api):

@@ -43,7 +43,9 @@ def test_a_batch_id_names_runs_through_outages_and_restarts(tmp_path, plant, rel
         api.post("runs/B1 (2)/end").raise_for_status()
     with following(tmp_path, relay.url, {"F_feed": "feed"}, **keys) as api:
         wait_for(lambda: state(api)["run_tag"]["value"])
-        wait_for(lambda: not api.service.reactor("R1").station.duty.intake.run_tag.switches)
+        wait_for(
+            lambda: not api.service.reactor("R1").ownership.runner.acquisition.run_tag.switches
+        )
         assert len(runs(api)) == 3
 
 

@@ -190,12 +190,12 @@ def test_a_busy_event_loop_keeps_its_connection_and_late_ticks_lose_no_cycle(
     plant.set("g.feed", 0.01)
     with following(tmp_path, relay.url, {"F_feed": "g.feed"}, {"timeout": "5 s"}) as api:
         start(api)
-        connections, stalls, intake = (
+        connections, stalls, acquisition = (
             relay.connections,
             [],
-            api.service.reactor("R1").station.duty.intake,
+            api.service.reactor("R1").ownership.runner.acquisition,
         )
-        with patch.object(intake, "skewed", lambda _: stalls.append(time.sleep(1.2))):
+        with patch.object(acquisition, "skewed", lambda _: stalls.append(time.sleep(1.2))):
             wait_for(lambda: len(stalls) >= 2)
         wait_for(lambda: estimate(api)["time_h"] * 3600 > 2.4)
         hours = api.get("history").json()["time_h"]
@@ -237,7 +237,7 @@ def test_a_restart_of_the_service_is_backfilled_to_the_estimates_of_an_unbroken_
         wait_for(lambda: len(values(api, "CER")) > minutes and not problem(api))
         wait_for(lambda: signal(api, "F_feed")["status"] == "ok")
         reactor = api.service.reactor("R1")
-        reactor.station.flush()
+        reactor.ownership.flush()
         reactor.catch_up(reactor.runs.active())
         return api.get("history?view=revised").json()["values"]
 

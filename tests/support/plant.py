@@ -133,7 +133,7 @@ def problem(api):
 def journal(api, name):
     """A signal's readings in the latest run, as times and values, with None for a gap."""
     reactor = api.service.reactor("R1")
-    reactor.station.flush()
+    reactor.ownership.flush()
     series = ReadingLog(reactor.database, reactor.runs.latest().id).readings(name, -1, 2**60, 1)
     return [(int(t), None if np.isnan(v) else float(v)) for t, v in zip(*series, strict=True)]
 

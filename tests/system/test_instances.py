@@ -7,7 +7,7 @@ import pytest
 from brothsense.live.cycles.worker import Worker
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database, UnavailableError
-from brothsense.store.roster import RelievedError, open_roster
+from brothsense.store.locks import NotOwnerError, open_locks
 from brothsense.store.runs import RunTable
 from tests.support.instances import assert_estimates_follow_from_the_journal
 from tests.support.models import MONOD
@@ -17,7 +17,7 @@ from tests.support.service import START, at, monod_reactor, served
 
 
 def computed_by(api):
-    return {name for name, reactor in api.service.reactors.items() if reactor.station.duty}
+    return {name for name, reactor in api.service.reactors.items() if reactor.ownership.runner}
 
 
 def test_they_divide_the_reactors_and_either_answers_for_all(tmp_path, postgres):
@@ -56,8 +56,8 @@ def test_there_are_never_two_writers(tmp_path, postgres):
     with closing(Database(postgres.new_database(), tmp_path)) as database:
         run = RunTable(database, "R1").create("run", 0, settings_for(MONOD))
         with (
-            closing(open_roster(database, ["R1"])) as old,
-            closing(open_roster(database, ["R1"])) as new,
+            closing(open_locks(database, ["R1"])) as old,
+            closing(open_locks(database, ["R1"])) as new,
         ):
             epoch = old.claim("R1", None)
             worker = Worker(old.fenced("R1", epoch), run)
@@ -67,7 +67,7 @@ def test_there_are_never_two_writers(tmp_path, postgres):
             with database.reading() as connection:  # the old one is not told
                 connection.exec_driver_sql(f"SELECT pg_terminate_backend({old.me}, 60000)")
             assert new.claim("R1", None) == epoch + 1
-            with pytest.raises(RelievedError):
+            with pytest.raises(NotOwnerError):
                 worker.catch_up(9)
             assert StoredArchive(database, run).last_cycle() == 3
 

@@ -1,7 +1,7 @@
 """One reactor, as any instance of the service sees it.
 
-A change is written to the journal, and whichever instance is on duty finds it there. Everything
-here blocks, so it runs in threads and never on the event loop.
+A change is written to the journal, and the instance that owns the reactor finds it there.
+Everything here blocks, so it runs in threads and never on the event loop.
 """
 
 import time
@@ -15,10 +15,10 @@ from brothsense.live.acquisition.buffer import Reading, by_signal, shifted
 from brothsense.live.acquisition.clock import LONGEST_LEAP_MS, SKEW_MS, Clock
 from brothsense.live.cycles import frozen_settings
 from brothsense.live.findings import FindingsReader
-from brothsense.live.ownership.handover import Station
+from brothsense.live.ownership.handover import Ownership
 from brothsense.store.database import Database, UnavailableError
+from brothsense.store.locks import NotOwnerError
 from brothsense.store.readings import ReadingLog
-from brothsense.store.roster import RelievedError
 from brothsense.store.runs import Run, RunTable
 
 _MOST_CYCLES_BEHIND = 1_000_000
@@ -31,14 +31,14 @@ class Reactor:
         self.runs = RunTable(database, setup.name)
         self.findings = FindingsReader(database)
         self.clock = Clock(setup.config.clock == "source")
-        self.station = Station(setup, self.clock, database)
+        self.ownership = Ownership(setup, self.clock, database)
         self._idle_settings = setup.settings()
 
     @property
     def settings(self) -> RunSettings:
         """Those of the run under way, or else those that a new run would get."""
-        duty = self.station.duty
-        run = duty.run if duty else self.runs.active()
+        runner = self.ownership.runner
+        run = runner.run if runner else self.runs.active()
         return run.settings if run else self._idle_settings
 
     def catch_up(self, run: Run) -> None:
@@ -46,11 +46,11 @@ class Reactor:
 
         What is in the journal is safe either way, and is taken in once that is possible.
         """
-        with suppress(UnavailableError, RelievedError):
-            if self.station.catch_up(run):
+        with suppress(UnavailableError, NotOwnerError):
+            if self.ownership.catch_up(run):
                 return
             length, deadline = self.runs.get(run.id).journal_length, time.monotonic() + _PATIENCE_S
-            while self.station.is_attended and time.monotonic() < deadline:
+            while self.ownership.has_owner and time.monotonic() < deadline:
                 if self.runs.get(run.id).processed >= length:
                     return
                 time.sleep(_LOOK_EVERY_S)

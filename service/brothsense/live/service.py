@@ -16,16 +16,16 @@ from brothsense.config.loading import Config
 from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import EstimationError, NotFoundError, unknown
-from brothsense.live.ownership.locks import Keeper
-from brothsense.live.plant.connections import Links
-from brothsense.live.plant.publishing import Outlet
+from brothsense.live.ownership.coordinator import Coordinator
+from brothsense.live.plant.connections import PlantConnections
+from brothsense.live.plant.publishing import EstimatePublisher
 from brothsense.live.plant.switching import follow_run_tag
 from brothsense.live.reactor import Reactor
 from brothsense.live.tasks import alongside
 from brothsense.opcua.server import EstimateServer
 from brothsense.signals.series import Series
 from brothsense.store.database import Database, UnavailableError
-from brothsense.store.roster import RelievedError
+from brothsense.store.locks import NotOwnerError
 
 logger = logging.getLogger(__name__)
 
@@ -37,13 +37,13 @@ _LAST_CHANCE_S = 8.0  # for the database to take the waiting readings when the s
 class Service:
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._links = Links(config)
+        self._connections = PlantConnections(config)
         self.database = Database(config.database_url, config.folder)
         self.reactors = {
             name: Reactor(setup, self.database) for name, setup in config.reactors.items()
         }
         self._threads = ThreadPoolExecutor(min(len(self.reactors), _MOST_THREADS), "cycle")
-        self._keeper_thread = ThreadPoolExecutor(1, "keeper")  # never waits behind the cycles
+        self._coordinator_thread = ThreadPoolExecutor(1, "locks")  # never waits behind cycles
         self._ticks: dict[str, Future[None]] = {}
         self.opcua_url: str | None = None  # of our own server, while it runs
 
@@ -55,27 +55,29 @@ class Service:
     @property
     def outage(self) -> str | None:
         """Why the database cannot be relied on now. This does not block."""
-        duties = (reactor.station.duty for reactor in self.reactors.values())
-        return self._keeper.outage or next((d.outage for d in duties if d and d.outage), None)
+        runners = (reactor.ownership.runner for reactor in self.reactors.values())
+        return self._coordinator.outage or next((r.outage for r in runners if r and r.outage), None)
 
     @property
     def waiting(self) -> int:
-        return sum(reactor.station.waiting for reactor in self.reactors.values())
+        return sum(reactor.ownership.waiting for reactor in self.reactors.values())
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Follows the plants and computes cycles; on leaving, journals all that was received."""
         async with AsyncExitStack() as stack:
             stack.callback(self.database.close)
-            self._keeper = await asyncio.to_thread(Keeper, self.database, self.reactors)
+            self._coordinator = await asyncio.to_thread(Coordinator, self.database, self.reactors)
             stack.push_async_callback(asyncio.to_thread, self._close)
             await asyncio.to_thread(self._prepare)
             server = await self._start_server(stack)
-            outlets = [r for r in self.reactors.values() if server or r.setup.config.write_back]
+            published = [r for r in self.reactors.values() if server or r.setup.config.write_back]
             await stack.enter_async_context(
-                alongside(Outlet(reactor).refresh_forever(server) for reactor in outlets)
+                alongside(
+                    EstimatePublisher(reactor).refresh_forever(server) for reactor in published
+                )
             )
-            stack.push_async_callback(self._links.close)
+            stack.push_async_callback(self._connections.close)
             scheduler = AsyncIOScheduler(timezone=UTC)
             # A late tick must still run, since it computes whatever is due by then.
             scheduler.add_job(
@@ -106,12 +108,14 @@ class Service:
                 kinds[settings.model_dump_json()] = reactor.name, settings
         for name, settings in kinds.values():
             _warm_up(name, settings)
-        self._keeper.review()
+        self._coordinator.review()
 
     async def _tick(self) -> None:
         """Returns at once, so a reactor that is busy holds up no other."""
-        self._links.serve([duty for r in self.reactors.values() if (duty := r.station.duty)])
-        self._submit("the keeper", self._keeper_thread, self._keeper.review)
+        self._connections.serve(
+            [runner for r in self.reactors.values() if (runner := r.ownership.runner)]
+        )
+        self._submit("the coordinator", self._coordinator_thread, self._coordinator.review)
         for reactor in self.reactors.values():
             self._submit(reactor.name, self._threads, partial(_tick, reactor))
 
@@ -120,21 +124,21 @@ class Service:
             self._ticks[key] = threads.submit(_logging_bugs, key, work)
 
     def _close(self) -> None:
-        self._keeper_thread.shutdown(cancel_futures=True)
+        self._coordinator_thread.shutdown(cancel_futures=True)
         for reactor in self.reactors.values():
-            reactor.station.stand_down()
+            reactor.ownership.release()
         self._threads.shutdown(cancel_futures=True)
         try:
             self._flush_all()
         finally:
-            self._keeper.close()
+            self._coordinator.close()
 
     def _flush_all(self) -> None:
         deadline = time.monotonic() + _LAST_CHANCE_S
         while True:
             try:
                 for reactor in self.reactors.values():
-                    reactor.station.flush()
+                    reactor.ownership.flush()
                 return
             except UnavailableError as error:
                 if time.monotonic() > deadline:
@@ -160,15 +164,15 @@ def _tick(reactor: Reactor) -> None:
     outage = None
     try:
         follow_run_tag(reactor)
-        reactor.station.tick()
+        reactor.ownership.tick()
     except UnavailableError as error:
         outage = str(error)
-    except RelievedError:
-        pass  # the keeper is about to find that out
-    if duty := reactor.station.duty:
-        if outage and not duty.outage:
+    except NotOwnerError:
+        pass  # the coordinator is about to find that out
+    if runner := reactor.ownership.runner:
+        if outage and not runner.outage:
             logger.warning("The cycles of %s wait, as %s", reactor.name, outage)
-        duty.outage = outage
+        runner.outage = outage
 
 
 def _warm_up(reactor: str, settings: RunSettings) -> None:

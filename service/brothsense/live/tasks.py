@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager
 from typing import TypeVar
 
-from brothsense.live.cycles.runner import Duty
-from brothsense.live.ownership.handover import Station
+from brothsense.live.cycles.runner import CycleRunner
+from brothsense.live.ownership.handover import Ownership
 from brothsense.store.database import UnavailableError
-from brothsense.store.roster import RelievedError
+from brothsense.store.locks import NotOwnerError
 
 logger = logging.getLogger(__name__)
 
@@ -43,12 +43,12 @@ async def alongside(works: Iterable[Work]) -> AsyncIterator[None]:
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def while_on_duty(station: Station, work: Callable[[Duty], Work]) -> None:
-    """Begins `work` anew for each spell of duty, and cancels it when that ends."""
+async def while_owning(ownership: Ownership, work: Callable[[CycleRunner], Work]) -> None:
+    """Begins `work` anew whenever this instance takes the reactor over, and cancels it after."""
     while True:
-        duty = station.duty
-        async with alongside([work(duty)] if duty else []):
-            while station.duty is duty:  # noqa: ASYNC110 (another thread changes it)
+        runner = ownership.runner
+        async with alongside([work(runner)] if runner else []):
+            while ownership.runner is runner:  # noqa: ASYNC110 (another thread changes it)
                 await asyncio.sleep(_LOOK_EVERY_S)
 
 
@@ -65,7 +65,7 @@ async def attempt(function: Callable[[], None], what: str) -> None:
     """For what is tried again anyway. An outage of the database is reported elsewhere, once."""
     try:
         await in_thread(function)
-    except (UnavailableError, RelievedError):
+    except (UnavailableError, NotOwnerError):
         pass
     except Exception:
         logger.exception("%s failed, and will be tried again", what)

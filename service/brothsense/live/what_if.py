@@ -22,13 +22,15 @@ from brothsense.units import MS_PER_HOUR
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Projection:
     cycle: int  # from which it looks ahead
     inputs: dict[str, Ramp]
     forecast: Forecast
 
 
-def look_ahead(database: Database, run: Run, hours: float, what_if: Mapping[str, float]) -> Outlook:
+def look_ahead(
+    database: Database, run: Run, hours: float, what_if: Mapping[str, float]
+) -> Projection:
     """Inputs go on as they are going, except those held at the values in `what_if`."""
     settings, archive = run.settings, StoredArchive(database, run)
     last = archive.last_cycle()
@@ -45,7 +47,7 @@ def look_ahead(database: Database, run: Run, hours: float, what_if: Mapping[str,
     }
     start = MemoryArchive(archive.last_checkpoint(before=last + 1))
     position = Engine(settings, StoredJournal(database, run.id), start).peek(last)
-    return Outlook(last, inputs, forecast(settings, position, list(inputs.values()), hours))
+    return Projection(last, inputs, forecast(settings, position, list(inputs.values()), hours))
 
 
 def try_result(database: Database, run: Run, result: LabResult) -> list[Assessment]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from brothsense.opcua.samples import Sample
 
 
-class Comeback(NamedTuple):
+class Backfill(NamedTuple):
     """A tag that has just been subscribed to."""
 
     history: Sequence[Sample]  # from about the time asked for; empty if the server has none
@@ -22,7 +22,7 @@ class Receiver(Protocol):
     def missing_since(self, key: str) -> int | None:
         """The time stamp from which the tag's history is wanted, if any."""
 
-    def resume(self, comebacks: Mapping[str, Comeback], server_started: int | None) -> None: ...
+    def resume(self, backfills: Mapping[str, Backfill], server_started: int | None) -> None: ...
 
     def receive(self, samples: Sequence[tuple[str, Sample]]) -> None: ...
 

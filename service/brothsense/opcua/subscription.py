@@ -15,7 +15,7 @@ from asyncua import ua
 
 from brothsense import times, units
 from brothsense.opcua.connection import PlantError
-from brothsense.opcua.receiver import Comeback, Receiver
+from brothsense.opcua.receiver import Backfill, Receiver
 from brothsense.opcua.samples import Sample, overflowed, sample_of
 from brothsense.opcua.settings import OpcUaSettings
 from brothsense.opcua.space import AddressSpace
@@ -159,19 +159,19 @@ class Subscription:
         return {handle: result.StatusCode for handle, result in zip(nodes, results, strict=True)}
 
     async def _catch_up(self, server_started: int | None) -> None:
-        comebacks = {}
+        backfills = {}
         for handle in [handle for handle, samples in self._held.items() if samples]:
             tag, current, history = self._tags[handle], self._held[handle][0], []
             since = tag.receiver.missing_since(tag.key)
             if self._settings.backfill and since is not None and current.stamp is not None:
                 span = sorted((since, current.stamp))
                 history = await self._space.history(self._nodes[handle], *span)
-            comebacks[handle] = Comeback(history, current)
+            backfills[handle] = Backfill(history, current)
         for receiver in self._receivers:
-            own = [handle for handle in comebacks if self._tags[handle].receiver is receiver]
+            own = [handle for handle in backfills if self._tags[handle].receiver is receiver]
             if own:
-                receiver.resume({self._tags[h].key: comebacks[h] for h in own}, server_started)
-        self._pass_on([(h, sample) for h in comebacks for sample in self._held.pop(h)[1:]])
+                receiver.resume({self._tags[h].key: backfills[h] for h in own}, server_started)
+        self._pass_on([(h, sample) for h in backfills for sample in self._held.pop(h)[1:]])
 
     def _published(self, result: Any) -> None:
         self._silent_s = 0

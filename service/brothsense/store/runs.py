@@ -29,7 +29,7 @@ class Run:
     processed: int
     failure: str | None
     settings: RunSettings
-    origin: str  # JSON of what the settings were made from
+    made_from: str  # JSON of what the settings were made from
 
     def end_of(self, cycle: int) -> int:
         return self.started_at + cycle * self.settings.cycle_ms
@@ -37,7 +37,7 @@ class Run:
 
 class Frozen(NamedTuple):
     settings: RunSettings
-    origin: str
+    made_from: str
 
 
 class OpenRun(NamedTuple):
@@ -75,7 +75,7 @@ class RunTable:
         name: str,
         started_at: int,
         settings: RunSettings,
-        origin: str = "{}",
+        made_from: str = "{}",
         reason: str | None = None,
     ) -> Run:
         statement = insert(runs).values(
@@ -90,7 +90,7 @@ class RunTable:
         try:
             with self._database.writing() as connection:
                 run_id = connection.execute(statement.returning(runs.c.id)).scalar_one()
-                _add_tuning(connection, run_id, 0, 0, Frozen(settings, origin))
+                _add_tuning(connection, run_id, 0, 0, Frozen(settings, made_from))
                 details = {"started_at": times.to_text(started_at)}
                 audit.record(
                     connection, "run.started", run_id=run_id, reason=reason, details=details
@@ -231,6 +231,6 @@ def _add_tuning(
             sequence=sequence,
             known_at=times.now(),
             settings=frozen.settings.model_dump_json(),
-            origin=frozen.origin,
+            origin=frozen.made_from,
         )
     )

@@ -74,7 +74,7 @@ tunings = Table(
     Column("origin", Text, nullable=False),
 )
 
-# See roster.py.
+# See locks.py.
 reactors = Table(
     "reactors",
     metadata,

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from brothsense import times
 from brothsense.config.reactor import ReactorConfig
-from brothsense.live.acquisition.buffer import Inbox, shifted
+from brothsense.live.acquisition.buffer import ReadingBuffer, shifted
 from brothsense.live.acquisition.clock import Clock
-from brothsense.live.acquisition.tags import Intake
-from brothsense.opcua.receiver import Comeback
+from brothsense.live.acquisition.tags import TagAcquisition
+from brothsense.opcua.receiver import Backfill
 from brothsense.opcua.samples import Sample
 from brothsense.signals.series import RETRACTED, Series, combine
 
@@ -26,23 +26,23 @@ SIGNALS = {
 class Rig:
     def __init__(self, clock="source"):
         config = ReactorConfig(model="", signals=SIGNALS, opcua={"url": "opc.tcp://127.0.0.1:1"})
-        self.clock, self.inbox = Clock(clock == "source"), Inbox()
+        self.clock, self.buffer = Clock(clock == "source"), ReadingBuffer()
         self.clock.set(ZERO)
-        self.intake = Intake(config, {"CER"}, self.clock, self.inbox)
-        self.intake.stamps.run_started = ZERO
+        self.acquisition = TagAcquisition(config, {"CER"}, self.clock, self.buffer)
+        self.acquisition.times.run_started = ZERO
         self.appended = []
 
     def connect(self, current, history=None, server_started=None):
-        comebacks = {key: Comeback((history or {}).get(key, []), s) for key, s in current.items()}
-        self.intake.resume(comebacks, server_started)
-        self.intake.connection(None)
+        backfills = {key: Backfill((history or {}).get(key, []), s) for key, s in current.items()}
+        self.acquisition.resume(backfills, server_started)
+        self.acquisition.connection(None)
 
     def send(self, key, value, stamp):
-        self.intake.receive([(key, Sample(value, stamp))])
-        self.intake.connection(None)
+        self.acquisition.receive([(key, Sample(value, stamp))])
+        self.acquisition.connection(None)
 
     def series(self, key):
-        with self.inbox.taking() as readings:
+        with self.buffer.taking() as readings:
             self.appended.append(shifted(readings, -ZERO))
         series = combine(part[key] for part in self.appended if key in part)
         return series.where(series.values != RETRACTED)
@@ -54,10 +54,10 @@ class Rig:
     def restarted(self):
         successor = Rig()
         successor.clock.set(self.clock.now())
-        for key, track in successor.intake.tracks.items():
+        for key, recorder in successor.acquisition.recorders.items():
             tail = self.series(key)
-            track.restore(Series(tail.times + ZERO, tail.values))
-            track.lose_sight(self.clock.now() + 1, "not connected yet")
+            recorder.restore(Series(tail.times + ZERO, tail.values))
+            recorder.lose_sight(self.clock.now() + 1, "not connected yet")
         successor.appended = self.appended
         return successor
 
@@ -98,11 +98,11 @@ def test_an_outage_with_history_leaves_the_journal_of_an_unbroken_run(
         for key, sample in part:
             history[key].append(sample)
             for rig in rigs:
-                rig.intake.receive([(key, sample)])
-                rig.intake.connection(None)
+                rig.acquisition.receive([(key, sample)])
+                rig.acquisition.connection(None)
 
     play(events[:cut], unbroken, broken)
-    broken.intake.connection("gone")
+    broken.acquisition.connection("gone")
     if restart:
         broken = broken.restarted()
     play(events[cut : cut + length], unbroken)
@@ -115,15 +115,15 @@ def test_an_outage_with_history_leaves_the_journal_of_an_unbroken_run(
 def test_without_history_the_gap_stays_and_an_old_measurement_is_no_new_reading():
     rig = Rig()
     rig.connect({key: Sample(1.0, ZERO) for key in SIGNALS})
-    rig.intake.connection("gone")
+    rig.acquisition.connection("gone")
     rig.connect(
         {key: Sample(1.0, ZERO) for key in ("CER", "rate")} | {"total": Sample(2.0, ZERO + HOUR)}
     )
     assert rig.journal("CER") == [(0, 1.0), (1, None)]
     assert rig.journal("rate") == [(0, 1.0), (1, None), (HOUR, 1.0)]
     assert rig.journal("total") == [(0, 1.0), (1, None), (HOUR, 2.0)]
-    assert rig.inbox.latest["CER"].time == ZERO
-    assert rig.inbox.latest["CER"].problem is None
+    assert rig.buffer.latest["CER"].time == ZERO
+    assert rig.buffer.latest["CER"].problem is None
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_without_history_the_gap_stays_and_an_old_measurement_is_no_new_reading(
 def test_a_partial_history_fills_only_its_part(history, expected):
     rig = Rig()
     rig.connect({"rate": Sample(1.0, ZERO)})
-    rig.intake.connection("gone")
+    rig.acquisition.connection("gone")
     samples = [Sample(value, ZERO + minutes * MINUTE) for minutes, value in history]
     rig.connect({"rate": Sample(3.0, ZERO + HOUR)}, {"rate": samples})
     assert rig.journal("rate") == expected
@@ -149,7 +149,7 @@ def test_the_history_of_a_server_that_was_down_does_not_vouch_for_that_time(
 ):
     samples = [Sample(1.0, ZERO), Sample(2.0, ZERO + HOUR)]
     wall.connect({"rate": samples[0]})
-    wall.intake.connection("gone")
+    wall.acquisition.connection("gone")
     wall.now += HOUR
     wall.connect({"rate": samples[1]}, {"rate": samples}, started)
     assert ((1, None) in wall.journal("rate")) == is_marked
@@ -180,22 +180,25 @@ def test_a_value_with_an_unbelievable_stamp_is_timed_by_its_arrival(wall, stamp,
     wall.now += 3000
     wall.send("CER", 2.0, stamp)
     assert wall.journal("CER") == [(0, 1.0), (3000, 2.0)]
-    assert doubt in wall.intake.timings["CER"].doubt
-    assert wall.intake.missing_since("CER") is None
+    assert doubt in wall.acquisition.times.timing("CER").doubt
+    assert wall.acquisition.missing_since("CER") is None
     wall.now += 3000
     wall.send("CER", 3.0, wall.now - 500)
-    assert (wall.journal("CER")[-1], wall.intake.timings["CER"].doubt) == ((5500, 3.0), None)
+    assert (wall.journal("CER")[-1], wall.acquisition.times.timing("CER").doubt) == (
+        (5500, 3.0),
+        None,
+    )
 
 
 @pytest.mark.parametrize("skew", [20_000, -HOUR, 2 * HOUR])
 def test_a_skewed_servers_stamps_and_history_are_moved_to_our_clock(wall, skew):
-    wall.intake.skewed(skew)
+    wall.acquisition.skewed(skew)
     samples = [Sample(float(k), ZERO + skew + k * MINUTE) for k in range(4)]
     wall.connect({"CER": samples[0]})
     wall.now += MINUTE + 700
-    wall.intake.skewed(skew - 300)
+    wall.acquisition.skewed(skew - 300)
     wall.send("CER", *samples[1][:2])
-    wall.intake.connection("gone")
+    wall.acquisition.connection("gone")
     wall.now += 3 * MINUTE
     wall.connect({"CER": samples[3]}, {"CER": samples})
     assert wall.journal("CER") == [(k * MINUTE, k) for k in range(4)]
@@ -212,9 +215,9 @@ def test_a_wild_stamp_does_not_move_a_source_clock():
 
 def test_between_runs_a_plant_may_start_its_clock_anew():
     rig = Rig()
-    rig.intake.stamps.run_started = None
+    rig.acquisition.times.run_started = None
     rig.connect({"rate": Sample(1.0, ZERO + 90 * HOUR)})
-    rig.intake.connection("gone")
+    rig.acquisition.connection("gone")
     rig.connect({"rate": Sample(2.0, ZERO)})
     assert (rig.clock.now(), rig.journal("rate")[0]) == (ZERO, (0, 2.0))
 
@@ -222,8 +225,8 @@ def test_between_runs_a_plant_may_start_its_clock_anew():
 def test_a_feed_survives_an_outage_between_runs():
     rig, first = Rig(), Sample(1.0, ZERO)
     rig.connect({"rate": first})
-    rig.intake.connection("gone")
-    rig.inbox.forget_outside(ZERO + HOUR, ZERO + 2 * HOUR)
+    rig.acquisition.connection("gone")
+    rig.buffer.forget_outside(ZERO + HOUR, ZERO + 2 * HOUR)
     rig.connect({"rate": first}, {"rate": [first]})
-    rig.inbox.forget_outside(ZERO + HOUR, ZERO + 2 * HOUR)
+    rig.buffer.forget_outside(ZERO + HOUR, ZERO + 2 * HOUR)
     assert rig.journal("rate") == [(0, 1.0)]

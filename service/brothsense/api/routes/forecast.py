@@ -65,10 +65,10 @@ def get_forecast(
     """The present estimate and its uncertainty, carried forward. Nothing is stored."""
     model = run.settings.model
     what_if = dict(_what_if(model, text) for text in feed or [])
-    outlook, now = look_ahead(reactor.database, run, hours, what_if), present(reactor, run)
-    ahead = outlook.forecast
+    projection, now = look_ahead(reactor.database, run, hours, what_if), present(reactor, run)
+    ahead = projection.forecast
     offsets = [round(h * units.MS_PER_HOUR) for h in ahead.ahead_h.tolist()]
-    times = [run.end_of(outlook.cycle) + offset for offset in offsets]
+    times = [run.end_of(projection.cycle) + offset for offset in offsets]
     return ForecastReply(
         run=run.name,
         status=now.status,
@@ -86,7 +86,7 @@ def get_forecast(
                 unit=model.spec.inputs[name].unit,
                 what_if=name in what_if,
             )
-            for name, ramp in outlook.inputs.items()
+            for name, ramp in projection.inputs.items()
         },
         thresholds=[_threshold(model, ahead, text) for text in until or []],
     )

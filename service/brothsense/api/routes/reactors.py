@@ -60,7 +60,7 @@ class ReactorReply(BaseModel):
 
 
 def _describe(reactor: Reactor) -> ReactorReply:
-    run, seen = reactor.runs.active(), condition_at(reactor.station)
+    run, seen = reactor.runs.active(), condition_at(reactor.ownership)
     setup = frozen_settings.setup_of(run, reactor.setup)
     config, connection = setup.config, None
     if config.opcua and (config.tags or config.write_back):
@@ -72,12 +72,12 @@ def _describe(reactor: Reactor) -> ReactorReply:
             overflows=seen.overflows,
         )
     tag = RunTagReply(value=seen.run_tag_value, problem=seen.run_tag_problem)
-    station = reactor.station
+    ownership = reactor.ownership
     return ReactorReply(
         name=reactor.name,
         model=setup.model.name,
         time=reactor.clock.now(),
-        computed="here" if station.duty else "elsewhere" if station.is_attended else "nowhere",
+        computed="here" if ownership.runner else "elsewhere" if ownership.has_owner else "nowhere",
         connection=connection,
         signals={name: Signal(**vars(health)) for name, health in seen.signals.items()},
         spectra={name: Signal(**vars(health)) for name, health in seen.spectra.items()},

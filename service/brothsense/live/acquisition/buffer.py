@@ -41,7 +41,7 @@ class _Queue:
         self.values[:0] = array("d", series.values.tobytes())
 
 
-class Inbox:
+class ReadingBuffer:
     """Safe to use from any thread. Its series have times since 1970."""
 
     def __init__(self, capacity: int = CAPACITY) -> None:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from brothsense.live.acquisition.buffer import Inbox, Reading
+from brothsense.live.acquisition.buffer import Reading, ReadingBuffer
 from brothsense.signals.series import RETRACTED, Series
 
 _MOST_REPEATS = 50_000
 
 
-class Track:
+class SignalRecorder:
     """What is journalled follows from the readings alone, and not from when they arrived.
 
     An unchanged value sends nothing. For a total that means a rate of zero, which the journal must
@@ -18,8 +18,8 @@ class Track:
     `repeat_ms` after a reading, until one such step before the next.
     """
 
-    def __init__(self, signal: str, inbox: Inbox, repeat_ms: int | None) -> None:
-        self._signal, self._inbox, self._repeat_ms = signal, inbox, repeat_ms
+    def __init__(self, signal: str, buffer: ReadingBuffer, repeat_ms: int | None) -> None:
+        self._signal, self._buffer, self._repeat_ms = signal, buffer, repeat_ms
         self.time: int | None = None  # of the last reading
         self.value = math.nan
         self.gap: int | None = None  # since when the journal has the signal as lost
@@ -47,7 +47,7 @@ class Track:
         if self.time is not None:
             time = max(time, (self.time if self.gap is None else self.gap) + 1)
         self._repeat(time, retract=True)
-        self._inbox.add(Reading(self._signal, time, value))
+        self._buffer.add(Reading(self._signal, time, value))
         self.time, self.value, self.gap, self._repeats = time, value, None, 0
 
     def fail(self, time: int, problem: str) -> None:
@@ -61,23 +61,23 @@ class Track:
     def close_gap(self) -> None:
         """All that was missed is about to be read."""
         if self.gap is not None:
-            self._inbox.keep(Reading(self._signal, self.gap, RETRACTED))
+            self._buffer.keep(Reading(self._signal, self.gap, RETRACTED))
         self.gap = None
 
     def confirm(self) -> None:
         """The tag is back, with the reading that we already have."""
         if self.time is not None:
-            self._inbox.note(Reading(self._signal, self.time, self.value))
+            self._buffer.note(Reading(self._signal, self.time, self.value))
 
     def unchanged_until(self, time: int) -> None:
         self._repeat(time, retract=False)
 
     def _mark(self, time: int, problem: str, *, unwatched: bool) -> None:
-        self._inbox.complain(self._signal, problem)
+        self._buffer.complain(self._signal, problem)
         if self.time is not None and self.gap is None:
             self.gap = max(time, self.time + self._repeats * (self._repeat_ms or 0) + 1)
             self.unwatched = unwatched
-            self._inbox.keep(Reading(self._signal, self.gap, math.nan))
+            self._buffer.keep(Reading(self._signal, self.gap, math.nan))
 
     def _repeat(self, until: int, *, retract: bool) -> None:
         if not self._repeat_ms or self.time is None or self.gap is not None:
@@ -88,5 +88,5 @@ class Track:
         value = self.value if due > self._repeats else RETRACTED
         low, high = sorted((self._repeats, due))
         for step in range(max(low, high - _MOST_REPEATS) + 1, high + 1):
-            self._inbox.keep(Reading(self._signal, self.time + step * self._repeat_ms, value))
+            self._buffer.keep(Reading(self._signal, self.time + step * self._repeat_ms, value))
         self._repeats = due

@@ -1,34 +1,33 @@
-"""Gives each value from the plant's server its time, and passes it on."""
+"""Passes each value from the plant's server on, with its time, to where it is recorded."""
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
-from brothsense import times, units
+from brothsense import units
 from brothsense.config.reactor import RUN_TAG, SPECTRUM, ReactorConfig
 from brothsense.live.acquisition.backfill import covers, saw_the_outage
-from brothsense.live.acquisition.buffer import Inbox
-from brothsense.live.acquisition.clock import SKEW_MS, Clock
-from brothsense.live.acquisition.recorder import Track
+from brothsense.live.acquisition.buffer import ReadingBuffer
+from brothsense.live.acquisition.clock import Clock
+from brothsense.live.acquisition.recorder import SignalRecorder
 from brothsense.live.acquisition.run_tag import RunTag
 from brothsense.live.acquisition.spectra import Spectra, calibrated
-from brothsense.live.acquisition.timestamps import Stamps, Timing
-from brothsense.opcua.receiver import Comeback
+from brothsense.live.acquisition.timestamps import ServerTimes
+from brothsense.opcua.receiver import Backfill
 from brothsense.opcua.samples import Sample, number
 from brothsense.signals.conditioner import FEED_WINDOW
 
 _REPEATS_PER_WINDOW = 5
 
 
-class Intake:
+class TagAcquisition:
     """A reactor's `opcua.receiver.Receiver`."""
 
     def __init__(
-        self, config: ReactorConfig, measured: Collection[str], clock: Clock, inbox: Inbox
+        self, config: ReactorConfig, measured: Collection[str], clock: Clock, buffer: ReadingBuffer
     ) -> None:
-        self._config, self._measured, self._clock, self._inbox = config, measured, clock, inbox
-        self.tracks = {name: self._new_track(name) for name in config.nodes}
-        self.timings: defaultdict[str, Timing] = defaultdict(Timing)
-        self.stamps = Stamps(clock)
+        self._config, self._measured, self._clock, self._buffer = config, measured, clock, buffer
+        self.recorders = {name: self._new_recorder(name) for name in config.nodes}
+        self.times = ServerTimes(clock)
         self.spectra = Spectra(config.spectra)
         self.run_tag = RunTag(config.run_tag) if config.run_tag else None
         self.problem: str | None = "not connected yet"
@@ -36,7 +35,7 @@ class Intake:
         self._complete_until = 0
 
     def skewed(self, skew_ms: int) -> None:
-        self.stamps.skewed(skew_ms)
+        self.times.skewed(skew_ms)
 
     def overflowed(self) -> None:
         self.overflows += 1
@@ -48,75 +47,63 @@ class Intake:
                 self.refused(key, problem)
             return
         self._complete_until = self._clock.now()
-        for track in self.tracks.values():
-            track.unchanged_until(self._complete_until)
+        for recorder in self.recorders.values():
+            recorder.unchanged_until(self._complete_until)
 
     def refused(self, key: str, reason: str) -> None:
-        if key in self.tracks:
-            self.tracks[key].lose_sight(min(self._complete_until, self._clock.now()), reason)
+        if key in self.recorders:
+            self.recorders[key].lose_sight(min(self._complete_until, self._clock.now()), reason)
         else:
             self._pass_on(key, self._clock.now(), Sample(None, None, reason))
 
     def receive(self, samples: Sequence[tuple[str, Sample]]) -> None:
-        self.stamps.advance([sample.stamp for _, sample in samples], may_go_back=True)
-        self._forget_the_future()
+        self._arrived(samples, may_go_back=True)
         for key, sample in samples:
-            timing = self.timings[key]
-            timing.received = times.now()
-            if sample.problem:  # often comes with the last good value's stamp, or none
-                self._pass_on(key, self.stamps.time_of(sample.stamp, Timing(timing.stamp)), sample)
-            elif sample.stamp and sample.stamp == timing.stamp and self._is_known(key, sample):
+            if self.times.is_repeat(key, sample) and self._is_known(key, sample):
                 self._take_old(key, sample)
             else:
-                self._pass_on(key, self.stamps.time_of(sample.stamp, timing), sample)
+                self._pass_on(key, self.times.time_of_change(key, sample), sample)
 
     def missing_since(self, key: str) -> int | None:
-        timing = self.timings[key]
-        if timing.doubt or key.startswith(SPECTRUM):
+        if key.startswith(SPECTRUM):
             return None
-        if timing.stamp is not None:
-            return timing.stamp
-        time = self.tracks[key].time if key in self.tracks else None
-        time = self.stamps.run_started if time is None else time
-        return None if time is None else time + self.stamps.shift_of(timing)
+        recorder = self.recorders.get(key)
+        return self.times.last_stamp(key, recorder.time if recorder else None)
 
-    def resume(self, comebacks: Mapping[str, Comeback], server_started: int | None) -> None:
-        stamps = [comeback.current.stamp for comeback in comebacks.values()]
-        self.stamps.advance(stamps, may_go_back=self.problem is not None)
-        self._forget_the_future()
-        for key, comeback in comebacks.items():
-            self.timings[key].received = times.now()
-            if key in self.tracks and self._fills_gap(key, comebacks, server_started):
-                self.tracks[key].close_gap()
-            self._replay(key, comeback)
+    def resume(self, backfills: Mapping[str, Backfill], server_started: int | None) -> None:
+        present = [(key, backfill.current) for key, backfill in backfills.items()]
+        self._arrived(present, may_go_back=self.problem is not None)
+        for key, backfill in backfills.items():
+            if key in self.recorders and self._fills_gap(key, backfills, server_started):
+                self.recorders[key].close_gap()
+            self._replay(key, backfill)
 
-    def _fills_gap(self, key: str, comebacks: Mapping[str, Comeback], started: int | None) -> bool:
-        track, since = self.tracks[key], self.missing_since(key)
-        if track.gap is None or track.time is None or since is None or not track.unwatched:
+    def _arrived(self, samples: Sequence[tuple[str, Sample]], *, may_go_back: bool) -> None:
+        self.times.arrived(samples, may_go_back=may_go_back)
+        horizon = self.times.horizon()
+        for name, recorder in self.recorders.items():
+            if (recorder.time or 0) > horizon:
+                self.recorders[name] = self._new_recorder(name)
+
+    def _fills_gap(self, key: str, backfills: Mapping[str, Backfill], started: int | None) -> bool:
+        recorder, since = self.recorders[key], self.missing_since(key)
+        if recorder.gap is None or recorder.time is None or since is None or not recorder.unwatched:
             return False
-        shift = self.stamps.shift_of(self.timings[key])
-        missed = [s.stamp - shift for s in comebacks[key].history if s.stamp and s.stamp > since]
+        missed = [s for s in backfills[key].history if s.stamp and s.stamp > since]
+        lost_at = self.times.on_server_clock(recorder.gap)
         return (
-            covers(comebacks[key], since)
-            and all(time > track.time and self.stamps.is_possible(time) for time in missed)
-            and (
-                self._clock.follows_source
-                or saw_the_outage(comebacks.values(), track.gap + self.stamps.shift, started)
-            )
+            covers(backfills[key], since)
+            and all((self.times.time_of_past(key, s) or 0) > recorder.time for s in missed)
+            and (self._clock.follows_source or saw_the_outage(backfills.values(), lost_at, started))
         )
 
-    def _replay(self, key: str, comeback: Comeback) -> None:
+    def _replay(self, key: str, backfill: Backfill) -> None:
         """Pass on what is new of a tag's history, and then its present value."""
-        track, timing, (history, current) = self.tracks.get(key), self.timings[key], comeback
+        recorder, (history, current) = self.recorders.get(key), backfill
         # To a signal without readings all is new: a value from before the run holds at its start.
-        since = 0 if track and track.time is None else self.missing_since(key) or 0
-        floor = (track.gap or track.time or 0) if track else 0
-        shift = self.stamps.shift_of(timing)
-
-        def time_of(sample: Sample) -> int | None:
-            believed = sample.stamp and not timing.doubt
-            time = (sample.stamp or 0) - shift
-            return time if believed and self.stamps.is_possible(time) else None
+        since = 0 if recorder and recorder.time is None else self.missing_since(key) or 0
+        floor = (recorder.gap or recorder.time or 0) if recorder else 0
+        time_of = partial(self.times.time_of_past, key)
 
         def is_new(sample: Sample) -> bool:
             return (sample.stamp or 0) > since and (time_of(sample) or 0) > floor
@@ -125,31 +112,30 @@ class Intake:
             if is_new(sample) and (sample.stamp or 0) < (current.stamp or 0):
                 self._pass_on(key, time_of(sample) or 0, sample)
         time, now = time_of(current), self._clock.now()
-        if time and (not track or (is_new(current) and (history or self._can_date(key, time)))):
+        if time and (not recorder or (is_new(current) and (history or self._can_date(key, time)))):
             self._pass_on(key, time, current)
         elif self._is_known(key, current):
             self._take_old(key, current)
         else:
             self._pass_on(key, now, current)
         if time and not current.problem:
-            timing.stamp = current.stamp
+            self.times.caught_up(key, current)
 
     def _can_date(self, signal: str, time: int) -> bool:
         """An old stamp may be in another time zone, so alone it cannot vouch for a past feed."""
-        is_recent = self._clock.follows_source or time >= self._clock.now() - SKEW_MS
-        return is_recent or signal in self._measured
+        return self.times.is_recent(time) or signal in self._measured
 
     def _is_known(self, key: str, sample: Sample) -> bool:
         try:
-            return key in self.tracks and self._number(key, sample) == self.tracks[key].value
+            return key in self.recorders and self._number(key, sample) == self.recorders[key].value
         except ValueError:
             return False
 
     def _take_old(self, key: str, sample: Sample) -> None:
         """A measurement that we have is no new evidence. A setting is in force again from now."""
-        track = self.tracks[key]
-        if key in self._measured or track.gap is None:
-            track.confirm()
+        recorder = self.recorders[key]
+        if key in self._measured or recorder.gap is None:
+            recorder.confirm()
         else:
             self._pass_on(key, self._clock.now(), sample)
 
@@ -162,9 +148,9 @@ class Intake:
             try:
                 value = self._number(key, sample)
             except ValueError as error:
-                self.tracks[key].fail(time, str(error))
+                self.recorders[key].fail(time, str(error))
             else:
-                self.tracks[key].read(time, value)
+                self.recorders[key].read(time, value)
 
     def _number(self, signal: str, sample: Sample) -> float:
         settings = self._config.signals[signal]
@@ -172,17 +158,7 @@ class Intake:
             return calibrated(sample, settings)
         return number(sample, settings.index)
 
-    def _forget_the_future(self) -> None:
-        """After the clock was set back, nothing can follow on from what was read before."""
-        horizon = self._clock.now() + 2 * SKEW_MS
-        for name, track in self.tracks.items():
-            if (track.time or 0) > horizon:
-                self.tracks[name] = self._new_track(name)
-        for key, timing in self.timings.items():
-            if (timing.stamp or 0) - self.stamps.shift_of(timing) > horizon:
-                self.timings[key] = Timing()
-
-    def _new_track(self, name: str) -> Track:
+    def _new_recorder(self, name: str) -> SignalRecorder:
         signal = self._config.signals[name]
         repeat_ms = units.milliseconds(signal.smooth or FEED_WINDOW) // _REPEATS_PER_WINDOW
-        return Track(name, self._inbox, None if signal.kind == "rate" else repeat_ms)
+        return SignalRecorder(name, self._buffer, None if signal.kind == "rate" else repeat_ms)

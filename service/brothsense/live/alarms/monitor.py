@@ -14,13 +14,13 @@ from brothsense.errors import EstimationError, InputError
 from brothsense.live.alarms import limits
 from brothsense.live.alarms.findings import FindingAlarms
 from brothsense.live.alarms.webhook import Notifier
-from brothsense.live.cycles.runner import Duty
+from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.cycles.worker import Worker
 from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
 from brothsense.live.status.condition import signal_health
 from brothsense.live.status.health import excluded_now
-from brothsense.live.tasks import Work, alongside, attempt, while_on_duty
+from brothsense.live.tasks import Work, alongside, attempt, while_owning
 from brothsense.live.what_if import look_ahead
 from brothsense.store.alarms import AlarmTable, Trouble
 from brothsense.store.archive import StoredArchive
@@ -33,12 +33,12 @@ _FIRST_VALUE_MS = 10 * 60_000  # by when in a run each signal should have been h
 _RECOVERED_MS = 5 * 60_000  # for which a signal must be good again
 
 
-class Watch:
+class AlarmMonitor:
     """Runs beside a reactor's cycles and only reads what they stored, so it cannot delay one."""
 
-    def __init__(self, reactor: Reactor, duty: Duty) -> None:
-        self._reactor, self._duty, self._settings = reactor, duty, reactor.setup.config.alarms
-        self._table = AlarmTable(duty.workers.database, reactor.name)
+    def __init__(self, reactor: Reactor, runner: CycleRunner) -> None:
+        self._reactor, self._runner, self._settings = reactor, runner, reactor.setup.config.alarms
+        self._table = AlarmTable(runner.workers.database, reactor.name)
         self._bad_since: dict[str, float] = {}  # by this computer's clock: the plant's may stand
         self._last_found: dict[str, int] = {}
         self._judged: tuple[int, int, int] | None = None
@@ -84,7 +84,7 @@ class Watch:
         """A run that has just ended gets a last look, for what its last readings showed."""
         if self._followed and (run is None or run.id != self._followed[0].id):
             self._compare_findings(*self._followed, now)
-        self._followed = (run, self._duty.workers.of(run)) if run else None
+        self._followed = (run, self._runner.workers.of(run)) if run else None
         if self._followed:
             self._compare_findings(*self._followed, now)
 
@@ -101,13 +101,13 @@ class Watch:
         return now - self._last_found.setdefault(key, now) >= _RECOVERED_MS
 
     def _signals(self, run: Run, now: int, unneeded: Collection[str]) -> Iterator[Trouble]:
-        duty, problems = self._duty, {}
-        if duty.setup.config.tags and duty.intake.problem:
-            problems["connection"] = f"No connection to the plant: {duty.intake.problem}"
+        runner, problems = self._runner, {}
+        if runner.setup.config.tags and runner.acquisition.problem:
+            problems["connection"] = f"No connection to the plant: {runner.acquisition.problem}"
         else:
-            if duty.write_back and (problem := duty.write_back.problem):
+            if runner.write_back and (problem := runner.write_back.problem):
                 problems["write_back"] = f"Estimates do not reach the plant: {problem}"
-            for name, signal in signal_health(duty).items():
+            for name, signal in signal_health(runner).items():
                 is_overdue = signal.status == "waiting" and now - run.started_at > _FIRST_VALUE_MS
                 if name in self._settings.ignore or name in unneeded:
                     continue
@@ -125,7 +125,7 @@ class Watch:
                 yield Trouble(f"silent {name}", "sensor", name, message)
 
     def _files(self) -> Iterator[Trouble]:
-        for name, problem in self._duty.refused_files.items():
+        for name, problem in self._runner.refused_files.items():
             yield Trouble(f"file {name!r}", "sample", "files", f"Not imported: {problem}")
 
     def _estimates(self, run: Run, active: Collection[str]) -> list[Trouble]:
@@ -157,7 +157,7 @@ class Watch:
 
 
 def watching_alarms(service: Service) -> AbstractAsyncContextManager[None]:
-    works: list[tuple[Reactor, Callable[[Duty], Work]]] = []
+    works: list[tuple[Reactor, Callable[[CycleRunner], Work]]] = []
     for name, reactor in service.reactors.items():
         works.append((reactor, partial(_watch, reactor)))
         if webhook := reactor.setup.config.alarms.webhook:
@@ -167,15 +167,15 @@ def watching_alarms(service: Service) -> AbstractAsyncContextManager[None]:
             except InputError as error:
                 raise InputError(str(error), f"reactors.{name}") from None
             works.append((reactor, partial(_deliver, notifier)))
-    return alongside(while_on_duty(reactor.station, work) for reactor, work in works)
+    return alongside(while_owning(reactor.ownership, work) for reactor, work in works)
 
 
-async def _deliver(notifier: Notifier, _: Duty) -> None:
+async def _deliver(notifier: Notifier, _: CycleRunner) -> None:
     await notifier.deliver_forever()
 
 
-async def _watch(reactor: Reactor, duty: Duty) -> None:
-    watch = Watch(reactor, duty)
+async def _watch(reactor: Reactor, runner: CycleRunner) -> None:
+    watch = AlarmMonitor(reactor, runner)
     while True:
         began = time.monotonic()
         await attempt(watch.check, f"Checking the alarms of {reactor.name}")

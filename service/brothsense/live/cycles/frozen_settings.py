@@ -20,37 +20,37 @@ _ANY_SERVER = OpcUaSettings(url="opc.tcp://127.0.0.1:4840")  # never used; nodes
 
 
 def freeze(setup: ReactorSetup, *changes: Tuning) -> Frozen:
-    origin = {
+    made_from = {
         "config": _frozen_part(setup.config),
         "changes": [
             change.model_dump(include=set(Tuning.model_fields), exclude_defaults=True)
             for change in changes
         ],
     }
-    return Frozen(setup.settings(*changes), json.dumps(origin))
+    return Frozen(setup.settings(*changes), json.dumps(made_from))
 
 
 def setup_of(run: Run | None, present: ReactorSetup) -> ReactorSetup:
     """The reactor as the run knows it."""
     if run is None:
         return present
-    frozen, _ = _parse(run.origin)
+    frozen, _ = _parse(run.made_from)
     config = present.config.replace(**{key: getattr(frozen, key) for key in _FROZEN_KEYS})
     return ReactorSetup(present.name, config, run.settings.model)
 
 
 def choices(run: Run) -> dict[str, Any]:
     """All that the configuration, the run's start and its retunings chose, as one tuning."""
-    return _choices(run.origin)
+    return _choices(run.made_from)
 
 
-def _choices(origin: str) -> dict[str, Any]:
-    config, changes = _parse(origin)
+def _choices(made_from: str) -> dict[str, Any]:
+    config, changes = _parse(made_from)
     return reduce(merge, (layer.choices() for layer in (config, *changes)))
 
 
 def follows_source(run: Run) -> bool:
-    return _parse(run.origin)[0].clock == "source"
+    return _parse(run.made_from)[0].clock == "source"
 
 
 def is_wired_alike(one: ReactorSetup, other: ReactorSetup) -> bool:
@@ -61,7 +61,7 @@ def is_wired_alike(one: ReactorSetup, other: ReactorSetup) -> bool:
 
 def differences(run: Run, present: ReactorSetup) -> list[str]:
     """The keys in which the configuration has come to differ from the run's."""
-    model, frozen = run.settings.model, _parse(run.origin)[0]
+    model, frozen = run.settings.model, _parse(run.made_from)[0]
     is_same_model = (model.text, model.regressions) == (
         present.model.text,
         present.model.regressions,
@@ -75,8 +75,8 @@ def differences(run: Run, present: ReactorSetup) -> list[str]:
 def retuned(run: Run, present: ReactorSetup, change: Tuning, adopt: bool) -> Frozen:
     """With `adopt`, the present configuration goes beneath the changes made for this run."""
     before = setup_of(run, present)
-    frozen = freeze(present if adopt else before, *_parse(run.origin)[1], change)
-    if not any("diagnosis" in _choices(own) for own in (run.origin, frozen.origin)):
+    frozen = freeze(present if adopt else before, *_parse(run.made_from)[1], change)
+    if not any("diagnosis" in _choices(own) for own in (run.made_from, frozen.made_from)):
         # A run from before this key existed goes on without diagnosis, whatever the default.
         frozen = frozen._replace(settings=frozen.settings.replace(diagnosis=run.settings.diagnosis))
     _check_journal_fits(run.settings, frozen.settings)
@@ -118,8 +118,8 @@ def _frozen_part(config: ReactorConfig) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=256)
-def _parse(origin: str) -> tuple[ReactorConfig, list[Tuning]]:
-    document = json.loads(origin)
+def _parse(made_from: str) -> tuple[ReactorConfig, list[Tuning]]:
+    document = json.loads(made_from)
     config = ReactorConfig(model="", opcua=_ANY_SERVER, **document["config"])
     return config, [Tuning(**change) for change in document["changes"]]
 

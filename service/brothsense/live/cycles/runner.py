@@ -1,4 +1,4 @@
-"""What only one instance does for a reactor: taking in its tags, and computing its cycles.
+"""What only its owner does for a reactor: taking in its tags, and computing its cycles.
 
 Everything here blocks, so it runs in threads and never on the event loop.
 """
@@ -11,17 +11,17 @@ import numpy as np
 
 from brothsense.config.loading import ReactorSetup
 from brothsense.engine.settings import RunSettings
-from brothsense.live.acquisition.buffer import Inbox, Reading, shifted
+from brothsense.live.acquisition.buffer import Reading, ReadingBuffer, shifted
 from brothsense.live.acquisition.clock import LONGEST_LEAP_MS, SKEW_MS, Clock
-from brothsense.live.acquisition.tags import Intake
+from brothsense.live.acquisition.tags import TagAcquisition
 from brothsense.live.cycles import metrics
 from brothsense.live.cycles.worker import Worker, Workers
 from brothsense.opcua.writeback import WriteBack
 from brothsense.signals.conversion import measured_signals
 from brothsense.signals.series import Series
 from brothsense.store.database import Database
+from brothsense.store.locks import NotOwnerError
 from brothsense.store.readings import ReadingLog
-from brothsense.store.roster import RelievedError
 from brothsense.store.runs import Run, RunTable
 from brothsense.units import MS_PER_HOUR
 
@@ -34,15 +34,17 @@ _LONGEST_TAIL = 20_000  # readings, among which a total's last real one is looke
 _FOREVER = 2**60
 
 
-class Duty:
+class CycleRunner:
     """Any instance may add to the journal. All else is written through the workers' database."""
 
     def __init__(self, setup: ReactorSetup, clock: Clock, database: Database, workers: Workers):
         self.name, self.setup, self.clock, self.workers = setup.name, setup, clock, workers
         self._database, self._runs = database, RunTable(database, setup.name)
         clock.follows_source = setup.config.clock == "source"
-        self.inbox = Inbox()
-        self.intake = Intake(setup.config, measured_signals(setup.model), clock, self.inbox)
+        self.buffer = ReadingBuffer()
+        self.acquisition = TagAcquisition(
+            setup.config, measured_signals(setup.model), clock, self.buffer
+        )
         self.write_back = WriteBack(setup.config.write_back) if setup.config.write_back else None
         self.run: Run | None = None  # the one under way
         self.heard_up_to = 0  # the last entry of its journal that was looked at for posts
@@ -70,21 +72,21 @@ class Duty:
     def resume(self, run: Run) -> None:
         """Pick up where another process stopped."""
         log = ReadingLog(self._database, run.id)
-        worker, tracks = self.workers.of(run), self.intake.tracks
+        worker, recorders = self.workers.of(run), self.acquisition.recorders
         reached = max(log.latest_time() or 0, worker.target * run.settings.cycle_ms)
         self._activate(run, run.started_at + reached)
         tails = {
             signal: log.readings(
-                signal, _FOREVER, _FOREVER, _LONGEST_TAIL if signal in tracks else 1
+                signal, _FOREVER, _FOREVER, _LONGEST_TAIL if signal in recorders else 1
             )
-            for signal in {*tracks, *run.settings.conditioner.signals}
+            for signal in {*recorders, *run.settings.conditioner.signals}
         }
         for signal, tail in shifted(tails, run.started_at).items():
-            if signal in tracks:  # nobody watched meanwhile, so its last value must not be held
-                tracks[signal].restore(tail)
-                tracks[signal].lose_sight(run.started_at + reached + 1, "not connected yet")
+            if signal in recorders:  # nobody watched meanwhile, so its last value must not be held
+                recorders[signal].restore(tail)
+                recorders[signal].lose_sight(run.started_at + reached + 1, "not connected yet")
             elif len(tail.times):
-                self.inbox.note(Reading(signal, int(tail.times[-1]), float(tail.values[-1])))
+                self.buffer.note(Reading(signal, int(tail.times[-1]), float(tail.values[-1])))
         logger.info("%s resumes run %r", self.name, run.name)
 
     def leave_ended_run(self, active: Run | None) -> None:
@@ -93,20 +95,20 @@ class Duty:
             if self.run is None or (active and active.id == self.run.id):
                 return
             self.flush()
-            run, signals = self._runs.get(self.run.id), self.intake.tracks
+            run, signals = self._runs.get(self.run.id), self.acquisition.recorders
             log, end = ReadingLog(self._database, run.id), (run.ended_at or 0) - run.started_at
             rest = {signal: log.readings(signal, end, _FOREVER, 2) for signal in signals}
-            self.run = self.worker = self.intake.stamps.run_started = None
-            self.inbox.carry_over(signals, shifted(rest, run.started_at))
+            self.run = self.worker = self.acquisition.times.run_started = None
+            self.buffer.carry_over(signals, shifted(rest, run.started_at))
 
     def follow(self, run: Run) -> None:
         """Take in that a run is under way, and what has been posted to it."""
         with self._switching:
             if self.run is None:
                 now, start = self.clock.now(), run.started_at
-                heard = self.inbox.latest and 0 < now - start < LONGEST_LEAP_MS
+                heard = self.buffer.latest and 0 < now - start < LONGEST_LEAP_MS
                 reached = now if heard or not self.clock.follows_source else start
-                self.inbox.forget_outside(start - MS_PER_HOUR, reached + SKEW_MS)
+                self.buffer.forget_outside(start - MS_PER_HOUR, reached + SKEW_MS)
                 self._activate(run, reached)
                 self.heard_up_to = 0
             if run.journal_length > self.heard_up_to:
@@ -132,9 +134,9 @@ class Duty:
         with self._switching:
             if self.run is None:
                 now = self.clock.now()
-                self.inbox.forget_outside(now - _IDLE_MEMORY_MS, now + SKEW_MS)
+                self.buffer.forget_outside(now - _IDLE_MEMORY_MS, now + SKEW_MS)
             else:
-                with self.inbox.taking() as series:
+                with self.buffer.taking() as series:
                     if self.has_successor:  # who would not know to close a gap that we open
                         series = {name: _up_to_last_value(s) for name, s in series.items()}
                     log = ReadingLog(self._database, self.run.id)
@@ -143,25 +145,25 @@ class Duty:
 
     def catch_up(self, run: Run) -> None:
         """Bring a run's estimates up to date with its journal and, if it goes on, the clock."""
-        self._check_on_duty()
+        self._check_still_owner()
         with self._switching:
             worker, due = self.workers.of(run), 0
             if self.run and self.run.id == run.id:
                 due = self._due_cycle(run)
                 if due > worker.target or self._due_since:
                     self.flush()
-        worker.catch_up(due, self._check_on_duty)
+        worker.catch_up(due, self._check_still_owner)
 
-    def _check_on_duty(self, _: int = 0) -> None:
-        """Cuts a long recomputation short. Whoever is next on duty does it again."""
+    def _check_still_owner(self, _: int = 0) -> None:
+        """Cuts a long recomputation short. The next owner does it again."""
         if self.is_over:
-            raise RelievedError(f"this instance no longer computes {self.name}")
+            raise NotOwnerError(f"this instance no longer computes {self.name}")
 
     def _note(self, posted: Reading) -> None:
         self.clock.saw(posted.time)
-        last = self.inbox.latest.get(posted.signal)
+        last = self.buffer.latest.get(posted.signal)
         if last is None or posted.time >= (last.time or 0):
-            self.inbox.note(posted)
+            self.buffer.note(posted)
 
     def _due_cycle(self, run: Run) -> int:
         return self.clock.due_cycle(run.started_at, run.settings.cycle_ms)
@@ -169,7 +171,7 @@ class Duty:
     def _activate(self, run: Run, reached: int) -> None:
         self.worker = self.workers.of(run)
         self.clock.set(reached)
-        self.run, self.intake.stamps.run_started = run, run.started_at
+        self.run, self.acquisition.times.run_started = run, run.started_at
         self.heard_up_to = run.journal_length
 
 

@@ -14,7 +14,7 @@ from brothsense.live.cycles import metrics
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database, UnavailableError
 from brothsense.store.journal import StoredJournal
-from brothsense.store.roster import RelievedError
+from brothsense.store.locks import NotOwnerError
 from brothsense.store.runs import Run, RunTable
 
 logger = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ class Worker:
                     metrics.ROLLBACK_SECONDS.labels(run.reactor).observe(
                         time.perf_counter() - began
                     )
-            except (UnavailableError, RelievedError):
+            except (UnavailableError, NotOwnerError):
                 raise
             except Exception as error:
                 failure = _failure(run, error)

@@ -10,11 +10,11 @@ from pathlib import Path
 from brothsense import units
 from brothsense.errors import BrothsenseError
 from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
-from brothsense.live.cycles.runner import Duty
+from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.lab.imports import import_lab_file
 from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
-from brothsense.live.tasks import alongside, attempt, while_on_duty
+from brothsense.live.tasks import alongside, attempt, while_owning
 from brothsense.store.database import UnavailableError
 from brothsense.store.runs import Run
 
@@ -31,8 +31,10 @@ class FolderWatch:
     """Polls, as network shares send no notices. It changes nothing in the folder, and needs no
     memory across restarts, since importing a file again adds nothing."""
 
-    def __init__(self, service: Service, reactor: Reactor, folder: Path, duty: Duty) -> None:
-        self._service, self._reactor, self._folder, self._duty = service, reactor, folder, duty
+    def __init__(
+        self, service: Service, reactor: Reactor, folder: Path, runner: CycleRunner
+    ) -> None:
+        self._service, self._reactor, self._folder, self._runner = service, reactor, folder, runner
         self._seen: dict[Path, _Version] = {}
         self._due: dict[Path, float] = {}
         self._problems: dict[Path, str] = {}
@@ -41,7 +43,7 @@ class FolderWatch:
         """A file is read once it is the same at two looks in a row, so not while it is written."""
         if run := self._reactor.runs.latest():
             self._look(run)
-        self._duty.refused_files = {path.name: text for path, text in self._problems.items()}
+        self._runner.refused_files = {path.name: text for path, text in self._problems.items()}
 
     def _look(self, run: Run) -> None:
         try:
@@ -97,9 +99,9 @@ class FolderWatch:
         self._problems[path] = problem
 
 
-async def _keep_watching(service: Service, reactor: Reactor, duty: Duty) -> None:
+async def _keep_watching(service: Service, reactor: Reactor, runner: CycleRunner) -> None:
     files = reactor.setup.config.files
-    watch = FolderWatch(service, reactor, service.config.folder / str(files.watch), duty)
+    watch = FolderWatch(service, reactor, service.config.folder / str(files.watch), runner)
     while True:
         await attempt(watch.look, "Looking for lab files")
         await asyncio.sleep(max(units.milliseconds(files.watch_every) / 1000, _SHORTEST_PAUSE_S))
@@ -108,7 +110,7 @@ async def _keep_watching(service: Service, reactor: Reactor, duty: Duty) -> None
 def watching_folders(service: Service) -> AbstractAsyncContextManager[None]:
     """On leaving, an import that is under way is finished first."""
     return alongside(
-        while_on_duty(reactor.station, partial(_keep_watching, service, reactor))
+        while_owning(reactor.ownership, partial(_keep_watching, service, reactor))
         for reactor in service.reactors.values()
         if reactor.setup.config.files.watch is not None
     )

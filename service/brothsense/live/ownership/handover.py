@@ -1,4 +1,4 @@
-"""This instance's part in one reactor: on duty for it, or standing by."""
+"""Taking over one reactor and releasing it. Its owner is the one instance that computes it."""
 
 import logging
 import math
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from brothsense.config.loading import ReactorSetup
 from brothsense.live.acquisition.clock import Clock
 from brothsense.live.cycles import frozen_settings
-from brothsense.live.cycles.runner import Duty
+from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.cycles.worker import Workers
 from brothsense.store.database import Database
 from brothsense.store.runs import OpenRun, Run, RunTable
@@ -17,44 +17,44 @@ from brothsense.store.runs import OpenRun, Run, RunTable
 logger = logging.getLogger(__name__)
 
 
-class Station:
+class Ownership:
     def __init__(self, setup: ReactorSetup, clock: Clock, database: Database) -> None:
         self._setup, self._clock, self._database = setup, clock, database
         self._runs = RunTable(database, setup.name)
         self._changing = threading.RLock()
         self._news: Sequence[OpenRun] | None = None
-        self._former: list[Duty] = []  # those with readings yet to be journalled
-        self.duty: Duty | None = None
-        self.is_attended = False  # by any instance
+        self._former: list[CycleRunner] = []  # those with readings yet to be journalled
+        self.runner: CycleRunner | None = None
+        self.has_owner = False  # this instance or another
         self.sure_until = math.inf  # up to when no other instance can have taken over
-        self.report: str | None = None  # of another instance that is on duty
+        self.report: str | None = None  # from the owner, if that is another instance
 
     def take_over(self, workers: Workers) -> None:
         with self._changing:
             run = self._runs.active()
-            duty = Duty(
+            runner = CycleRunner(
                 frozen_settings.setup_of(run, self._setup), self._clock, self._database, workers
             )
-            if duty.write_back:
-                duty.write_back.is_allowed = lambda: time.monotonic() < self.sure_until
+            if runner.write_back:
+                runner.write_back.is_allowed = lambda: time.monotonic() < self.sure_until
             if run:
-                duty.resume(run)
+                runner.resume(run)
                 if changed := frozen_settings.differences(run, self._setup):
                     logger.warning(
                         "%s: run %r keeps the settings it has, though the configuration now "
                         "differs in %s. Retune the run to take that over",
-                        duty.name,
+                        runner.name,
                         run.name,
                         ", ".join(changed),
                     )
-            self.duty, self.is_attended = duty, True
+            self.runner, self.has_owner = runner, True
 
-    def stand_down(self, *, has_successor: bool = False) -> None:
+    def release(self, *, has_successor: bool = False) -> None:
         """What was received is journalled by the next `flush` or `tick`."""
         with self._changing:
-            if duty := self.duty:
-                duty.is_over, duty.has_successor, self.duty = True, has_successor, None
-                self._former.append(duty)
+            if runner := self.runner:
+                runner.is_over, runner.has_successor, self.runner = True, has_successor, None
+                self._former.append(runner)
 
     def notice(self, open_runs: Sequence[OpenRun]) -> None:
         self._news = open_runs
@@ -63,56 +63,56 @@ class Station:
         """Do all that the journal or the clock calls for."""
         self._flush_former()
         news, self._news = self._news, None
-        if (duty := self.duty) is None:
+        if (runner := self.runner) is None:
             return
         behind = [] if news is None else [r for r in news if r.processed < r.journal_length]
-        if news is not None and _has_missed(duty, news):
-            duty = self._follow() or duty
-        duty.tick()
+        if news is not None and _has_missed(runner, news):
+            runner = self._follow() or runner
+        runner.tick()
         for run in behind:
-            duty.catch_up(self._runs.get(run.id))
+            runner.catch_up(self._runs.get(run.id))
 
     def catch_up(self, run: Run) -> bool:
         """False if that is not for this instance to do."""
-        if duty := self._follow():
-            duty.catch_up(run)
-        return duty is not None
+        if runner := self._follow():
+            runner.catch_up(run)
+        return runner is not None
 
     def flush(self) -> None:
         self._flush_former()
-        if duty := self.duty:
-            duty.flush()
+        if runner := self.runner:
+            runner.flush()
 
     @property
     def waiting(self) -> int:
         """Readings of a run that are not yet in its journal."""
-        return sum(d.inbox.waiting for d in (*self._former, self.duty) if d and d.run)
+        return sum(r.buffer.waiting for r in (*self._former, self.runner) if r and r.run)
 
     def _flush_former(self) -> None:
-        for duty in list(self._former):
-            duty.flush()
+        for runner in list(self._former):
+            runner.flush()
             with self._changing:
-                self._former = [other for other in self._former if other is not duty]
+                self._former = [other for other in self._former if other is not runner]
 
-    def _follow(self) -> Duty | None:
+    def _follow(self) -> CycleRunner | None:
         """Fall in with the run under way, which may have other tags than the last."""
         with self._changing:
-            if (duty := self.duty) is None:
+            if (runner := self.runner) is None:
                 return None
             run = self._runs.active()
-            duty.leave_ended_run(run)
-            is_same = run and duty.run and duty.run.revision == run.revision
+            runner.leave_ended_run(run)
+            is_same = run and runner.run and runner.run.revision == run.revision
             if not is_same and not frozen_settings.is_wired_alike(
-                duty.setup, frozen_settings.setup_of(run, self._setup)
+                runner.setup, frozen_settings.setup_of(run, self._setup)
             ):
-                duty.flush()
-                self.take_over(duty.workers)
-                duty.is_over = True
+                runner.flush()
+                self.take_over(runner.workers)
+                runner.is_over = True
             elif run:
-                duty.follow(run)
-            return self.duty
+                runner.follow(run)
+            return self.runner
 
 
-def _has_missed(duty: Duty, open_runs: Sequence[OpenRun]) -> bool:
+def _has_missed(runner: CycleRunner, open_runs: Sequence[OpenRun]) -> bool:
     stored = [(run.id, run.journal_length) for run in open_runs if run.ended_at is None]
-    return stored != ([(duty.run.id, duty.heard_up_to)] if duty.run else [])
+    return stored != ([(runner.run.id, runner.heard_up_to)] if runner.run else [])

@@ -1,4 +1,4 @@
-"""The connections to plants, for the reactors that this instance is on duty for."""
+"""The connections to plants, for the reactors that this instance owns."""
 
 import asyncio
 from collections.abc import Collection
@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from brothsense import units
 from brothsense.config.loading import Config
-from brothsense.live.cycles.runner import Duty
+from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.tasks import spawn
 from brothsense.opcua.client import PlantLink
 from brothsense.opcua.settings import Access
 from brothsense.opcua.subscription import Tag
 
 
-class Links:
+class PlantConnections:
     """Reactors on one server share a connection, as servers limit their sessions.
 
     Those that are taken over later get another, so that the first ones miss no reading.
@@ -25,14 +25,14 @@ class Links:
             for name, setup in config.reactors.items()
             if setup.config.opcua
         }
-        self._served: dict[asyncio.Task[None], set[Duty]] = {}
+        self._served: dict[asyncio.Task[None], set[CycleRunner]] = {}
         self._closing: set[asyncio.Task[None]] = set()
 
-    def serve(self, duties: Collection[Duty]) -> None:
+    def serve(self, runners: Collection[CycleRunner]) -> None:
         wanted = {
-            duty
-            for duty in duties
-            if duty.name in self._accesses and (duty.setup.config.tags or duty.write_back)
+            runner
+            for runner in runners
+            if runner.name in self._accesses and (runner.setup.config.tags or runner.write_back)
         }
         for task, served in list(self._served.items()):
             if not served <= wanted:
@@ -40,11 +40,11 @@ class Links:
                 task.cancel()
                 self._closing.add(task)
                 task.add_done_callback(self._closing.discard)
-        by_server: dict[Access, list[Duty]] = {}
-        for duty in sorted(wanted.difference(*self._served.values()), key=self._haste):
-            access = self._accesses[duty.name]
+        by_server: dict[Access, list[CycleRunner]] = {}
+        for runner in sorted(wanted.difference(*self._served.values()), key=self._by_interval):
+            access = self._accesses[runner.name]
             any_interval = replace(access, settings=access.settings.replace(interval=""))
-            by_server.setdefault(any_interval, []).append(duty)
+            by_server.setdefault(any_interval, []).append(runner)
         for group in by_server.values():
             self._served[spawn(self._link(group).follow_forever())] = set(group)
 
@@ -52,15 +52,17 @@ class Links:
         self.serve([])
         await asyncio.gather(*self._closing, return_exceptions=True)
 
-    def _haste(self, duty: Duty) -> tuple[int, str]:
-        return units.milliseconds(self._accesses[duty.name].settings.interval), duty.name
+    def _by_interval(self, runner: CycleRunner) -> tuple[int, str]:
+        return units.milliseconds(self._accesses[runner.name].settings.interval), runner.name
 
-    def _link(self, duties: list[Duty]) -> PlantLink:
+    def _link(self, runners: list[CycleRunner]) -> PlantLink:
         """It samples as often as the first of them asks."""
-        link = PlantLink(self._accesses[duties[0].name])
-        for duty in duties:
-            link.receivers.append(duty.intake)
-            link.tags += [Tag(node, k, duty.intake) for k, node in duty.setup.config.tags.items()]
-            if duty.write_back:
-                link.write_backs.append(duty.write_back)
+        link = PlantLink(self._accesses[runners[0].name])
+        for runner in runners:
+            link.receivers.append(runner.acquisition)
+            link.tags += [
+                Tag(node, k, runner.acquisition) for k, node in runner.setup.config.tags.items()
+            ]
+            if runner.write_back:
+                link.write_backs.append(runner.write_back)
         return link

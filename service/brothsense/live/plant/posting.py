@@ -7,7 +7,7 @@ from brothsense.errors import InputError, unknown
 from brothsense.live.acquisition.buffer import Reading
 from brothsense.live.acquisition.spectra import OutlierError, calibrated
 from brothsense.live.cycles import frozen_settings
-from brothsense.live.cycles.runner import Duty
+from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.reactor import Reactor
 from brothsense.opcua.samples import Sample, spectrum
 from brothsense.store.runs import Run
@@ -49,19 +49,19 @@ class Posting:
 
     def commit(self) -> Run:
         run = self._reactor.add_readings(self.readings)
-        if duty := self._reactor.station.duty:
-            self._show(duty)
+        if runner := self._reactor.ownership.runner:
+            self._show(runner)
         return run
 
-    def _show(self, duty: Duty) -> None:
+    def _show(self, runner: CycleRunner) -> None:
         """What the journal does not hold: the spectra themselves, and why one was refused."""
-        spectra, latest = duty.intake.spectra, duty.inbox.latest
+        spectra, latest = runner.acquisition.spectra, runner.buffer.latest
         for name, time, sample in sorted(self._spectra, key=lambda posted: posted[1]):
             if name in spectra.latest and time >= (spectra.latest[name].time or 0):
                 spectra.take(name, time, sample)
         for signal, time, reason in self.refused:
             if (last := latest.get(signal)) and last.time == time and last.problem:
-                duty.inbox.complain(signal, reason)
+                runner.buffer.complain(signal, reason)
 
     def _add_named(self, name: str, time: int, sample: Sample) -> None:
         if not sample.problem:

@@ -15,7 +15,7 @@ _EVERY_S = 0.5
 _PATIENCE_S = 5.0
 
 
-class Outlet:
+class EstimatePublisher:
     def __init__(self, reactor: Reactor) -> None:
         self._reactor = reactor
         self._unreadable = False
@@ -32,8 +32,8 @@ class Outlet:
             await asyncio.sleep(_EVERY_S)
 
     async def _show(self, snapshot: Snapshot, server: EstimateServer | None) -> None:
-        if (duty := self._reactor.station.duty) and duty.write_back:
-            duty.write_back.snapshot = snapshot
+        if (runner := self._reactor.ownership.runner) and runner.write_back:
+            runner.write_back.snapshot = snapshot
         if server:
             await server.show(self._reactor.name, snapshot)
 

@@ -14,8 +14,8 @@ logger = logging.getLogger(__name__)
 
 def follow_run_tag(reactor: Reactor) -> None:
     """A switch that the database fails on stays in line for the next tick."""
-    duty = reactor.station.duty
-    tag = duty.intake.run_tag if duty else None
+    runner = reactor.ownership.runner
+    tag = runner.acquisition.run_tag if runner else None
     while tag and tag.switches:
         try:
             with audit.acting(audit.RUN_TAG):

@@ -1,4 +1,4 @@
-"""What only the instance on duty can see of a reactor, in a form that it can pass to others."""
+"""What only a reactor's owner can see of it, in a form that it can pass to others."""
 
 import math
 from dataclasses import dataclass, field
@@ -11,9 +11,8 @@ from brothsense import units
 from brothsense.config.reactor import SPECTRUM
 from brothsense.live.acquisition.buffer import Latest
 from brothsense.live.acquisition.clock import Clock
-from brothsense.live.acquisition.timestamps import Timing
-from brothsense.live.cycles.runner import Duty
-from brothsense.live.ownership.handover import Station
+from brothsense.live.cycles.runner import CycleRunner
+from brothsense.live.ownership.handover import Ownership
 from brothsense.signals.conversion import measured_signals
 
 SignalStatus = Literal["ok", "waiting", "stale", "bad"]
@@ -53,19 +52,19 @@ class Condition:
 _JSON = TypeAdapter(Condition)
 
 
-def condition_at(station: Station) -> Condition:
-    if duty := station.duty:
-        return observe(duty)
-    if report := station.report:
+def condition_at(ownership: Ownership) -> Condition:
+    if runner := ownership.runner:
+        return observe(runner)
+    if report := ownership.report:
         return _parse(report)
-    if station.is_attended:
+    if ownership.has_owner:
         return Condition(connection_problem="not reported yet by the instance that computes it")
     problem = "no instance of the service is computing this reactor"
     return Condition(staleness=problem, connection_problem=problem, write_back_problem=problem)
 
 
-def report(duty: Duty) -> str:
-    return _JSON.dump_json(observe(duty)).decode()
+def report(runner: CycleRunner) -> str:
+    return _JSON.dump_json(observe(runner)).decode()
 
 
 def set_clock(clock: Clock, report: str) -> None:
@@ -80,64 +79,67 @@ def _parse(report: str) -> Condition:
     return _JSON.validate_json(report)
 
 
-def observe(duty: Duty) -> Condition:
-    intake, tag, started_at = duty.intake, duty.intake.run_tag, duty.intake.stamps.run_started or 0
+def observe(runner: CycleRunner) -> Condition:
+    acquisition = runner.acquisition
+    tag, started_at = acquisition.run_tag, acquisition.times.run_started or 0
     return Condition(
-        time=duty.clock.heard,
-        follows_source=duty.clock.follows_source,
-        staleness=_staleness(duty),
-        signals=signal_health(duty),
-        spectra=_spectrum_health(duty),
+        time=runner.clock.heard,
+        follows_source=runner.clock.follows_source,
+        staleness=_staleness(runner),
+        signals=signal_health(runner),
+        spectra=_spectrum_health(runner),
         valueless=[
             name
-            for name, track in intake.tracks.items()
-            if track.time is None or (track.gap or math.inf) <= started_at
+            for name, recorder in acquisition.recorders.items()
+            if recorder.time is None or (recorder.gap or math.inf) <= started_at
         ],
-        connection_problem=intake.problem,
-        skew_ms=intake.stamps.skew_ms,
-        overflows=intake.overflows,
+        connection_problem=acquisition.problem,
+        skew_ms=acquisition.times.skew_ms,
+        overflows=acquisition.overflows,
         run_tag_value=tag.value if tag else None,
         run_tag_problem=tag.problem if tag else None,
-        write_back_problem=duty.write_back.problem if duty.write_back else None,
+        write_back_problem=runner.write_back.problem if runner.write_back else None,
     )
 
 
-def signal_health(duty: Duty) -> dict[str, SignalHealth]:
+def signal_health(runner: CycleRunner) -> dict[str, SignalHealth]:
     """Of the signals that are configured or have been heard from."""
-    settings, latest = duty.settings, duty.inbox.latest
+    settings, latest = runner.settings, runner.buffer.latest
     measured, health = measured_signals(settings.model), {}
     for name in settings.conditioner.signals:
         if name not in settings.signals and name not in latest:
             continue
         # Feeds and airflow are set, and may stay the same for days. Measurements never do.
-        limit = _patience_ms(duty) if name in measured else None
+        limit = _patience_ms(runner) if name in measured else None
         if name in settings.signals and (stale_after := settings.signals[name].stale_after):
             limit = units.milliseconds(stale_after)
         unit = settings.conditioner.unit(name)
-        health[name] = _judge(duty, name, latest.get(name, Latest()), unit, limit)
+        health[name] = _judge(runner, name, latest.get(name, Latest()), unit, limit)
     return health
 
 
-def _spectrum_health(duty: Duty) -> dict[str, SignalHealth]:
+def _spectrum_health(runner: CycleRunner) -> dict[str, SignalHealth]:
     """The value of each is its number of points."""
     return {
         name: _judge(
-            duty,
+            runner,
             SPECTRUM + name,
             Latest(last.time, len(last.values) or None, last.problem),
             "points",
-            _patience_ms(duty),
+            _patience_ms(runner),
         )
-        for name, last in duty.intake.spectra.latest.items()
+        for name, last in runner.acquisition.spectra.latest.items()
     }
 
 
-def _patience_ms(duty: Duty) -> int:
-    return max(_STALE_AFTER_MS, 3 * duty.settings.cycle_ms)
+def _patience_ms(runner: CycleRunner) -> int:
+    return max(_STALE_AFTER_MS, 3 * runner.settings.cycle_ms)
 
 
-def _judge(duty: Duty, key: str, last: Latest, unit: str, limit: int | None) -> SignalHealth:
-    age = None if last.time is None else max(duty.clock.now() - last.time, 0)
+def _judge(
+    runner: CycleRunner, key: str, last: Latest, unit: str, limit: int | None
+) -> SignalHealth:
+    age = None if last.time is None else max(runner.clock.now() - last.time, 0)
     status: SignalStatus = "ok"
     reason = last.problem
     if reason:
@@ -146,20 +148,21 @@ def _judge(duty: Duty, key: str, last: Latest, unit: str, limit: int | None) -> 
         status, reason = "waiting", "no value has arrived yet"
     elif limit and age > limit:
         status, reason = "stale", f"no new value for {age / 60_000:.0f} min"
-    age_s, timing = None if age is None else age / 1000, duty.intake.timings.get(key, Timing())
+    age_s = None if age is None else age / 1000
+    timing = runner.acquisition.times.timing(key)
     return SignalHealth(
         status, reason, last.value, unit, last.time, age_s, timing.doubt, timing.received
     )
 
 
-def _staleness(duty: Duty) -> str | None:
-    clock = duty.clock
-    if duty.outage:
-        return duty.outage
+def _staleness(runner: CycleRunner) -> str | None:
+    clock = runner.clock
+    if runner.outage:
+        return runner.outage
     if not clock.follows_source:
         return None
-    if duty.setup.config.nodes and duty.intake.problem:
+    if runner.setup.config.nodes and runner.acquisition.problem:
         return "the plant's clock is not being received, so the estimate stands still"
-    if clock.still_ms > _patience_ms(duty):
+    if clock.still_ms > _patience_ms(runner):
         return f"the plant's clock has stood still for {clock.still_ms / 60_000:.0f} min"
-    return "the estimate is behind the clock" if duty.overdue_s > _OVERDUE_S else None
+    return "the estimate is behind the clock" if runner.overdue_s > _OVERDUE_S else None

@@ -16,7 +16,7 @@ class Gauges(Collector):
     def collect(self) -> Iterator[Metric]:
         is_up = self._service.outage is None
         yield GaugeMetricFamily("brothsense_database_up", "1 if it can be written", is_up)
-        on_duty = _gauge("on_duty", "1 if this instance computes the reactor")
+        is_owner = _gauge("on_duty", "1 if this instance computes the reactor")
         lag = _gauge("lag_seconds", "Age of the last estimate, by the reactor's clock")
         failed = _gauge("failed", "1 if the equations of the run under way broke down")
         waiting = _gauge("waiting_readings", "Readings that are not yet in the journal")
@@ -27,22 +27,22 @@ class Gauges(Collector):
             "brothsense_dropped_readings", "Readings lost to a full buffer", labels=["reactor"]
         )
         for name, reactor in self._service.reactors.items():
-            duty = reactor.station.duty
-            on_duty.add_metric([name], duty is not None)
-            waiting.add_metric([name], reactor.station.waiting)
-            if duty is None:
+            runner = reactor.ownership.runner
+            is_owner.add_metric([name], runner is not None)
+            waiting.add_metric([name], reactor.ownership.waiting)
+            if runner is None:
                 continue
-            dropped.add_metric([name], duty.inbox.dropped)
-            if (run := duty.run) and (worker := duty.worker):
-                lag.add_metric([name], (duty.clock.now() - run.end_of(worker.reached)) / 1000)
+            dropped.add_metric([name], runner.buffer.dropped)
+            if (run := runner.run) and (worker := runner.worker):
+                lag.add_metric([name], (runner.clock.now() - run.end_of(worker.reached)) / 1000)
                 failed.add_metric([name], worker.has_failed)
                 for finding in changes[-1].findings if (changes := worker.findings) else ():
                     findings.add_metric([name, *finding.cause], finding.probability)
-            for signal, health in signal_health(duty).items():
+            for signal, health in signal_health(runner).items():
                 is_ok.add_metric([name, signal], health.status == "ok")
                 if health.age_s is not None:
                     age.add_metric([name, signal], health.age_s)
-        yield from (on_duty, lag, failed, waiting, dropped, age, is_ok, findings)
+        yield from (is_owner, lag, failed, waiting, dropped, age, is_ok, findings)
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

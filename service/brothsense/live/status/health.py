@@ -35,7 +35,7 @@ def present(reactor: Reactor, run: Run) -> Present:
         return Present(rows, "failed", [run.failure])
     if run.ended_at is not None:
         return Present(rows, "ended", [])
-    condition = condition_at(reactor.station)
+    condition = condition_at(reactor.ownership)
     excluded = excluded_now(reactor, run)
     unneeded = run.settings.conditioner.unneeded(excluded)
     reasons = _doubts(condition, run, rows)

@@ -1,6 +1,6 @@
 """Which instance of the service computes which reactor.
 
-An advisory lock says who is on duty. As an instance may be slow to learn that it has lost the lock,
+An advisory lock says who owns a reactor. As an instance may be slow to learn that it has lost the lock,
 taking one also raises the reactor's epoch, and each write of estimates checks that.
 """
 
@@ -19,11 +19,11 @@ from brothsense.store.database import FIELD, Database, explaining_outages
 from brothsense.store.engines import SILENCE_S
 from brothsense.store.tables import reactors
 
-_ON_DUTY, _AVAILABLE = 0x62726F64, 0x62726F61  # a lock's first key; the reactor's id is the second
+_OWNER, _AVAILABLE = 0x62726F64, 0x62726F61  # a lock's first key; the reactor's id is the second
 _OLDEST_SERVER = 14  # which can end a silent session
 _LOCKS = text(
     "SELECT classid::bigint, objid::bigint, pid FROM pg_locks WHERE locktype = 'advisory'"
-    f" AND granted AND objsubid = 2 AND classid IN ({_ON_DUTY}, {_AVAILABLE})"
+    f" AND granted AND objsubid = 2 AND classid IN ({_OWNER}, {_AVAILABLE})"
     " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 )
 _EPOCH = (
@@ -34,13 +34,13 @@ _REPORT = update(reactors).where(
 )
 
 
-class RelievedError(BrothsenseError):
+class NotOwnerError(BrothsenseError):
     """This instance no longer computes the reactor."""
 
 
 @dataclass
-class Post:
-    """A reactor's place in the roster. Instances are known by a number."""
+class LockState:
+    """Who holds a reactor's lock, and who could. Instances are known by a number."""
 
     epoch: int = 0
     holder: int | None = None
@@ -48,10 +48,10 @@ class Post:
     report: str | None = None  # what the holder last said of the reactor
 
 
-class Roster(Protocol):
+class ReactorLocks(Protocol):
     me: int  # changes when the connection is made anew
 
-    def survey(self) -> dict[str, Post]:
+    def survey(self) -> dict[str, LockState]:
         """Every reactor that any instance has been configured with."""
 
     def claim(self, reactor: str, held: int | None) -> int | None:
@@ -68,8 +68,8 @@ class Roster(Protocol):
     def close(self) -> None: ...
 
 
-def open_roster(database: Database, names: Collection[str]) -> Roster:
-    roster = SharedRoster(database, names) if database.is_shared else SoleRoster(database, names)
+def open_locks(database: Database, names: Collection[str]) -> ReactorLocks:
+    locks = AdvisoryLocks(database, names) if database.is_shared else FileLocks(database, names)
     try:
         with database.reading() as connection:
             missing = set(names) - set(connection.execute(select(reactors.c.name)).scalars())
@@ -80,9 +80,9 @@ def open_roster(database: Database, names: Collection[str]) -> Roster:
                     [{"name": name, "epoch": 0} for name in sorted(missing)],
                 )
     except BaseException:
-        roster.close()
+        locks.close()
         raise
-    return roster
+    return locks
 
 
 def try_writing(database: Database, reactor: str) -> None:
@@ -93,14 +93,14 @@ def try_writing(database: Database, reactor: str) -> None:
         )
 
 
-class SoleRoster:
+class FileLocks:
     """For SQLite. The operating system frees the lock when its process dies."""
 
     me = 0
 
     def __init__(self, database: Database, names: Collection[str]) -> None:
         self._database = database
-        self._posts = {name: Post(candidates={self.me}) for name in names}
+        self._states = {name: LockState(candidates={self.me}) for name in names}
         file = database.file
         self._lock = FileLock(file.with_name(f"{file.name}.lock"), thread_local=False)
         try:
@@ -114,15 +114,15 @@ class SoleRoster:
         except OSError as error:
             raise InputError(f"cannot lock {file}: {error.strerror}", FIELD) from None
 
-    def survey(self) -> dict[str, Post]:
-        return self._posts
+    def survey(self) -> dict[str, LockState]:
+        return self._states
 
     def claim(self, reactor: str, held: int | None) -> int | None:
-        self._posts[reactor].holder = self.me
+        self._states[reactor].holder = self.me
         return 0
 
     def release(self, reactor: str) -> None:
-        self._posts[reactor].holder = None
+        self._states[reactor].holder = None
 
     def publish(self, reports: Mapping[str, tuple[int, str]]) -> None:
         """There is nobody to tell."""
@@ -134,7 +134,7 @@ class SoleRoster:
         self._lock.release()
 
 
-class SharedRoster:
+class AdvisoryLocks:
     """For PostgreSQL. The locks last as long as its own session, used by one thread at a time."""
 
     def __init__(self, database: Database, names: Collection[str]) -> None:
@@ -145,21 +145,21 @@ class SharedRoster:
         self._ids: dict[str, int] = {}
         self.me = 0
 
-    def survey(self) -> dict[str, Post]:
+    def survey(self) -> dict[str, LockState]:
         with self._session() as session:
             locks, rows = session.execute(_LOCKS).all(), session.execute(select(reactors)).all()
-        posts = {row.id: Post(row.epoch, report=row.report) for row in rows}
+        states = {row.id: LockState(row.epoch, report=row.report) for row in rows}
         for kind, reactor_id, pid in locks:
-            if kind == _ON_DUTY:
-                posts[reactor_id].holder = pid
+            if kind == _OWNER:
+                states[reactor_id].holder = pid
             else:
-                posts[reactor_id].candidates.add(pid)
-        return {row.name: posts[row.id] for row in rows}
+                states[reactor_id].candidates.add(pid)
+        return {row.name: states[row.id] for row in rows}
 
     def claim(self, reactor: str, held: int | None) -> int | None:
         with self._session() as session:
             key = self._ids[reactor]
-            if not session.execute(select(func.pg_try_advisory_lock(_ON_DUTY, key))).scalar():
+            if not session.execute(select(func.pg_try_advisory_lock(_OWNER, key))).scalar():
                 return None
             if held is None:  # waits for any write of the former holder that is under way
                 raising = update(reactors).values(epoch=reactors.c.epoch + 1, report=None)
@@ -172,7 +172,7 @@ class SharedRoster:
 
     def release(self, reactor: str) -> None:
         with self._session() as session:
-            session.execute(select(func.pg_advisory_unlock(_ON_DUTY, self._ids[reactor])))
+            session.execute(select(func.pg_advisory_unlock(_OWNER, self._ids[reactor])))
 
     def publish(self, reports: Mapping[str, tuple[int, str]]) -> None:
         rows = [{"reactor": name, "held": e, "report": r} for name, (e, r) in reports.items()]
@@ -211,4 +211,4 @@ class SharedRoster:
 
 def _check_epoch(reactor: str, epoch: int, connection: Connection) -> None:
     if connection.execute(_EPOCH, {"name": reactor}).scalar_one() != epoch:
-        raise RelievedError(f"another instance has taken over {reactor}")
+        raise NotOwnerError(f"another instance has taken over {reactor}")

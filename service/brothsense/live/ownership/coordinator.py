@@ -1,4 +1,4 @@
-"""Keeps this instance's stations in step with the database, and so with other instances."""
+"""Takes and gives up reactors' locks, and notices what other instances have appended."""
 
 import logging
 import time
@@ -10,7 +10,7 @@ from brothsense.live.ownership.sharing import divide
 from brothsense.live.reactor import Reactor
 from brothsense.live.status import condition
 from brothsense.store.database import Database, UnavailableError
-from brothsense.store.roster import Post, open_roster, try_writing
+from brothsense.store.locks import LockState, open_locks, try_writing
 from brothsense.store.runs import open_runs
 
 logger = logging.getLogger(__name__)
@@ -22,13 +22,13 @@ _COURTESY_S = 5.0
 _PATIENCE_S = 10.0  # less than the silence after which the server frees our locks
 
 
-class Keeper:
+class Coordinator:
     """Blocks. One thread at a time may use it."""
 
     def __init__(self, database: Database, reactors: Mapping[str, Reactor]) -> None:
         self._database, self._reactors = database, reactors
-        self._roster = open_roster(database, reactors)
-        self._epochs: dict[str, int] = {}  # of the reactors that this instance is on duty for
+        self._locks = open_locks(database, reactors)
+        self._epochs: dict[str, int] = {}  # of the reactors that this instance owns
         self._free_since: dict[str, float] = {}
         self._complaints: dict[str, str] = {}
         self._surveyed_at = self._failed_at = -float("inf")
@@ -54,12 +54,12 @@ class Keeper:
             self._outage, self._answered_at = None, time.monotonic()
 
     def close(self) -> None:
-        self._roster.close()
+        self._locks.close()
 
     def _review(self) -> None:
         runs = open_runs(self._database)
         for name, reactor in self._reactors.items():
-            reactor.station.notice(runs[name])
+            reactor.ownership.notice(runs[name])
         if time.monotonic() - self._surveyed_at >= _SURVEY_EVERY_S:
             self._survey({name for name in self._reactors if not runs[name]})
             self._surveyed_at = time.monotonic()
@@ -69,33 +69,33 @@ class Keeper:
 
     def _survey(self, idle: set[str]) -> None:
         now = time.monotonic()
-        posts, me = self._roster.survey(), self._roster.me
+        states, me = self._locks.survey(), self._locks.me
         for name, epoch in list(self._epochs.items()):
-            if posts[name].holder != me:  # the lock went with a connection
-                if self._roster.claim(name, epoch) is None:
-                    self._stand_down(name, "another instance has taken it over")
+            if states[name].holder != me:  # the lock went with a connection
+                if self._locks.claim(name, epoch) is None:
+                    self._give_up(name, "another instance has taken it over")
                 else:
-                    posts[name].holder = me
-        free = [name for name in self._reactors if posts[name].holder is None]
+                    states[name].holder = me
+        free = [name for name in self._reactors if states[name].holder is None]
         self._free_since = {name: self._free_since.get(name, now) for name in free}
-        take, give_up = divide(posts, me, idle)
+        take, give_up = divide(states, me, idle)
         for name in give_up:
-            self._stand_down(name, "to even out the load")
-            self._roster.release(name)
+            self._give_up(name, "to even out the load")
+            self._locks.release(name)
         for name, since in self._free_since.items():
             if (name in take and now - self._failed_at > _COURTESY_S) or now - since > _COURTESY_S:
                 self._take_over(name)
         for name in self._epochs if self._database.is_shared else ():
-            self._reactors[name].station.sure_until = now + _PATIENCE_S
-        self._exchange_reports(posts)
+            self._reactors[name].ownership.sure_until = now + _PATIENCE_S
+        self._exchange_reports(states)
 
     def _take_over(self, name: str) -> None:
-        if (epoch := self._roster.claim(name, None)) is None:
+        if (epoch := self._locks.claim(name, None)) is None:
             return
         try:
-            self._reactors[name].station.take_over(Workers(self._roster.fenced(name, epoch)))
+            self._reactors[name].ownership.take_over(Workers(self._locks.fenced(name, epoch)))
         except Exception as error:
-            self._roster.release(name)
+            self._locks.release(name)
             if isinstance(error, UnavailableError):
                 raise
             if self._complaints.get(name) != repr(error):
@@ -106,21 +106,21 @@ class Keeper:
         if self._database.is_shared:
             logger.info("This instance now computes %s", name)
 
-    def _stand_down(self, name: str, why: str) -> None:
+    def _give_up(self, name: str, why: str) -> None:
         del self._epochs[name]
-        self._reactors[name].station.stand_down(has_successor=True)
+        self._reactors[name].ownership.release(has_successor=True)
         logger.info("This instance no longer computes %s: %s", name, why)
 
-    def _exchange_reports(self, posts: Mapping[str, Post]) -> None:
+    def _exchange_reports(self, states: Mapping[str, LockState]) -> None:
         reports = {}
         for name, reactor in self._reactors.items():
-            post, station = posts[name], reactor.station
-            if (duty := station.duty) is None:
-                station.is_attended = post.holder is not None
-                station.report = post.report if station.is_attended else None
-                if post.report:
-                    condition.set_clock(reactor.clock, post.report)
-            elif len(post.candidates) > 1:
-                reports[name] = self._epochs[name], condition.report(duty)
+            state, ownership = states[name], reactor.ownership
+            if (runner := ownership.runner) is None:
+                ownership.has_owner = state.holder is not None
+                ownership.report = state.report if ownership.has_owner else None
+                if state.report:
+                    condition.set_clock(reactor.clock, state.report)
+            elif len(state.candidates) > 1:
+                reports[name] = self._epochs[name], condition.report(runner)
         if reports:
-            self._roster.publish(reports)
+            self._locks.publish(reports)
