@@ -1,7 +1,7 @@
 """Which instance of the service computes which reactor.
 
-An advisory lock says who owns a reactor. As an instance may be slow to learn that it has lost the lock,
-taking one also raises the reactor's epoch, and each write of estimates checks that.
+An advisory lock says who owns a reactor. As an instance may be slow to learn that it has lost the
+lock, taking one also raises the reactor's epoch, and each write of estimates checks that.
 """
 
 from collections.abc import Collection, Iterator, Mapping
