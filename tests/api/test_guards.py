@@ -11,9 +11,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from brothsense import InputError
-from brothsense.api.security import limits
 from brothsense.api.security.tls import tls_context
 from brothsense.config.loading import load_config
+from brothsense.live.queries import limits
 from brothsense.store import outlines
 from brothsense.store.access.tokens import TokenTable
 from brothsense_sim import PlantError

@@ -7,13 +7,13 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from brothsense.api import page, probes, problems, routes
-from brothsense.api.routes.traces import Truth
 from brothsense.api.security import access
 from brothsense.api.security.discretion import Discretion
 from brothsense.api.security.keyring import Keyring
 from brothsense.api.security.limits import BodyLimit
 from brothsense.api.security.origins import OriginGuard
 from brothsense.discovery import modules_of
+from brothsense.live.queries.traces import Truth
 from brothsense.live.service import Service
 
 

@@ -3,10 +3,11 @@
 import math
 from typing import Annotated, Generic, TypeVar
 
-from fastapi import Depends, Path, Query, Request
+from fastapi import Depends, Path, Query, Request, Response
 from pydantic import AfterValidator, BaseModel, Field, PlainSerializer
 
 from brothsense import times
+from brothsense.arrays import Floats
 from brothsense.errors import InputError
 from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
@@ -38,11 +39,27 @@ Instant = Annotated[int, PlainSerializer(times.to_text, return_type=str)]
 Bound = Annotated[
     str | None, Query(max_length=64, description="A time, or hours from the run's start")
 ]
+Names = Annotated[list[str] | None, Query(description="Comma-separated; by default all")]
+MaxPoints = Annotated[
+    int | None, Query(ge=2, description="Thin to this many rows, keeping extremes")
+]
 ItemId = Annotated[int, Path(ge=1, lt=2**31)]
 
 
 class Items(BaseModel, Generic[T]):
     items: list[T]
+
+
+class CsvResponse(Response):
+    media_type = "text/csv"
+
+
+def split_names(names: list[str] | None) -> list[str]:
+    return [name.strip() for given in names or () for name in given.split(",")]
+
+
+def numbers(column: Floats) -> list[float | None]:
+    return list(map(number_or_none, column.tolist()))
 
 
 def number_or_none(number: float) -> float | None:
@@ -79,6 +96,10 @@ TheRun = Annotated[Run, Depends(_run)]
 
 def instant(service: Service, text: str, field: str) -> int:
     return times.parse(text, service.config.service.zone, field)
+
+
+def instant_or_none(service: Service, text: str | None, field: str) -> int | None:
+    return None if text is None else instant(service, text, field)
 
 
 def instant_in_query(service: Service, text: str, field: str) -> int:

@@ -10,13 +10,13 @@ from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, contextma
 import uvicorn
 
 from brothsense.api.app import create_app
-from brothsense.api.routes.traces import Truth
 from brothsense.api.security.keyring import Keyring
 from brothsense.api.security.tls import tls_context
 from brothsense.config.loading import Config
 from brothsense.errors import InputError
 from brothsense.live.alarms.monitor import watching_alarms
 from brothsense.live.lab.watched_folder import watching_folders
+from brothsense.live.queries.traces import Truth
 from brothsense.live.service import Service
 from brothsense.store.access.tokens import TokenTable
 

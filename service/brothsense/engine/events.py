@@ -40,6 +40,16 @@ def scalings(model: Model) -> dict[str, int]:
     }
 
 
+def bolus_units(model: Model) -> dict[str, str]:
+    """The states that a bolus can hold, and the unit of each one's concentration."""
+    states, found = model.spec.states, {}
+    for name, scaling in scalings(model).items():
+        if model.volume and scaling in (jumps.CONCENTRATION, jumps.AMOUNT):
+            per_volume = f"/{states[model.volume].unit}" if scaling == jumps.AMOUNT else ""
+            found[name] = states[name].unit + per_volume
+    return found
+
+
 def make_event(
     model: Model,
     id: int,

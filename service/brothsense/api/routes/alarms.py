@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 
 from brothsense.api.common import Instant, ItemId, Items, Reason, TheReactor, TheRun
 from brothsense.documents import Table
-from brothsense.errors import NotFoundError
+from brothsense.live.alarms.acknowledging import acknowledge
 from brothsense.store.alarms import Alarm, AlarmKind, AlarmTable
 
 router = APIRouter(prefix="/reactors/{reactor}/alarms", tags=["alarms"])
@@ -46,8 +46,4 @@ def acknowledge_alarm(
     reactor: TheReactor, alarm_id: ItemId, body: Acknowledgement | None = None
 ) -> AlarmReply:
     """Says that someone has seen it. It stays active for as long as its cause lasts."""
-    table = AlarmTable(reactor.database, reactor.name)
-    if not (alarm := table.find(alarm_id)):
-        raise NotFoundError(f"{reactor.name} has no alarm {alarm_id}")
-    table.acknowledge(alarm_id, reactor.clock.now(), body.note if body else None)
-    return _describe(table.find(alarm_id) or alarm)
+    return _describe(acknowledge(reactor, alarm_id, body.note if body else None))

@@ -8,18 +8,22 @@ from pydantic import BaseModel
 from brothsense.api.common import (
     Bound,
     Instant,
+    MaxPoints,
+    Names,
     TheReactor,
     TheRun,
     TheService,
     number_or_none,
+    numbers,
     span,
+    split_names,
 )
-from brothsense.api.histories import MaxPoints, Names, read_rows, wanted_names
 from brothsense.api.routes.findings import FindingReply, describe_finding
 from brothsense.arrays import Floats
-from brothsense.engine.archive import Rows, View
+from brothsense.engine.archive import View
 from brothsense.errors import NotFoundError
-from brothsense.files.runs.estimates import estimate_columns, to_csv
+from brothsense.files.runs.estimates import to_csv
+from brothsense.live.queries.history import estimate_history
 from brothsense.live.status.health import Status, present
 
 router = APIRouter(prefix="/reactors/{reactor}", tags=["estimates"])
@@ -50,8 +54,7 @@ class Curve(BaseModel):
 
 
 def curve(value: Floats, lo: Floats, hi: Floats, unit: str) -> Curve:
-    values, los, his = (list(map(number_or_none, column.tolist())) for column in (value, lo, hi))
-    return Curve(value=values, lo=los, hi=his, unit=unit)
+    return Curve(value=numbers(value), lo=numbers(lo), hi=numbers(hi), unit=unit)
 
 
 class HistoryReply(BaseModel):
@@ -98,25 +101,19 @@ def get_history(
     format: Literal["json", "csv"] = "json",
 ) -> Response:
     """`published` is what was shown at the time; `revised` uses all that is known now."""
-    quantities = run.settings.model.quantities
-    columns = {quantity.name: i for i, quantity in enumerate(quantities)}
-    wanted = wanted_names(names, columns, "quantity")
-
-    def shown(rows: Rows) -> Floats:
-        return rows.value[:, [columns[name] for name in wanted]]
-
-    rows = read_rows(service.database, run, view, span(service, run, start, end), max_points, shown)
-    table = estimate_columns(run.settings, rows, wanted)
+    span_ms = span(service, run, start, end)
+    found = estimate_history(service.database, run, view, span_ms, split_names(names), max_points)
+    table = found.columns
     if format == "csv":
         return Response(to_csv(table), media_type="text/csv")
-    curves = {
-        name: curve(
-            table[name], table[f"{name}_lo"], table[f"{name}_hi"], quantities[columns[name]].unit
-        )
-        for name in wanted
-    }
-    times = [run.end_of(cycle) for cycle in rows.cycles.tolist()]
     reply = HistoryReply(
-        run=run.name, view=view, time=times, time_h=table["time_h"].tolist(), values=curves
+        run=run.name,
+        view=view,
+        time=found.instants,
+        time_h=table["time_h"].tolist(),
+        values={
+            name: curve(table[name], table[f"{name}_lo"], table[f"{name}_hi"], unit)
+            for name, unit in found.units.items()
+        },
     )
     return Response(reply.model_dump_json(), media_type="application/json")

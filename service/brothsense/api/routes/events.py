@@ -15,12 +15,11 @@ from brothsense.api.common import (
     TheRun,
     TheService,
     TimeText,
-    instant,
+    instant_or_none,
 )
 from brothsense.documents import Table
 from brothsense.engine.events import EventKind
-from brothsense.live.logbook import EventBook
-from brothsense.store.access import audit
+from brothsense.live.logbook.events import EventBook
 from brothsense.store.entries import Item
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
@@ -63,8 +62,8 @@ def _describe(run: Run, item: Item) -> EventReply:
 
 @router.get("")
 def list_events(reactor: TheReactor, run: TheRun, withdrawn: bool = False) -> Items[EventReply]:
-    items = EventBook(reactor).items(run)
-    return Items(items=[_describe(run, item) for item in items if withdrawn or not item.withdrawn])
+    items = EventBook(reactor).items(run, withdrawn)
+    return Items(items=[_describe(run, item) for item in items])
 
 
 @router.post(
@@ -74,21 +73,23 @@ def post_event(
     reactor: TheReactor, service: TheService, body: NewEvent, response: Response
 ) -> EventReply:
     """Applied as an exact jump at its time, with a rollback if that is past."""
-    book, run = EventBook(reactor), reactor.runs.require(body.run)
-    time = reactor.clock.now() if body.time is None else instant(service, body.time, "time")
-    content = book.content(
-        run, body.sample_id, time, body.kind, body.volume, body.concentrations, body.amounts
+    filed = EventBook(reactor).post(
+        reactor.runs.require(body.run),
+        body.kind,
+        instant_or_none(service, body.time, "time"),
+        body.volume,
+        body.concentrations,
+        body.amounts,
+        body.sample_id,
+        body.reason,
     )
-    with audit.because(body.reason):
-        filed = book.record(run, content)
     response.status_code = 201 if filed.is_new else 200
-    return _describe(run, filed.item)
+    return _describe(filed.run, filed.item)
 
 
 @router.delete("/{event_id}")
 def withdraw_event(
     reactor: TheReactor, event_id: ItemId, reason: Reason | None = None
 ) -> EventReply:
-    book = EventBook(reactor)
-    filed = book.amend(book.find(event_id), None, reason)
+    filed = EventBook(reactor).withdraw(event_id, reason)
     return _describe(filed.run, filed.item)

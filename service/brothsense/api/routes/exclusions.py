@@ -19,11 +19,10 @@ from brothsense.api.common import (
 )
 from brothsense.documents import Table
 from brothsense.errors import InputError
-from brothsense.live.logbook import ExclusionBook, Moment
+from brothsense.live.logbook.exclusions import ExclusionBook, Moment
 from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
 from brothsense.store import journal
-from brothsense.store.access import audit
 from brothsense.store.entries import Item
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
@@ -72,8 +71,8 @@ def list_exclusions(
     reactor: TheReactor, run: TheRun, withdrawn: bool = False
 ) -> Items[ExclusionReply]:
     """By their start; withdrawn ones only on request."""
-    items = ExclusionBook(reactor).items(run)
-    return Items(items=[_describe(run, item) for item in items if withdrawn or not item.withdrawn])
+    items = ExclusionBook(reactor).items(run, withdrawn)
+    return Items(items=[_describe(run, item) for item in items])
 
 
 @router.post(
@@ -85,12 +84,9 @@ def post_exclusion(
     reactor: TheReactor, service: TheService, body: NewExclusion, response: Response
 ) -> ExclusionReply:
     """Rolls back to the span's start and recomputes to the present before it answers."""
-    book, run = ExclusionBook(reactor), reactor.runs.require(body.run)
+    run = reactor.runs.require(body.run)
     start, end = (_moment(reactor, service, run, body, key) for key in ("start", "end"))
-    if start is None:
-        raise InputError("is required, or else `start` as a time", "start_h")
-    with audit.because(body.reason):
-        filed = book.record(run, book.content(run, body.signal, start, end, body.reason))
+    filed = ExclusionBook(reactor).post(run, body.signal, start, end, body.reason)
     response.status_code = 201 if filed.is_new else 200
     return _describe(run, filed.item)
 
@@ -108,13 +104,10 @@ def correct_exclusion(
     """Closes an open span, or changes any other part. The earlier version stays on record."""
     book = ExclusionBook(reactor)
     filed = book.find(exclusion_id)
-    run, old = filed.run, journal.exclusion(filed.item)
-    start, end = (_moment(reactor, service, run, body, key) for key in ("start", "end"))
-    if old.end is not None and body.model_fields_set.isdisjoint(("end", "end_h")):
-        end = Moment(run.started_at + old.end, "end")
-    start = start or Moment(run.started_at + old.start, "start")
-    content = book.content(run, body.signal or old.signal, start, end, body.reason or old.reason)
-    return _describe(run, book.amend(filed, content, body.reason).item)
+    start, end = (_moment(reactor, service, filed.run, body, key) for key in ("start", "end"))
+    keeps_end = body.model_fields_set.isdisjoint(("end", "end_h"))
+    filed = book.correct(filed, body.signal, start, end, body.reason, keeps_end=keeps_end)
+    return _describe(filed.run, filed.item)
 
 
 @router.delete("/{exclusion_id}")
@@ -122,8 +115,7 @@ def withdraw_exclusion(
     reactor: TheReactor, exclusion_id: ItemId, reason: Reason | None = None
 ) -> ExclusionReply:
     """The span's readings count again."""
-    book = ExclusionBook(reactor)
-    filed = book.amend(book.find(exclusion_id), None, reason)
+    filed = ExclusionBook(reactor).withdraw(exclusion_id, reason)
     return _describe(filed.run, filed.item)
 
 

@@ -23,7 +23,6 @@ from brothsense.files.settings import (
 )
 from brothsense.live.lab.imports import Imported, import_lab_file
 from brothsense.live.lab.reconciling import Status
-from brothsense.store.access import audit
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 
@@ -119,10 +118,17 @@ async def import_results(
 
     def work() -> ImportReply:
         run = reactor.runs.require(options.run)
-        with audit.because(options.reason):
-            imported = import_lab_file(
-                service, reactor, run, content, name, overrides, options.preview, caller.name
-            )
+        imported = import_lab_file(
+            service,
+            reactor,
+            run,
+            content,
+            name,
+            overrides,
+            options.preview,
+            caller.name,
+            options.reason,
+        )
         return _reply(imported, run, name, options.preview)
 
     return await asyncio.to_thread(work)

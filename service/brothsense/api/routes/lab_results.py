@@ -1,6 +1,6 @@
 """Posting, correcting and withdrawing lab results."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
@@ -15,18 +15,12 @@ from brothsense.api.common import (
     TheRun,
     TheService,
     TimeText,
-    instant,
+    instant_or_none,
     number_or_none,
 )
 from brothsense.documents import Table
-from brothsense.engine.archive import Assessment
-from brothsense.errors import InputError
-from brothsense.estimators import contract
-from brothsense.live.logbook import EventBook, Filed, LabBook
-from brothsense.live.reactor import Reactor
-from brothsense.live.service import Service
-from brothsense.store.access import audit
-from brothsense.store.database import UnavailableError
+from brothsense.live.logbook.book import Filed
+from brothsense.live.logbook.lab_results import LabBook, Review, Verdict, posted_values, verdict_of
 from brothsense.store.entries import Item
 from brothsense.store.journal import lab_values
 from brothsense.store.runs import Run
@@ -44,8 +38,6 @@ Values = Annotated[
         examples=[{"PEN": 3.2}],
     ),
 ]
-Verdict = Literal["accepted", "outlier", "change"]
-_VERDICTS: dict[int, Verdict] = {contract.ACCEPTED: "accepted", contract.CHANGE: "change"}
 
 
 class NewResult(Table):
@@ -109,10 +101,8 @@ class ResultReply(Judgement):
 @router.get("")
 def list_results(reactor: TheReactor, run: TheRun, withdrawn: bool = False) -> Items[ResultReply]:
     """By sampling time; withdrawn ones only on request."""
-    book = LabBook(reactor)
-    items = [item for item in book.items(run) if withdrawn or not item.withdrawn]
-    assessments = book.assessments(run, items)
-    return Items(items=[_describe(run, item, assessments) for item in items])
+    reviewed = LabBook(reactor).reviewed(run, withdrawn)
+    return Items(items=[_describe(run, item, review) for item, review in reviewed])
 
 
 @router.post(
@@ -123,9 +113,8 @@ def post_result(
 ) -> ResultReply:
     """Rolls back to the sampling time and recomputes to the present before it answers."""
     book, run = LabBook(reactor), reactor.runs.require(body.run)
-    sampled_at = sampling_time(reactor, service, run, body)
-    with audit.because(body.reason):
-        filed = book.record(run, book.content(run, body.sample_id, sampled_at, body.values))
+    sampled_at = instant_or_none(service, body.sampled_at, "sampled_at")
+    filed = book.post(run, body.sample_id, sampled_at, body.values, body.reason)
     response.status_code = 201 if filed.is_new else 200
     return _receipt(book, filed)
 
@@ -133,7 +122,8 @@ def post_result(
 @router.get("/{result_id}")
 def get_result(reactor: TheReactor, result_id: ItemId) -> ResultReply:
     book = LabBook(reactor)
-    return _reply(book, book.find(result_id))
+    filed = book.find(result_id)
+    return _describe(filed.run, filed.item, book.review(filed))
 
 
 @router.put("/{result_id}")
@@ -143,15 +133,8 @@ def correct_result(
     """`values` replaces all of the result's values. The earlier version stays on record."""
     book = LabBook(reactor)
     filed = book.find(result_id)
-    old = filed.item.content
-    sampled_at = (
-        filed.run.started_at + old["time"]
-        if body.sampled_at is None
-        else instant(service, body.sampled_at, "sampled_at")
-    )
-    values = _as_posted(old) if body.values is None else body.values
-    content = book.content(filed.run, body.sample_id or old["sample_id"], sampled_at, values)
-    return _receipt(book, book.amend(filed, content, body.reason))
+    sampled_at = instant_or_none(service, body.sampled_at, "sampled_at")
+    return _receipt(book, book.correct(filed, body.sample_id, sampled_at, body.values, body.reason))
 
 
 @router.delete("/{result_id}")
@@ -159,49 +142,29 @@ def withdraw_result(
     reactor: TheReactor, result_id: ItemId, reason: Reason | None = None
 ) -> ResultReply:
     book = LabBook(reactor)
-    return _receipt(book, book.amend(book.find(result_id), None, reason))
+    return _receipt(book, book.withdraw(result_id, reason))
 
 
-def sampling_time(reactor: Reactor, service: Service, run: Run, body: NewResult) -> int:
-    if body.sampled_at is not None:
-        return instant(service, body.sampled_at, "sampled_at")
-    for item in EventBook(reactor).items(run) if body.sample_id else ():
-        drawn = item.content
-        if not item.withdrawn and drawn["kind"] != "bolus" and drawn["sample_id"] == body.sample_id:
-            return run.started_at + int(drawn["time"])
-    raise InputError("is required, unless a sample was recorded under this sample_id", "sampled_at")
-
-
-def judge(run: Run, own: list[Assessment]) -> Judgement:
+def describe_review(review: Review) -> Judgement:
     return Judgement(
-        flagged=any(a.verdict not in _VERDICTS for a in own),
-        warnings=[a.doubt(run.settings.model) for a in own if a.verdict != contract.ACCEPTED],
+        flagged=review.flagged,
+        warnings=review.warnings,
         assessments={
             a.analyte: AssessmentReply(
                 predicted=number_or_none(a.predicted),
                 surprise=number_or_none(a.surprise),
-                verdict=_VERDICTS.get(a.verdict, "outlier"),
+                verdict=verdict_of(a),
             )
-            for a in own
+            for a in review.assessments
         },
     )
 
 
-def _reply(book: LabBook, filed: Filed) -> ResultReply:
-    return _describe(filed.run, filed.item, book.assessments(filed.run, [filed.item]))
-
-
 def _receipt(book: LabBook, filed: Filed) -> ResultReply:
-    """A change that is stored is acknowledged, even if the database has gone since."""
-    try:
-        return _reply(book, filed)
-    except UnavailableError as error:
-        warnings = [f"It is stored, but could not be judged yet: {error}"]
-        return _describe(filed.run, filed.item, []).model_copy(update={"warnings": warnings})
+    return _describe(filed.run, filed.item, book.review_change(filed))
 
 
-def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultReply:
-    own = [assessment for assessment in assessments if assessment.result_id == item.id]
+def _describe(run: Run, item: Item, review: Review) -> ResultReply:
     lab = run.settings.model.spec.lab
     return ResultReply(
         id=item.id,
@@ -209,9 +172,9 @@ def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultRepl
         sample_id=item.content["sample_id"],
         sampled_at=run.started_at + item.content["time"],
         time_h=item.content["time"] / MS_PER_HOUR,
-        values=_as_posted(item.content),
+        values=posted_values(item.content),
         withdrawn=item.withdrawn,
-        **dict(judge(run, own)),
+        **dict(describe_review(review)),
         points={
             name: Point(value=v.mean, sd=v.standard_error(lab[name].sd), side=v.side)
             for name, v in lab_values(item.content).items()
@@ -223,12 +186,8 @@ def _describe(run: Run, item: Item, assessments: list[Assessment]) -> ResultRepl
                 reason=version.why or version.reason,
                 sample_id=version.content["sample_id"] if version.content else None,
                 sampled_at=run.started_at + version.content["time"] if version.content else None,
-                values=_as_posted(version.content) if version.content else None,
+                values=posted_values(version.content) if version.content else None,
             )
             for version in item.versions
         ],
     )
-
-
-def _as_posted(content: dict[str, Any]) -> dict[str, Any]:
-    return {analyte: value.as_posted() for analyte, value in lab_values(content).items()}

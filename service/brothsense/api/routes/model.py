@@ -6,8 +6,7 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from brothsense.api.common import Label, TheReactor
-from brothsense.engine.events import scalings
-from brothsense.estimators.jumps import AMOUNT, CONCENTRATION
+from brothsense.engine.events import bolus_units
 from brothsense.models.model import measured_quantities
 from brothsense.offline.reports import subjects
 
@@ -53,11 +52,6 @@ def get_model(
     model, spec = settings.model, settings.model.spec
     measured = {name: q.name for name, q in measured_quantities(model).items()}
     initial = {name: state.initial for name, state in spec.states.items()}
-    substances = {}
-    for name, scaling in scalings(model).items():
-        if model.volume and scaling in (CONCENTRATION, AMOUNT):
-            per_volume = f"/{spec.states[model.volume].unit}" if scaling == AMOUNT else ""
-            substances[name] = spec.states[name].unit + per_volume
     return ModelReply(
         name=model.name,
         description=spec.description,
@@ -84,5 +78,5 @@ def get_model(
             for name in settings.conditioner.signals
         },
         volume=model.volume,
-        substances=substances,
+        substances=bolus_units(model),
     )

@@ -11,7 +11,7 @@ from brothsense.api.common import (
     TheReactor,
     TheService,
     TimeText,
-    instant,
+    instant_or_none,
 )
 from brothsense.documents import Table
 from brothsense.engine.settings import Tuning
@@ -73,9 +73,7 @@ def list_runs(reactor: TheReactor) -> Items[RunReply]:
 @router.post("", status_code=201)
 def start_run(reactor: TheReactor, service: TheService, body: NewRun) -> RunReply:
     """Freezes the reactor's model and settings, with any changes given here, for the whole run."""
-    started_at = (
-        None if body.started_at is None else instant(service, body.started_at, "started_at")
-    )
+    started_at = instant_or_none(service, body.started_at, "started_at")
     return describe_run(reactor.start_run(body.name, started_at, body, body.reason))
 
 
@@ -84,11 +82,9 @@ def end_run(
     reactor: TheReactor, service: TheService, run: Label, body: Ending | None = None
 ) -> RunReply:
     """Lab results for the run can still be posted afterwards."""
-    ended_at = (
-        instant(service, body.ended_at, "ended_at") if body and body.ended_at is not None else None
-    )
-    reason = body.reason if body else None
-    return describe_run(reactor.end_run(reactor.runs.require(run), ended_at, reason))
+    body = body or Ending()
+    ended_at = instant_or_none(service, body.ended_at, "ended_at")
+    return describe_run(reactor.end_run(reactor.runs.require(run), ended_at, body.reason))
 
 
 @router.post("/{run:path}/retune")

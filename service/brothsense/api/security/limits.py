@@ -1,29 +1,15 @@
-"""How much a request may send, and how much it may ask for."""
+"""How much a request may send."""
 
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from brothsense.api.problems import problem
-from brothsense.errors import InputError
 from brothsense.files.tables.sources import LAB_LIMITS
-
-MOST_ROWS = 200_000  # in a reply: 69 days at a cycle of 30 s
-MOST_CYCLES = 2_000_000  # that a thinned reply may span
 
 _MEGABYTES = 1
 _MEGABYTES_BY_ENDING = {"/lab-results/import": LAB_LIMITS.megabytes, "/readings": 20}
 _WRAPPING = 10_000  # bytes, for a form around a file
-
-
-def check_span(cycles: int, thinned: bool) -> None:
-    if cycles > (most := MOST_CYCLES if thinned else MOST_ROWS):
-        remedy = "" if thinned else ", or thin them with `max_points`"
-        raise InputError(
-            f"the span holds {cycles} cycles, over the limit of {most}; narrow it with `start` "
-            f"and `end`{remedy}",
-            "start",
-        )
 
 
 class BodyLimit:

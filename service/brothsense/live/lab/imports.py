@@ -7,7 +7,8 @@ from brothsense.files.lab.results import FoundResult, LabFile, read_lab_file
 from brothsense.files.lab.vessels import Destination
 from brothsense.files.settings import FileFormat
 from brothsense.live.lab.reconciling import IMPORTED, Decision, Records
-from brothsense.live.logbook import EventBook, LabBook
+from brothsense.live.logbook.events import EventBook
+from brothsense.live.logbook.lab_results import LabBook
 from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
 from brothsense.store.access import audit
@@ -30,6 +31,7 @@ def import_lab_file(
     overrides: FileFormat | None = None,
     preview: bool = False,
     who: str = audit.WATCHED_FOLDER,
+    reason: str | None = None,
 ) -> Imported:
     format = reactor.setup.config.files.for_file(name).overlaid(overrides or FileFormat())
     lab, zone = run.settings.model.spec.lab, service.config.service.zone
@@ -38,7 +40,7 @@ def import_lab_file(
     log = EntryLog(reactor.database, "lab")
     if preview:
         return Imported(file, _decide(Records(log.items(run.id).values()), file, name))
-    with audit.acting(who), log.writing(run.id) as writer:
+    with audit.acting(who), audit.because(reason), log.writing(run.id) as writer:
         decisions = _decide(Records(writer.items().values()), file, name)
         for index, decision in enumerate(decisions):
             if decision.content is not None:
@@ -99,7 +101,7 @@ def _destination(service: Service, reactor: Reactor, run: Run) -> Destination:
 
 
 def _drawn(reactor: Reactor, run: Run) -> dict[str, int]:
-    events = [item.content for item in EventBook(reactor).items(run) if not item.withdrawn]
+    events = [item.content for item in EventBook(reactor).items(run)]
     return {
         event["sample_id"].casefold(): event["time"]
         for event in events

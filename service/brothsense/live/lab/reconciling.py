@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from brothsense.errors import ConflictError
 from brothsense.files.lab.results import FoundResult
-from brothsense.live.logbook import stored_values
+from brothsense.live.logbook.lab_results import stored_values
 from brothsense.store.entries import Item
 
 IMPORTED = "imported from "

@@ -1,27 +1,47 @@
-"""What the routes that return a stretch of a run's rows share."""
+"""A stretch of a run's estimates, thinned if need be."""
 
-from collections.abc import Callable, Collection
-from typing import Annotated
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
-from fastapi import Query
-
-from brothsense.api.security import limits
 from brothsense.arrays import Floats
 from brothsense.engine.archive import Rows, View, join
 from brothsense.engine.thinning import keep_extremes, pieces
 from brothsense.errors import InputError, unknown
+from brothsense.files.runs.estimates import estimate_columns
+from brothsense.live.queries import limits
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database
 from brothsense.store.runs import Run
 
-Names = Annotated[list[str] | None, Query(description="Comma-separated; by default all")]
-MaxPoints = Annotated[
-    int | None, Query(ge=2, description="Thin to this many rows, keeping extremes")
-]
+
+class History(NamedTuple):
+    instants: list[int]
+    columns: dict[str, Floats]  # as in a replay's table
+    units: dict[str, str]  # of the quantities that were asked for
 
 
-def wanted_names(names: list[str] | None, known: Collection[str], noun: str) -> list[str]:
-    wanted = [name.strip() for given in names for name in given.split(",")] if names else known
+def estimate_history(
+    database: Database,
+    run: Run,
+    view: View,
+    span_ms: tuple[int, int],
+    names: Sequence[str],
+    max_points: int | None,
+) -> History:
+    units = {quantity.name: quantity.unit for quantity in run.settings.model.quantities}
+    wanted = wanted_names(names, units, "quantity")
+    shown = [list(units).index(name) for name in wanted]
+    rows = read_rows(database, run, view, span_ms, max_points, lambda rows: rows.value[:, shown])
+    return History(
+        [run.end_of(cycle) for cycle in rows.cycles.tolist()],
+        estimate_columns(run.settings, rows, wanted),
+        {name: units[name] for name in wanted},
+    )
+
+
+def wanted_names(names: Sequence[str], known: Collection[str], noun: str) -> list[str]:
+    """Each once; without any, all that are known."""
+    wanted = names or known
     for name in wanted:
         if name not in known:
             raise InputError(unknown(noun, name, known), "names")

@@ -1,0 +1,1 @@
+"""What people report about a run: lab results, events and exclusions."""

@@ -1,0 +1,1 @@
+"""Questions about a stored run. None of them changes anything."""
