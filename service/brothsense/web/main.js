@@ -1,13 +1,13 @@
 // Shows the view that the address names: #/, #/REACTOR, #/REACTOR/RUN or #audit.
 
-import { listReactors, paced, whoAmI } from "./api.js";
-import { showAudit } from "./audit.js";
-import { showConnection } from "./connection.js";
-import { fill, h } from "./dom.js";
-import { showOverview } from "./overview.js";
-import { showReactor } from "./reactor.js";
-import { session } from "./session.js";
-import { showCaller, showSignIn } from "./sign-in.js";
+import { listReactors, paced, whoAmI } from "./common/api.js";
+import { showAudit } from "./views/audit.js";
+import { showConnection } from "./common/connection.js";
+import { fill, h } from "./common/dom.js";
+import { showOverview } from "./views/overview.js";
+import { showReactor } from "./views/reactor.js";
+import { session } from "./common/session.js";
+import { showCaller, showSignIn } from "./views/sign-in.js";
 
 const view = document.getElementById("view");
 let leaving = new AbortController();

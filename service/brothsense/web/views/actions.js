@@ -1,10 +1,10 @@
 // Starting and ending runs, recording samples and boluses, and exports.
 
-import { routesOf } from "./api.js";
-import { showConnection } from "./connection.js";
-import { STAY, field, openForm, refuse, required, timeField, typed } from "./dialog.js";
-import { button, h, save } from "./dom.js";
-import { parseNumber, size } from "./format.js";
+import { routesOf } from "../common/api.js";
+import { showConnection } from "../common/connection.js";
+import { STAY, field, openForm, refuse, required, timeField, typed } from "../common/dialog.js";
+import { button, h, save } from "../common/dom.js";
+import { parseNumber, size } from "../common/format.js";
 
 /** The inputs named `prefix.NAME` that were filled in, by NAME. */
 function filledIn(form, prefix, read) {

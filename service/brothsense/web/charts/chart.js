@@ -1,6 +1,6 @@
 // One Plotly chart against the run's hours.
 
-import { h, withUnit } from "./dom.js";
+import { h, withUnit } from "../common/dom.js";
 
 const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 const isTouch = matchMedia("(pointer: coarse)"); // where dragging must scroll the page

@@ -1,8 +1,8 @@
 // What is drawn in a chart. Each kind of line or point differs in form as well as in colour.
 
 import { colour, plain } from "./chart.js";
-import { describeEvent } from "./events.js";
-import { hours, localTime, pointText } from "./format.js";
+import { describeEvent } from "../views/events.js";
+import { hours, localTime, pointText } from "../common/format.js";
 
 const Z_95 = 1.96;
 const EVENT_SYMBOLS = { sample: "line-ns-open", bolus: "diamond", harvest: "square" };

@@ -1,7 +1,7 @@
 // The findings that stand: a banner for each group, with its likeliest cause's message.
 
-import { h } from "./dom.js";
-import { localTime } from "./format.js";
+import { h } from "../common/dom.js";
+import { localTime } from "../common/format.js";
 
 const KINDS = {
   sensor: "Sensor",

@@ -1,8 +1,8 @@
 // Importing a lab's or an analyser's file, with a preview before anything is stored.
 
-import { STAY, field, openForm, refuse } from "./dialog.js";
-import { fill, h, row, select, table, withUnit } from "./dom.js";
-import { hours, labText, localTime, plural, withLocalTimes } from "./format.js";
+import { STAY, field, openForm, refuse } from "../common/dialog.js";
+import { fill, h, row, select, table, withUnit } from "../common/dom.js";
+import { hours, labText, localTime, plural, withLocalTimes } from "../common/format.js";
 
 const STATUSES = {
   new: "new",

@@ -1,9 +1,9 @@
 // Who changed what, when and why.
 
-import { Refusal, auditTrail, listReactors } from "./api.js";
-import { showConnection } from "./connection.js";
-import { button, fill, h, row, save, select, table } from "./dom.js";
-import { hours, labText, number, plural, withLocalTimes } from "./format.js";
+import { Refusal, auditTrail, listReactors } from "../common/api.js";
+import { showConnection } from "../common/connection.js";
+import { button, fill, h, row, save, select, table } from "../common/dom.js";
+import { hours, labText, number, plural, withLocalTimes } from "../common/format.js";
 import { showTitle } from "./status.js";
 
 const HEADINGS = ["When", "Who", "What", "Where", "Details", "Why"];

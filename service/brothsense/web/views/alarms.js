@@ -1,8 +1,8 @@
 // Alarms stay on top until their cause is over and someone has acknowledged them.
 
-import { button, fill, fold, h, row, table } from "./dom.js";
-import { localTime } from "./format.js";
-import { session } from "./session.js";
+import { button, fill, fold, h, row, table } from "../common/dom.js";
+import { localTime } from "../common/format.js";
+import { session } from "../common/session.js";
 
 const KINDS = {
   limit: "Limit",

@@ -1,11 +1,11 @@
 // One reactor: its heading, its stream of events, and the run on show.
 
 import { exportRun, endRun, recordBolus, recordSample, startRun } from "./actions.js";
-import { routesOf } from "./api.js";
-import { badge, button, fill, h } from "./dom.js";
-import { hours, localTime } from "./format.js";
+import { routesOf } from "../common/api.js";
+import { badge, button, fill, h } from "../common/dom.js";
+import { hours, localTime } from "../common/format.js";
 import { runView } from "./run.js";
-import { session } from "./session.js";
+import { session } from "../common/session.js";
 import { showTitle, statusBadge } from "./status.js";
 
 /** Without a `pinned` run it follows whichever is the latest. */

@@ -1,13 +1,13 @@
 // A run's panels, and what each event of the stream means for them.
 
 import { alarmPanel } from "./alarms.js";
-import { paced } from "./api.js";
-import { chartBoard } from "./board.js";
-import { fill, h } from "./dom.js";
+import { paced } from "../common/api.js";
+import { chartBoard } from "../charts/board.js";
+import { fill, h } from "../common/dom.js";
 import { eventPanel } from "./events.js";
 import { findingBanners } from "./findings.js";
 import { forecastPanel } from "./forecast.js";
-import { labPanel } from "./lab-list.js";
+import { labPanel } from "../lab/list.js";
 import { doubts, isOld, tiles } from "./status.js";
 
 const LEAST_SILENCE_S = 60;

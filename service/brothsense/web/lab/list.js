@@ -1,10 +1,10 @@
 // A run's lab results, the samples that still await theirs, and what the last entry changed.
 
-import { button, fill, h, row, table } from "./dom.js";
-import * as format from "./format.js";
-import { openLabForm, openLabTrail } from "./lab-form.js";
-import { openImport } from "./lab-import.js";
-import { session } from "./session.js";
+import { button, fill, h, row, table } from "../common/dom.js";
+import * as format from "../common/format.js";
+import { openLabForm, openLabTrail } from "./form.js";
+import { openImport } from "./import.js";
+import { session } from "../common/session.js";
 
 export function labPanel(context) {
   const { api, model } = context;

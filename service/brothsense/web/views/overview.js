@@ -1,9 +1,9 @@
 // All reactors at a glance. It polls, since a browser allows only six streams to one server.
 
-import { listReactors, paced, routesOf } from "./api.js";
-import { showConnection } from "./connection.js";
-import { badge, fill, h } from "./dom.js";
-import { hours, hoursInto, localTime, plural } from "./format.js";
+import { listReactors, paced, routesOf } from "../common/api.js";
+import { showConnection } from "../common/connection.js";
+import { badge, fill, h } from "../common/dom.js";
+import { hours, hoursInto, localTime, plural } from "../common/format.js";
 import { doubts, isOld, showTitle, statusBadge, tiles } from "./status.js";
 
 const MOST_TILES = 4;

@@ -1,9 +1,9 @@
 // Looking ahead: how far, under which feeds, and until which threshold.
 
-import { paced } from "./api.js";
-import { field } from "./dialog.js";
-import { h, say, select } from "./dom.js";
-import { number, size } from "./format.js";
+import { paced } from "../common/api.js";
+import { field } from "../common/dialog.js";
+import { h, say, select } from "../common/dom.js";
+import { number, size } from "../common/format.js";
 
 const HORIZONS_H = [0, 3, 6, 12, 24, 48, 96];
 

@@ -1,9 +1,9 @@
 // Samples drawn, boluses and harvests.
 
-import { field, openForm, required } from "./dialog.js";
-import { button, fill, fold, h, row, table } from "./dom.js";
-import { hours, localTime, number } from "./format.js";
-import { session } from "./session.js";
+import { field, openForm, required } from "../common/dialog.js";
+import { button, fill, fold, h, row, table } from "../common/dom.js";
+import { hours, localTime, number } from "../common/format.js";
+import { session } from "../common/session.js";
 
 export function describeEvent(model, { kind, sample_id, volume, amounts }) {
   const title = `${kind[0].toUpperCase()}${kind.slice(1)} ${sample_id ?? ""}`.trim();

@@ -1,7 +1,7 @@
 // The present estimate: its key values, and how far they can be trusted.
 
-import { badge, h } from "./dom.js";
-import * as format from "./format.js";
+import { badge, h } from "../common/dom.js";
+import * as format from "../common/format.js";
 
 const STATUSES = {
   ok: ["good", "Estimate OK"],

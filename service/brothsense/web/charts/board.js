@@ -1,9 +1,9 @@
 // All charts of a run, with one zoom. Only what is unfolded is fetched, thinned by the service.
 
-import { paced, pause } from "./api.js";
+import { paced, pause } from "../common/api.js";
 import { chart } from "./chart.js";
-import { badge, fill, fold, h } from "./dom.js";
-import { number } from "./format.js";
+import { badge, fill, fold, h } from "../common/dom.js";
+import { number } from "../common/format.js";
 import { toolbar } from "./toolbar.js";
 import { quantityFigure, signalFigure } from "./traces.js";
 

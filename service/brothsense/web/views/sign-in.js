@@ -1,9 +1,9 @@
 // Signing in with a token, and who is signed in.
 
-import { Refusal, whoAmI } from "./api.js";
-import { field } from "./dialog.js";
-import { button, fill, h } from "./dom.js";
-import { session } from "./session.js";
+import { Refusal, whoAmI } from "../common/api.js";
+import { field } from "../common/dialog.js";
+import { button, fill, h } from "../common/dom.js";
+import { session } from "../common/session.js";
 
 export function showSignIn(view, why) {
   const hint = "Whoever runs the service makes one with “brothsense token create”.";

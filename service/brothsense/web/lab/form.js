@@ -1,8 +1,8 @@
 // Entering, correcting and withdrawing a lab result.
 
-import { STAY, field, openForm, refuse, required, timeField, typed } from "./dialog.js";
-import { fill, h } from "./dom.js";
-import { labText, localTime, number, parseLabValue } from "./format.js";
+import { STAY, field, openForm, refuse, required, timeField, typed } from "../common/dialog.js";
+import { fill, h } from "../common/dom.js";
+import { labText, localTime, number, parseLabValue } from "../common/format.js";
 
 const FORMS = "Decimal point or comma. Replicates as 3,1; 3,3. Below a limit as <0.02.";
 

@@ -1,7 +1,7 @@
 // The charts' legend, and the stretch of time that they all show.
 
-import { button, fill, h } from "./dom.js";
-import { hoursInto } from "./format.js";
+import { button, fill, h } from "../common/dom.js";
+import { hoursInto } from "../common/format.js";
 
 const SPANS_H = [
   ["All", Infinity],
