@@ -1,4 +1,4 @@
-"""A recording as a run folder, from which `runs.py` reads the very same numbers."""
+"""A recording as a run folder, from which `folder.py` reads the very same numbers."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
