@@ -15,9 +15,18 @@ MINUTES = np.arange(0, 481) / 60
 NO_FEED = {"F_feed": ([0], 0.0)}
 
 
-@pytest.fixture(params=["ukf", "pf", "ekf", "fho", "mhe"])
+PLAIN = [(name, False) for name in ("ukf", "pf", "ekf", "fho", "mhe")]
+
+
+@pytest.fixture(params=[*PLAIN, ("ukf", True), ("pf", True), ("ekf", True)], ids=str)
 def run(request):
-    return partial(estimate, estimator=request.param)
+    return partial(estimate, estimator=request.param[0], diagnosis=request.param[1])
+
+
+@pytest.fixture(params=PLAIN, ids=str)
+def plain(request):
+    """For what one filter must decide on the spot, and rivals leave open."""
+    return partial(estimate, estimator=request.param[0], diagnosis=False)
 
 
 def test_noise_is_tied_to_time_not_to_steps(run):
@@ -43,8 +52,8 @@ def test_an_estimate_is_in_line_with_its_time_stamp(run, cycle):
 
 
 @pytest.mark.parametrize("sd", [1e-3, 0])
-def test_a_precise_lab_value_in_the_tail_causes_no_collapse(run, sd):
-    played = run(WALK, lab=[(1, {"x": {"value": 13.5, "sd": sd}})], until=2)
+def test_a_precise_lab_value_in_the_tail_causes_no_collapse(plain, sd):
+    played = plain(WALK, lab=[(1, {"x": {"value": 13.5, "sd": sd}})], until=2)
     assert played.at(1, "x") == pytest.approx(13.5, abs=3e-4)
     assert played.sd("x")[12] == pytest.approx(sd, rel=0.15, abs=1e-5)
     assert played.sd("x")[-1] == pytest.approx(0.1, rel=0.1)
@@ -74,12 +83,12 @@ def test_a_wrong_unit_typed_twice_is_not_a_change(run):
     assert played["x"][-1] == pytest.approx(10, abs=0.03)
 
 
-def test_a_spike_is_ignored_but_a_step_is_followed(run):
+def test_a_spike_is_ignored_but_a_step_is_followed(plain):
     probe = np.where(MINUTES > 5, 30.0, 10.0) + np.random.default_rng(0).normal(
         0, 0.2, len(MINUTES)
     )
     probe[120:122] = 100
-    played = run(WALK, {"probe": (MINUTES, probe)}, cycle="1 min")
+    played = plain(WALK, {"probe": (MINUTES, probe)}, cycle="1 min")
     assert played["x"][60:300] == pytest.approx(10, abs=0.2)
     assert played["x"][330:] == pytest.approx(30, abs=0.4)
 
@@ -150,19 +159,21 @@ def culture():
 
 
 @pytest.mark.parametrize("fault", [DROPOUT, FROZEN])
-def test_a_failed_analyser_is_ignored_and_reported(run, fault):
+def test_a_failed_analyser_is_ignored_and_reported(plain, fault):
     truth, rate = culture()
     rate[120:200] = rate[120] if fault == FROZEN else np.linspace(0, 1e-5, 80)
     guards = {"CER": {"dropout": 0.15, "frozen_after": "15 min", "sd": "3%"}}
-    played = run(MONOD, NO_FEED | {"CER": (truth["time_h"], rate)}, cycle="1 min", channels=guards)
+    played = plain(
+        MONOD, NO_FEED | {"CER": (truth["time_h"], rate)}, cycle="1 min", channels=guards
+    )
     assert played["X"] == pytest.approx(truth["X"], rel=0.05)
     assert (played.archive.history("revised").verdict[140:200, 0] == fault).all()
 
 
-def test_a_sudden_fall_in_a_gas_rate_is_slower_growth_not_lost_biomass(run):
+def test_a_sudden_fall_in_a_gas_rate_is_slower_growth_not_lost_biomass(plain):
     truth, rate = culture()
     rate[120:] = 0.4 * rate[120] * np.exp(0.12 * (truth["time_h"][120:] - 2))
-    played = run(
+    played = plain(
         MONOD, NO_FEED | {"CER": (truth["time_h"], rate)}, cycle="1 min", channels={"CER": "3%"}
     )
     assert played.at(3, "mu") == pytest.approx(0.12, rel=0.2)

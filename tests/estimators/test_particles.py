@@ -22,7 +22,7 @@ def test_quantiles_equal_those_from_sorting(seed, count, power, ties):
 
 def test_resampling_waits_for_the_effective_size_to_fall():
     journal = MemoryJournal({"probe": series(np.arange(60) / 12, 10.0)})
-    engine = Engine(settings_for(WALK, estimator="pf"), journal, MemoryArchive())
+    engine = Engine(settings_for(WALK, estimator="pf", diagnosis=False), journal, MemoryArchive())
     sizes = []
     for cycle in range(60):
         engine.advance(cycle)

@@ -18,7 +18,7 @@ from brothsense.estimators.contract import (
     blank_estimates,
     no_findings,
 )
-from brothsense.estimators.diagnosis.residual_checks import ResidualChecks
+from brothsense.estimators.diagnosis.checks.residual_checks import ResidualChecks
 from brothsense.estimators.findings import Finding
 from tests.support.models import MONOD, MONOD_REACTING, WALK
 from tests.support.runs import estimate, recording_of, settings_for
@@ -63,14 +63,14 @@ def mu_max(course):
     return script
 
 
-def checked(*scripts, lab=(), read=HOURS, widens=True, watches_changes=True, **tuning):
+def checked(*scripts, lab=(), read=HOURS, widens=True, is_plain=True, **tuning):
     """The estimates of 12 h. They must be the same step by step as all at once."""
     settings = settings_for(MONOD, **tuning)
     run = recording_of(settings, {"CER": (read, read), "OUR": (HOURS, HOURS)}, lab)
     journal = MemoryJournal(run.series, {r.result.id: r.result for r in run.reports})
     steps = Planner(settings, journal).plan(0, len(HOURS) - 1)
     inner = Scripted(settings.model, lambda *given: [script(*given) for script in scripts])
-    checks = ResidualChecks(settings.model, inner, widens=widens, watches_changes=watches_changes)
+    checks = ResidualChecks(settings.model, inner, widens=widens, is_plain=is_plain)
     state, parts = checks.start(), []
     for s in range(len(steps.table)):
         state, part = checks.advance(state, steps.part(s, s + 1))
@@ -145,20 +145,22 @@ def test_nothing_more_is_said_of_a_channel_that_is_no_longer_read():
     assert spans(estimates) == {("unexplained", "CER"): (1.25, 5)}
 
 
-@pytest.mark.parametrize("watches_changes", [True, False])
-def test_one_surprising_lab_value_opens_the_interval_until_a_later_one_agrees(watches_changes):
+@pytest.mark.parametrize("is_plain", [True, False])
+def test_one_surprising_lab_value_opens_the_interval_until_a_later_one_agrees(is_plain):
     lab = [(2, {"S": 25}), (6, {"S": 10})]
-    estimates = checked(judged(3, 2, 3, 40, OUTLIER), lab=lab, watches_changes=watches_changes)
-    assert spans(estimates) == ({("unexplained", "S"): (2, 5.92)} if watches_changes else {})
-    highest = 25 + Z_95 * 0.1 if watches_changes else 11
+    estimates = checked(judged(3, 2, 3, 40, OUTLIER), lab=lab, is_plain=is_plain)
+    assert spans(estimates) == ({("unexplained", "S"): (2, 5.92)} if is_plain else {})
+    highest = 25 + Z_95 * 0.1 if is_plain else 11
     assert estimates.table[[23, 24, 71, 72], 2, 2] == pytest.approx([11, highest, highest, 11])
     assert (estimates.table[:, 2, 0] == 10).all()
 
 
-def test_lab_values_that_keep_to_one_side_add_up():
+@pytest.mark.parametrize(("is_plain", "surprise"), [(True, 2.2), (False, 3.2)])
+def test_lab_values_that_keep_to_one_side_add_up(is_plain, surprise):
     lab = [(hour, {"S": 10.3}) for hour in range(1, 11)]
-    estimates = checked(judged(3, 2, 6, 2.2), lab=lab, watches_changes=False)
-    assert spans(estimates) == {("unexplained", "S"): (4, 7.92)}
+    assert spans(checked(judged(3, 2, 6, surprise - 1), lab=lab, is_plain=is_plain)) == {}
+    estimates = checked(judged(3, 2, 6, surprise), lab=lab, is_plain=is_plain)
+    assert spans(estimates) == {("unexplained", "S"): (4, 7.92 if is_plain else 6.92)}
     assert "finding S higher" in estimates.findings[60][0].message
     assert estimates.findings[60][0].onset_h == 2
 
@@ -168,7 +170,7 @@ def test_a_parameter_that_jumps_stands_while_it_stays_away_and_one_that_drifts_d
     estimates = checked(jump)
     assert spans(estimates) == {("unexplained", "mu_max"): (4, 10.42)}
     assert "fallen from 0.3 1/h to about 0.1 1/h" in estimates.findings[60][0].message
-    assert spans(checked(jump, watches_changes=False)) == {}
+    assert spans(checked(jump, is_plain=False)) == {}
     assert spans(checked(mu_max(lambda hours: 0.3 * np.exp(-0.03 * hours)))) == {}
 
 
@@ -195,7 +197,9 @@ def test_a_parameter_that_sits_at_a_bound(parameter, bound, is_found):
     def course(hours):
         return np.where(((hours >= 1) & (hours < 1.5)) | ((hours >= 4) & (hours < 8)), bound, 0.3)
 
-    estimates = checked(mu_max(course), watches_changes=False, parameters={"mu_max": parameter})
+    tuning = {"is_plain": False, "parameters": {"mu_max": parameter}}
+    assert spans(checked(mu_max(course), **tuning)) == {}  # the data do not press on it
+    estimates = checked(mu_max(course), judged(0, 4, 5, 2.5), **tuning)
     assert spans(estimates) == ({("unexplained", "mu_max"): (5, 8.42)} if is_found else {})
     assert widening(estimates, 6) == pytest.approx(2 if is_found else 1)
 

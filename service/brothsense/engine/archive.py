@@ -52,7 +52,7 @@ class Assessment:
     def doubt(self, model: Model) -> str:
         """In words, for a value that was not simply accepted."""
         consequence = (
-            "It confirms an earlier result, so the estimate follows it"
+            "It agrees with other results or readings, so the estimate follows it"
             if self.verdict == CHANGE
             else "It is kept, but flagged as an outlier and down-weighted; check value and unit"
         )

@@ -4,6 +4,8 @@ from typing import Literal, NamedTuple
 
 FindingKind = Literal["sensor", "input", "culture", "lab", "unexplained"]
 
+GAS_RATES = ("CER", "OUR")  # channels that fail together, as both come from the off-gas analyser
+
 
 class Finding(NamedTuple):
     """One possible cause. While its `kind` and `subject` recur, it is the same finding."""

@@ -102,7 +102,7 @@ def assimilate(
         if verdict == DISPUTED and _widen(system, observations, k, inputs, mean, covariance):
             verdict, streaks[observation.channel, 0] = CHANGE, 0.0
             variance = reading_variance(observation, predicted, covariance[row, row])
-        _condition(mean, covariance, row, observation.value, variance, observation.side)
+        condition(mean, covariance, row, observation.value, variance, observation.side)
         judgements[k].predicted, judgements[k].surprise = predicted, surprise
         judgements[k].verdict = verdict
         judgements[k].sd = innovation_sd(observation, predicted, spread)
@@ -127,7 +127,7 @@ def _widen(
 
 
 @routine
-def _condition(
+def condition(
     mean: Floats, covariance: Floats, row: int, value: float, variance: float, side: int
 ) -> None:
     """The Kalman update for one component, with the covariance in Joseph's form."""

@@ -137,12 +137,12 @@ def regenerate(
 
 
 @routine
-def diffuse(system: System, points: Floats, inputs: Floats, hours: float, stream: Stream) -> None:
-    """Add the drift of `hours` to all but the known inputs."""
+def diffuse(system: System, points: Floats, inputs: Floats, hours: Floats, stream: Stream) -> None:
+    """Add the drift of each row's `hours` to all but the known inputs."""
     for j in range(len(points)):
         component = system.components[j]
-        absolute = component.drift * math.sqrt(hours)
-        relative = component.relative_drift * math.sqrt(hours)
+        absolute = component.drift * math.sqrt(hours[j])
+        relative = component.relative_drift * math.sqrt(hours[j])
         is_known = j >= system.n_estimated and not math.isnan(inputs[j - system.n_estimated])
         if absolute + relative > 0 and not is_known:
             row, noise = points[j], normals(stream, points.shape[1])

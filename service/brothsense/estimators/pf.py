@@ -26,6 +26,7 @@ from brothsense.estimators.contract import (
     blank_estimates,
     breakdown,
 )
+from brothsense.estimators.drift import drift_hours, nudged
 from brothsense.estimators.jumps import apply_jump
 from brothsense.estimators.outliers import (
     RobustOptions,
@@ -59,6 +60,7 @@ class _Rules(NamedTuple):
     outlier_limit: float
     least_size: float  # the effective number of particles below which they are resampled
     multinomial: bool
+    relaxes: bool
     key: Stream
 
 
@@ -73,28 +75,47 @@ class _Memory(NamedTuple):
 
 
 class ParticleFilter:
-    def __init__(self, model: Model, options: PfOptions, seed: int) -> None:
+    """With `relaxes`, a fast state keeps only the drift that lasts; see `drift_hours`."""
+
+    def __init__(self, model: Model, options: PfOptions, seed: int, relaxes: bool = False) -> None:
         self._model, self._options, self._seed = model, options, seed
         self._system = compile_system(model, _TOLERANCE)
         self._rules = _Rules(
             float(options.outlier_limit),
             options.resample_below * options.particles,
             options.resampling == "multinomial",
+            relaxes,
             key_of(seed),
         )
 
     def start(self) -> State:
-        system, count, n = self._system, self._options.particles, self._system.n_estimated
-        initial, components = system.components["initial"], system.components[:n, None]
-        normals = np.random.Generator(np.random.SFC64([self._seed, 0])).standard_normal((n, count))
-        points = components["initial"] + components["sd"] * normals
+        initial, n = self._system.components["initial"], self._system.n_estimated
+        sds = self._system.components["sd"][:n, None]
+        return self._cloud(initial[:n, None] + sds * self._normals(0), initial)
+
+    def drawn_from(self, mean: Floats, covariance: Floats, cycle: int) -> State:
+        """A state for a normal belief, of the components of a point."""
+        n = self._system.n_estimated
+        variances, axes = np.linalg.eigh(covariance[:n, :n])
+        root = axes * np.sqrt(np.maximum(variances, 0.0))
+        root[covariance.diagonal()[:n] == 0] = 0.0
+        points = mean[:n, None] + np.einsum("jm,mi->ji", root, self._normals(1 + cycle))
+        return self._cloud(points, mean)
+
+    def _normals(self, key: int) -> Floats:
+        shape = self._system.n_estimated, self._options.particles
+        return np.random.Generator(np.random.SFC64([self._seed, key])).standard_normal(shape)
+
+    def _cloud(self, points: Floats, centre: Floats) -> State:
+        system, (n, count) = self._system, points.shape
+        components = system.components[:n, None]
         first_held = system.n_states if self._options.parameter_updates == "lab" else n
         return {
             "points": np.clip(points, components["lower"], components["upper"]),
             "log_weights": np.full(count, -math.log(count)),
-            "last_inputs": initial[n:].copy(),
+            "last_inputs": centre[len(centre) - len(self._model.spec.inputs) :].copy(),
             "streaks": no_streaks(system),
-            "held": initial[first_held:n].copy(),
+            "held": centre[first_held:n].copy(),
         }
 
     def advance(self, state: State, steps: Steps) -> tuple[State, Estimates]:
@@ -126,7 +147,9 @@ def _filter(
         cloud = Cloud(memory.points[:n], outputs, memory.log_weights, weights[:count], stream)
         if step.end > step.start:
             integrate(system, cloud.points, inputs, step.start, step.end)
-            diffuse(system, cloud.points, inputs, step.end - step.start, stream)
+            diffuse(
+                system, cloud.points, inputs, _hours(system, rules, cloud, step, inputs), stream
+            )
         if not evaluate(system, cloud, inputs, step.end):
             return s, n
         for p in range(len(held)):
@@ -150,6 +173,19 @@ def _filter(
             _report(system, cloud, held, estimates.table[row])
             row += 1
     return len(steps.table), n
+
+
+@routine
+def _hours(system: System, rules: _Rules, cloud: Cloud, step: Record, inputs: Floats) -> Floats:
+    """By row of the points: for how long it drifts in a step."""
+    hours, mean = np.empty(len(cloud.points)), np.empty(len(cloud.points))
+    for j in range(len(hours)):
+        hours[j] = step.end - step.start
+        mean[j] = mean_and_variance(cloud.points[j], cloud.weights)[0] if rules.relaxes else 0.0
+    if rules.relaxes:
+        points = nudged(system, mean, system.n_states)
+        copy(drift_hours(system, points, inputs, step.end, hours[0]), hours, system.n_states)
+    return hours
 
 
 @inner

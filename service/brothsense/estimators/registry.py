@@ -7,7 +7,9 @@ from brothsense.documents import Table, validate
 from brothsense.errors import InputError, unknown
 from brothsense.estimators.contract import Estimator
 from brothsense.estimators.cumulative import Accumulating
-from brothsense.estimators.diagnosis.residual_checks import ResidualChecks
+from brothsense.estimators.diagnosis.checks.residual_checks import ResidualChecks
+from brothsense.estimators.diagnosis.kalman_bank import KalmanBank
+from brothsense.estimators.diagnosis.particle_bank import ParticleBank
 from brothsense.estimators.ekf import ExtendedKalmanFilter
 from brothsense.estimators.extrapolation import RangeWatching
 from brothsense.estimators.horizon import (
@@ -29,15 +31,26 @@ class _Method(NamedTuple):
     build: Callable[[Model, Any, int], Estimator]
     check: Callable[[Model, Any], object] | None = None  # refuses a model it cannot work with
     adapts: bool = True  # whether it estimates parameters
+    with_rivals: Callable[[Model, Any, int], Estimator] | None = None  # in place of `build`
 
 
 METHODS = {
     "open-loop": _Method(
         Table, lambda model, _, seed: UnscentedKalmanFilter(model, UkfOptions(), open_loop=True)
     ),
-    "ukf": _Method(UkfOptions, lambda model, options, seed: UnscentedKalmanFilter(model, options)),
-    "pf": _Method(PfOptions, ParticleFilter),
-    "ekf": _Method(RobustOptions, lambda model, options, _: ExtendedKalmanFilter(model, options)),
+    "ukf": _Method(
+        UkfOptions,
+        lambda model, options, seed: UnscentedKalmanFilter(model, options),
+        with_rivals=lambda model, options, _: KalmanBank(
+            model, options.scaling, options.outlier_limit
+        ),
+    ),
+    "pf": _Method(PfOptions, ParticleFilter, with_rivals=ParticleBank),
+    "ekf": _Method(
+        RobustOptions,
+        lambda model, options, _: ExtendedKalmanFilter(model, options),
+        with_rivals=lambda model, options, _: KalmanBank(model, None, options.outlier_limit),
+    ),
     "fho": _Method(
         FhoOptions, lambda model, options, _: HorizonObserver(model, options), check_start_bounds
     ),
@@ -72,11 +85,12 @@ def build_estimator(
     name: str, model: Model, options: Mapping[str, Any], seed: int, diagnosis: bool = False
 ) -> Estimator:
     checked = check_options(name, options)
-    estimator = METHODS[name].build(model, checked, seed)
+    with_rivals = METHODS[name].with_rivals if diagnosis else None
+    estimator = (with_rivals or METHODS[name].build)(model, checked, seed)
     if name == "open-loop":
         return estimator
     if model.regressions:
         estimator = RangeWatching(model, estimator)
     if any(channel.cumulative for channel in model.spec.online.values()):
         estimator = Accumulating(model, estimator)
-    return ResidualChecks(model, estimator, widens=diagnosis, watches_changes=True)
+    return ResidualChecks(model, estimator, widens=diagnosis, is_plain=not with_rivals)

@@ -29,6 +29,10 @@ class UkfOptions(RobustOptions):
     beta: Annotated[float, Field(ge=0)] = 2.0
     kappa: Annotated[float, Field(ge=0)] = 0.0
 
+    @property
+    def scaling(self) -> Scaling:
+        return Scaling(self.alpha, self.beta, self.kappa)
+
 
 class UnscentedKalmanFilter:
     """With `open_loop` it ignores all observations, and its mean is the model's own trajectory."""
@@ -36,7 +40,7 @@ class UnscentedKalmanFilter:
     def __init__(self, model: Model, options: UkfOptions, open_loop: bool = False) -> None:
         self._model = model
         self._system = compile_system(model)
-        self._scaling = Scaling(options.alpha, options.beta, options.kappa)
+        self._scaling = options.scaling
         self._limit = options.outlier_limit
         self._open_loop = open_loop
 

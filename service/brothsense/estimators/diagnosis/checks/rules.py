@@ -77,9 +77,13 @@ PARAMETER = np.dtype(
 
 _LEAST_READINGS = 3
 _FAULT_H, _MISFIT_H, _BOUND_H = 0.15, 0.25, 1.0  # for which each must last
+_MISFIT_WITH_RIVALS_H = 1.5  # which gives them time to find its cause
+_LONG_AT_BOUND_H, _STRAIN_SD = 12.0, 2.5
 _RECOVERY_H, _UNDISPUTED_H = 0.5, 1.0
 _UNREAD_H = 3.0  # after which nothing more is said of a channel
 _RAISE_SD, _CLEAR_SD = 3.0, 1.5
+_ALLOWED_SD, _ALLOWED_WITH_RIVALS_SD = 1.0, 2.0  # rivals find what is smaller, if it has a cause
+_GROSS_SD = 5.0
 _NEAR_SD, _FAST_SD = 2.0, 6.0  # of a parameter's move
 _ANCHOR_H, _OLDEST_ANCHOR_H = 3.0, 12.0
 _AT_BOUND, _OFF_BOUND = 0.01, 0.1  # shares of the way from the bound to the start value
@@ -95,7 +99,7 @@ def run_checks(
     n_online: int,
     measures: Ints,
     parameters: Records,
-    watches_changes: bool,
+    is_plain: bool,
     widens: bool,
     flags: Records,
     histories: Records,
@@ -112,20 +116,23 @@ def run_checks(
             seen, judged = observations[k], judgements[k]
             own, history = flags[seen.channel], histories[seen.channel]
             if seen.channel < n_online:
-                _check_reading(own, history, seen.time, judged, watches_changes)
+                _check_reading(own, history, seen.time, judged, is_plain)
             elif not math.isnan(judged.surprise):
-                _check_result(own, history, seen, judged, watches_changes)
+                _check_result(own, history, seen, judged, is_plain)
         if step.stop > step.first:  # so that a forecast keeps what stands
             _forget_unread(flags, histories, n_online, step.end)
         if not step.reports:
             continue
         estimate, changed_at = table[row], 0.0
+        strained_at = math.inf if is_plain else -math.inf
         for c in range(n_channels):
             changed_at = max(changed_at, histories[c].changed_at)
+            if abs(histories[c].typical) > (_CLEAR_SD if c < n_online else _STRAIN_SD):
+                strained_at = max(strained_at, histories[c].read_at)
         for p in range(len(parameters)):
             own, history = flags[n_channels + p], histories[n_channels + p]
-            _check_bound(own[AT_BOUND], parameters[p], estimate, step.end)
-            if watches_changes:
+            _check_bound(own[AT_BOUND], parameters[p], estimate, step.end, strained_at)
+            if is_plain:
                 _check_move(own[MOVED], history, parameters[p], estimate, step.end, changed_at)
         if widens:
             _widen(flags, histories, parameters, estimate)
@@ -174,7 +181,7 @@ def _debounce(flag: Record, code: int, time: float, hours: float) -> None:
 
 @inner
 def _check_reading(
-    flags: Records, history: Record, time: float, judged: Record, watches_changes: bool
+    flags: Records, history: Record, time: float, judged: Record, is_plain: bool
 ) -> None:
     verdict = judged.verdict
     history.interval, history.read_at = time - history.read_at, time
@@ -184,19 +191,19 @@ def _check_reading(
     if flags[FAILED].code and has_failed:  # that explains it, and it no longer moves the estimate
         flags[MISFIT].code = flags[MISFIT].count = 0
     elif not has_failed and not math.isnan(judged.surprise):
-        _check_misfit(flags[MISFIT], history, time, judged, watches_changes)
+        _check_misfit(flags[MISFIT], history, time, judged, is_plain)
 
 
 @inner
 def _check_misfit(
-    flag: Record, history: Record, time: float, judged: Record, watches_changes: bool
+    flag: Record, history: Record, time: float, judged: Record, is_plain: bool
 ) -> None:
     """Raised once most readings of a quarter of an hour are far off, on one side."""
     most = Z_95 * _MOST_WIDENING
     surprise, side = clip(judged.surprise, -most, most), math.copysign(1.0, judged.surprise)
     share = min(history.interval / _MISFIT_H, 1 / _LEAST_READINGS)
     history.typical += share * (surprise - history.typical)
-    is_change = watches_changes and judged.verdict == CHANGE
+    is_change = is_plain and judged.verdict == CHANGE
     if is_change:
         history.changed_at = time
     if judged.verdict in (DISPUTED, CHANGE):
@@ -205,7 +212,8 @@ def _check_misfit(
         if not flag.count or side != history.side:
             flag.count, flag.first, history.side = 0, time, side
         flag.count += 1
-        if is_change or (flag.count >= _LEAST_READINGS and time - flag.first >= _MISFIT_H):
+        lasts = time - flag.first >= (_MISFIT_H if is_plain else _MISFIT_WITH_RIVALS_H)
+        if is_change or (flag.count >= _LEAST_READINGS and lasts):
             _set(flag, side)
             flag.last = time
     else:
@@ -224,18 +232,22 @@ def _forget_unread(flags: Records, histories: Records, n_online: int, time: floa
 
 @inner
 def _check_result(
-    flags: Records, history: Record, seen: Record, judged: Record, watches_changes: bool
+    flags: Records, history: Record, seen: Record, judged: Record, is_plain: bool
 ) -> None:
     misfit, single, surprise = flags[MISFIT], flags[SURPRISE], judged.surprise
+    history.read_at = seen.time
     if max(history.below, history.above) == 0:
         misfit.first = seen.time
-    history.below = _cumulate(history.below, -surprise)
-    history.above = _cumulate(history.above, surprise)
+    allowed = _ALLOWED_SD if is_plain else _ALLOWED_WITH_RIVALS_SD
+    # With rivals, one that explains a gross surprise is a finding already.
+    counted = surprise if is_plain or abs(surprise) <= _GROSS_SD else 0.0
+    history.below = _cumulate(history.below, -counted, allowed)
+    history.above = _cumulate(history.above, counted, allowed)
     if max(history.below, history.above) > (_CLEAR_SD if misfit.code else _RAISE_SD):
         _set(misfit, 1.0 if history.above > history.below else -1.0)
     else:
         misfit.code = 0
-    if watches_changes and judged.verdict != ACCEPTED:
+    if is_plain and judged.verdict != ACCEPTED:
         single.first = single.last = seen.time
         single.expected, single.found = judged.predicted, seen.value
         _set(single, math.copysign(1.0, surprise))
@@ -252,10 +264,10 @@ def _check_result(
 
 
 @inner
-def _cumulate(total: float, surprise: float) -> float:
-    """Sums what exceeds one standard deviation. No single value, such as a typo, can raise the
+def _cumulate(total: float, surprise: float, allowed: float) -> float:
+    """Sums what exceeds the `allowed` surprise. No single value, such as a typo, can raise the
     flag, and the sum is capped so that a few good ones clear it."""
-    return clip(total + min(surprise, _RAISE_SD) - 1, 0.0, _RAISE_SD + 1)
+    return clip(total + min(surprise - allowed, _RAISE_SD - 1), 0.0, _RAISE_SD + 1)
 
 
 @inner
@@ -264,14 +276,19 @@ def _scaled(parameter: Record, value: float) -> float:
 
 
 @inner
-def _check_bound(flag: Record, parameter: Record, estimate: Floats, time: float) -> None:
+def _check_bound(
+    flag: Record, parameter: Record, estimate: Floats, time: float, strained_at: float
+) -> None:
+    """Rivals find a parameter that has changed. So with them, a bound is reported soon only if
+    the data have disagreed with the model since it was reached."""
     value, side = _scaled(parameter, estimate[parameter.column, 0]), 0
     near = _OFF_BOUND if flag.code or flag.count else _AT_BOUND
     if value - parameter.lower <= near * (parameter.start - parameter.lower):
         side = -1
     elif parameter.upper - value <= near * (parameter.upper - parameter.start):
         side = 1
-    _debounce(flag, side, time, _BOUND_H)
+    is_strained = flag.count > 0 and strained_at > flag.first
+    _debounce(flag, side, time, _BOUND_H if is_strained else _LONG_AT_BOUND_H)
 
 
 @inner

@@ -6,7 +6,7 @@ import numpy as np
 
 from brothsense.arrays import Record, Records
 from brothsense.estimators.contract import DROPOUT, EXTRAPOLATED, FROZEN, UNMATCHED
-from brothsense.estimators.diagnosis.check_rules import (
+from brothsense.estimators.diagnosis.checks.rules import (
     AT_BOUND,
     FAILED,
     MISFIT,
@@ -14,10 +14,9 @@ from brothsense.estimators.diagnosis.check_rules import (
     SURPRISE,
     UNUSABLE,
 )
-from brothsense.estimators.findings import Finding, FindingKind, Findings
+from brothsense.estimators.findings import GAS_RATES, Finding, FindingKind, Findings
 from brothsense.models.model import Model
 
-_GAS_RATES = ("CER", "OUR")  # both come from the off-gas analyser
 _COMPARED = ("found", "expected")
 _TROUBLES = {
     DROPOUT: "reads almost nothing and is ignored; check the sensor, and the culture",
@@ -67,7 +66,7 @@ def findings_of(model: Model, flags: Records) -> Findings:
 
 def _group(name: str, check: int, follows_misfit: bool) -> _Group:
     if check == FAILED:
-        return _Group("sensor", "off-gas analyser" if name in _GAS_RATES else name)
+        return _Group("sensor", "off-gas analyser" if name in GAS_RATES else name)
     if check == UNUSABLE:
         return _UNUSABLE
     return _BOUNDS if check == AT_BOUND and not follows_misfit else _MISFITS

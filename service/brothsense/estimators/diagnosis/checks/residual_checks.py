@@ -6,8 +6,14 @@ import numpy as np
 
 from brothsense.arrays import Objects
 from brothsense.estimators.contract import Estimates, Estimator, State, Steps, no_findings
-from brothsense.estimators.diagnosis.check_rules import CHECKS, FLAG, HISTORY, PARAMETER, run_checks
-from brothsense.estimators.diagnosis.check_wording import findings_of
+from brothsense.estimators.diagnosis.checks.rules import (
+    CHECKS,
+    FLAG,
+    HISTORY,
+    PARAMETER,
+    run_checks,
+)
+from brothsense.estimators.diagnosis.checks.wording import findings_of
 from brothsense.estimators.findings import Findings
 from brothsense.models.model import Model, measured_quantities
 from brothsense.models.schema import Parameter
@@ -20,13 +26,11 @@ class ResidualChecks:
     """Any estimator, with findings from its judgements and its parameters added to its own.
 
     With `widens`, intervals are wider while the model does not fit; nothing else ever changes.
-    `watches_changes` is for an estimator without rivals, which follows a change without a word.
+    `is_plain` is for an estimator without rivals, which follows a change without a word.
     It reports a confirmed change, a parameter that moves too fast, and one surprising lab value.
     """
 
-    def __init__(
-        self, model: Model, estimator: Estimator, *, widens: bool, watches_changes: bool
-    ) -> None:
+    def __init__(self, model: Model, estimator: Estimator, *, widens: bool, is_plain: bool) -> None:
         self._model, self._estimator = model, estimator
         spec, measured = model.spec, measured_quantities(model)
         measures = [model.quantities.index(measured[a]) if a in measured else -1 for a in spec.lab]
@@ -39,7 +43,7 @@ class ResidualChecks:
             len(spec.online),
             np.array(measures, np.int64),
             np.array(parameters, PARAMETER),
-            watches_changes,
+            is_plain,
             widens,
         )
 

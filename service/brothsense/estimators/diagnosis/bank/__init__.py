@@ -1,0 +1,1 @@
+"""The bank of filters: one for each explanation, their weights, and their mixture."""

@@ -1,0 +1,302 @@
+"""A Kalman filter that assumes some faults, and how likely it finds each observation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import from_dtype, typeof
+
+from brothsense.arrays import Bools, Floats, Ints, Record, Records
+from brothsense.estimators.contract import OBSERVATION, STEP, Steps
+from brothsense.estimators.diagnosis.bank.effects import (
+    add_fault_drift,
+    begin_faults,
+    is_left_out,
+    jump_variance,
+    misread,
+    open_slots,
+    set_inputs,
+)
+from brothsense.estimators.diagnosis.bank.faults import FAULT
+from brothsense.estimators.diagnosis.bank.likelihood import (
+    log_likelihood,
+    wrong_value_likelihood,
+)
+from brothsense.estimators.drift import drift_hours, nudged
+from brothsense.estimators.gaussian import condition, keep, take_inputs
+from brothsense.estimators.jumps import apply_jump
+from brothsense.estimators.outliers import reading_variance
+from brothsense.estimators.unscented import Scaling, draw, moments
+from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, WHOLE, inner, kernel, part, routine
+from brothsense.models.integrator import integrate
+from brothsense.models.system import SYSTEM, System, evaluate_outputs
+
+# What a filter made of an observation.
+FIT = np.dtype(
+    [
+        ("predicted", float),  # these two as if the sensor read true
+        ("sd", float),
+        ("surprise", float),  # given the faults, in the sd of a whole reading
+        ("evidence", float),  # the same, in the sd of what the reading is worth
+        ("log_likelihood", float),
+        ("shortfall", float),  # of that, against a reading just as predicted
+        ("vagueness", float),  # the logarithm of the prediction's sd over that of the noise
+    ]
+)
+
+# A belief's last row tallies the online readings: their log-likelihood, and a cumulative sum that
+# stays near zero for as long as they are foretold well.
+ONLINE, MISFIT = range(2)
+_ALLOWED_SHORTFALL, _VAGUENESS_COUNTS = 0.75, 0.5  # noise alone gives a shortfall of about 0.5
+
+
+class Method(NamedTuple):
+    scaling: Scaling
+    linearised: bool  # sigma points close to the mean give the extended Kalman filter
+    outlier_limit: float
+    n_reported: int  # of the estimated components, the first that are the user's own
+    culture: Bools  # by estimated component: whether it is a factor that describes the culture
+
+
+_METHOD = typeof(Method(Scaling(0.0, 0.0, 0.0), False, 0.0, 0, np.empty(0, np.bool_)))
+_STEPS = typeof(
+    Steps(
+        np.empty(0, STEP),
+        np.empty(0, OBSERVATION),
+        np.empty((0, 0)),
+        np.empty((0, 0)),
+        np.empty(0, np.int64),
+    )
+)
+_FAULTS, _FITS = from_dtype(FAULT)[::1], from_dtype(FIT)[::1]
+
+
+@part(SYSTEM, _METHOD, _STEPS, WHOLE, _FAULTS, TABLE, _FITS)
+def take_step(
+    system: System,
+    method: Method,
+    steps: Steps,
+    s: int,
+    faults: Records,
+    belief: Floats,
+    fits: Records,
+) -> bool:
+    """Advance `belief` over step `s`. `fits` has an item for each of all steps' observations."""
+    step, inputs, mean, covariance = steps.table[s], steps.inputs[s], belief[0], belief[1:-1]
+    n_model = system.n_estimated + len(inputs)
+    begin_faults(system, faults, step, inputs, mean, covariance)
+    n = take_inputs(system, inputs, mean[:n_model], covariance)
+    n = max(n, open_slots(faults, step.end, n_model, mean, covariance))
+    scaling, channels = _scaling(method, n), np.empty(step.stop - step.first, np.int64)
+    for k in range(len(channels)):
+        channels[k] = steps.observations[step.first + k].channel
+    for is_jump in (False, True):
+        if not (step.jumps if is_jump else step.end > step.start or len(channels) > 0):
+            continue
+        if not is_jump:
+            add_fault_drift(system, faults, step, method.culture, mean, covariance)
+        points, mirrors = draw(system, scaling, mean, covariance, n)
+        outputs = own = points[: min(n, n_model)]
+        rows = channels[: 0 if is_jump else len(channels)]
+        set_inputs(system, faults, step.end, inputs, points, True)
+        if is_jump:
+            apply_jump(system, step, steps.amounts[s], steps.scaling, own)
+        else:
+            integrate(system, own, inputs, step.start, step.end)
+        if len(rows):
+            # Points drawn afresh would lose how a limiting substrate follows its parameters.
+            outputs = evaluate_outputs(system, own, inputs, step.end)
+        set_inputs(system, faults, step.end, inputs, points, False)
+        centre, joint, spread = moments(scaling, points, outputs, rows, mirrors, 0)
+        joint = centre if method.linearised else joint
+        if not is_jump:
+            _add_drift(system, faults, step, inputs, centre[:n], rows, joint, spread)
+        for k in range(step.first, step.first + len(rows)):
+            row, observation = n + k - step.first, steps.observations[k]
+            _assimilate(system, method, faults, observation, joint, spread, row, fits[k])
+        keep(system, n, joint, spread, mean, covariance)
+    return True
+
+
+@routine
+def _add_drift(
+    system: System,
+    faults: Records,
+    step: Record,
+    inputs: Floats,
+    centre: Floats,
+    channels: Ints,
+    mean: Floats,
+    covariance: Floats,
+) -> None:
+    """To a joint belief of a point and some channels, by the channels' slopes at the centre."""
+    n, hours = len(centre), step.end - step.start
+    n_own = min(n, system.n_estimated + len(inputs))
+    points = nudged(system, centre, n_own)
+    set_inputs(system, faults, step.end, inputs, points, True)
+    outputs = own = points[:n_own]
+    lasting = drift_hours(system, own, inputs, step.end, hours)
+    if len(channels):
+        outputs = evaluate_outputs(system, own, inputs, step.end)
+    slopes = np.empty(len(channels))
+    for j in range(n_own):
+        if j >= system.n_estimated and not math.isnan(inputs[j - system.n_estimated]):
+            continue
+        sd = system.components[j].drift + system.components[j].relative_drift * abs(mean[j])
+        variance = sd * sd * (lasting[j] if j < system.n_states else hours)
+        variance += jump_variance(faults, j, step)
+        covariance[j, j] += variance
+        for k in range(len(channels) if variance > 0 else 0):
+            change = outputs[channels[k], j + 1] - outputs[channels[k], 0]
+            slopes[k] = change / (points[j, j + 1] - points[j, 0])
+            covariance[n + k, j] = covariance[j, n + k] = (
+                covariance[j, n + k] + variance * slopes[k]
+            )
+            for m in range(k + 1):
+                shared = covariance[n + k, n + m] + variance * slopes[k] * slopes[m]
+                covariance[n + k, n + m] = covariance[n + m, n + k] = shared
+
+
+@routine
+def _scaling(method: Method, n: int) -> Scaling:
+    """Sigma points reach equally far in all explanations, or their weights would not compare."""
+    alpha, beta, kappa = method.scaling
+    return Scaling(alpha, beta, kappa + method.n_reported - n)
+
+
+@routine
+def _assimilate(
+    system: System,
+    method: Method,
+    faults: Records,
+    observation: Record,
+    mean: Floats,
+    covariance: Floats,
+    row: int,
+    fit: Record,
+) -> None:
+    value, weight, side = observation.value, observation.weight, observation.side
+    predicted, spread = mean[row], max(covariance[row, row], 0.0)
+    fit.predicted = predicted
+    fit.sd = math.sqrt(spread + reading_variance(observation, predicted, spread) / max(weight, 1.0))
+    fit.surprise, fit.evidence = (value - predicted) / fit.sd, 0.0
+    fit.log_likelihood = fit.shortfall = fit.vagueness = 0.0
+    if side * fit.surprise < 0:
+        fit.surprise = 0.0  # the prediction is on the reported side of the limit
+    if weight == 0:
+        return
+    if is_left_out(faults, observation):
+        fit.log_likelihood = wrong_value_likelihood(observation, predicted)
+        return
+    if misread(faults, observation, mean, covariance, row):
+        predicted, spread = mean[row], max(covariance[row, row], 0.0)
+    noise, residual = reading_variance(observation, predicted, spread), value - predicted
+    is_online = observation.channel < system.n_online
+    fit.log_likelihood = log_likelihood(observation, residual, spread, is_online)
+    fit.shortfall = log_likelihood(observation, 0.0, spread, is_online) - fit.log_likelihood
+    fit.vagueness = 0.5 * math.log1p(spread * weight / noise)
+    if side * residual >= 0:
+        fit.surprise = residual / math.sqrt(spread + noise / max(weight, 1.0))
+        fit.evidence = residual / math.sqrt(spread + noise / weight)
+    # As with Student's t, the farther off an outlier is, the less it moves the estimate.
+    inflation = min(max(abs(fit.surprise) / method.outlier_limit, 1.0), 1e30) ** 2
+    variance = noise / weight * inflation + spread * (inflation - 1)
+    condition(mean, covariance, row, value, variance, side)
+
+
+@part(SYSTEM, _METHOD, GIVEN_ROW, NUMBER, _FAULTS, TABLE, WHOLE, TABLE)
+def describe(
+    system: System,
+    method: Method,
+    inputs: Floats,
+    time: float,
+    faults: Records,
+    belief: Floats,
+    first_output: int,
+    result: Floats,
+) -> bool:
+    """Write the mean and sd of each reported component, and of outputs from the given one on."""
+    mean, covariance, n_model = belief[0], belief[1:-1], system.n_estimated + len(inputs)
+    for j in range(method.n_reported):
+        variance = covariance[j, j]
+        result[j, 0], result[j, 1] = mean[j], 0.0 if variance < 0 else math.sqrt(variance)
+    rows = np.arange(first_output, system.n_outputs)
+    if len(rows):
+        n = take_inputs(system, inputs, mean[:n_model], covariance)
+        n = max(n, open_slots(faults, time, n_model, mean, covariance))
+        scaling = _scaling(method, n)
+        points, mirrors = draw(system, scaling, mean, covariance, n)
+        set_inputs(system, faults, time, inputs, points, True)
+        outputs = evaluate_outputs(system, points[: min(n, n_model)], inputs, time)
+        centre, _, spread = moments(scaling, points, outputs, rows, mirrors, n)
+        for k in range(len(rows)):
+            j = method.n_reported + k
+            result[j, 0], result[j, 1] = centre[n + k], math.sqrt(spread[n + k, n + k])
+    return True
+
+
+@kernel
+def foretell(
+    system: System, method: Method, inputs: Floats, time: float, faults: Records, belief: Floats
+) -> Floats:
+    """The mean and sd of each output from the first lab channel on."""
+    result = np.empty((method.n_reported + system.n_outputs - system.n_online, 2))
+    describe(system, method, inputs, time, faults, belief, system.n_online, result)
+    return result[method.n_reported :]
+
+
+@kernel
+def follow(
+    system: System,
+    method: Method,
+    steps: Steps,
+    trust: Floats,
+    first: int,
+    faults: Records,
+    belief: Floats,
+    needed: Floats,
+    fits: Records,
+    trail: Floats,
+) -> float:
+    """Advance `belief` from step `first`, and return its `score` from there on.
+
+    `needed` has an item for each step up to the last to take. The filter gives up, with minus
+    infinity, where its sum falls short of that. A `trail` gets the belief before each step.
+    """
+    total = 0.0
+    for s in range(first, len(needed)):
+        for j in range(len(belief) if len(trail) else 0):
+            for m in range(belief.shape[1]):
+                trail[s, j, m] = belief[j, m]
+        take_step(system, method, steps, s, faults, belief, fits)
+        total += score(system, steps, s, trust[s], fits, belief[-1])
+        if not (total >= needed[s] and is_finite(belief)):
+            return -np.inf
+    return total
+
+
+@inner
+def score(
+    system: System, steps: Steps, s: int, trust: float, fits: Records, tally: Floats
+) -> float:
+    """The log-likelihood of a step's observations. Discounts the `fits`, and keeps the `tally`."""
+    total, misfit = 0.0, tally[MISFIT]
+    for k in range(steps.table[s].first, steps.table[s].stop):
+        fit, seen = fits[k], steps.observations[k]
+        if seen.channel < system.n_online and seen.weight > 0:
+            fit.log_likelihood *= trust
+            fit.shortfall *= trust
+            tally[ONLINE] += fit.log_likelihood
+            allowed = _ALLOWED_SHORTFALL * min(seen.weight, 1.0)
+            misfit += fit.shortfall + trust * (_VAGUENESS_COUNTS * fit.vagueness - allowed)
+        total += fit.log_likelihood
+    tally[MISFIT] = max(misfit, 0.0)
+    return total
+
+
+@inner
+def is_finite(belief: Floats) -> bool:
+    size = 0.0
+    for j in range(belief.shape[1]):
+        size += abs(belief[0, j]) + abs(belief[1 + j, j])
+    return size < np.inf

@@ -1,0 +1,1 @@
+"""Findings from any estimator's residuals and parameters, without rivals."""

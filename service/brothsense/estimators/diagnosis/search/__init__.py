@@ -1,0 +1,1 @@
+"""Looking back for new explanations: which faults to try, and from when."""

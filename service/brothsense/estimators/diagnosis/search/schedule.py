@@ -1,0 +1,70 @@
+"""When to search, and around which onsets. A run that fits its model is spared the work."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from brothsense.arrays import Bools, Floats
+from brothsense.estimators.diagnosis.bank.explanations import Explanation, pruned
+from brothsense.estimators.diagnosis.bank.history import WINDOW_H
+from brothsense.estimators.diagnosis.bank.weighing import SINCE, SUMS, SUSPICIOUS
+from brothsense.estimators.diagnosis.search.onsets import Search
+from brothsense.estimators.diagnosis.search.recovery import recoveries
+from brothsense.estimators.diagnosis.search.trials import Past
+
+_AFTER_SEARCH = 1.5  # the suspicion that remains on a leader that has stood its ground
+# A fault's rivals are sought again after this time, or this share of its age if that is longer.
+_AGAIN_H, _AGAIN = 0.9, 0.45
+# While nothing fits, searches for a sensor's sake are this far apart, after the first few.
+_APART_H, _FIRST_FEW = 1.5, 4
+_RECOVERY_H, _RECOVERING = 1.0, 3  # how often the likeliest explanations may recover, and how many
+
+
+class Schedule(NamedTuple):
+    """Times in hours."""
+
+    searched: float = 0.0
+    rested: float = 0.0  # when the searches so far would have been done, at their usual pace
+    recovered: float = 0.0
+
+
+def reconsidered(
+    search: Search,
+    past: Past,
+    explanations: list[Explanation],
+    suspicion: Floats,
+    schedule: Schedule,
+) -> tuple[list[Explanation], Schedule]:
+    """After a review: the explanations, with any better ones. `suspicion` is lowered in place."""
+    if not past.just_read:  # as in a forecast
+        return explanations, schedule
+    now, leader, sums = past.now, explanations[0], suspicion[:, SUMS]
+    suspect = sums > SUSPICIOUS
+    is_rested = schedule.rested - now <= (_FIRST_FEW - 1) * _APART_H
+    suspect[: past.system.n_online] &= is_rested
+    onset = max(leader.standing["onset"].tolist(), default=-np.inf)
+    is_due = is_rested and now - schedule.searched >= max(_AGAIN_H, _AGAIN * (now - onset))
+    is_due &= now - onset < WINDOW_H
+    if (adds := bool(suspect.any())) or is_due:
+        hints = _likely_onsets(past, suspect, suspicion[:, SINCE]) + [(onset + now) / 2] * is_due
+        explanations = pruned(explanations + search(past, explanations, hints, adds))
+        np.minimum(sums, _AFTER_SEARCH if explanations[0] is leader else 0.0, out=sums)
+        schedule = schedule._replace(searched=now, rested=max(schedule.rested, now) + _APART_H)
+    if now >= schedule.recovered + 0.99 * _RECOVERY_H:
+        over = [e for own in explanations[:_RECOVERING] for e in recoveries(own, now, _RECOVERY_H)]
+        explanations, schedule = pruned(explanations + over), schedule._replace(recovered=now)
+    return explanations, schedule
+
+
+def _likely_onsets(past: Past, suspect: Bools, since: Floats) -> list[float]:
+    """For a sensor, around when its residuals turned; for the lab, around its last sample."""
+    n_online, last, now, onsets = past.system.n_online, past.last, past.now, []
+    if suspect[:n_online].any():
+        began = since[:n_online][suspect[:n_online]].min()
+        onsets += [last["start"], began, began - 1 - 0.5 * (now - began)]
+    if suspect[n_online:].any():
+        seen = past.steps.observations[: last["first"]]
+        sampled = seen["time"][seen["channel"] >= n_online]
+        gap = max(now - (sampled[-1] if len(sampled) else past.steps.table["start"][0]), 1.0)
+        onsets += [now - 0.3 * gap, now - gap, now - 2 * gap]
+    return onsets
