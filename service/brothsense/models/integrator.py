@@ -20,8 +20,8 @@ from brothsense.models.packs import (
     read,
     write,
 )
-from brothsense.models.rates import next_step_size
 from brothsense.models.rosenbrock import integrate_stiff
+from brothsense.models.stepping import held, next_step_size, within
 from brothsense.models.system import SYSTEM, System, load, new_block
 from brothsense.models.vectors import aligned, copy, extremes, padded, total
 
@@ -91,7 +91,7 @@ def _explicit(
         for i in range(0, lanes, WIDTH):
             value = read(block, (j, i))
             write(work, (j, _BEFORE, i), value)
-            write(block, (j, i), _within(value, lower, upper))
+            write(block, (j, i), within(value, lower, upper))
     _evaluate(system, block, time, lanes)
     is_fresh = True  # whether the block holds the slopes at `time`
     while True:
@@ -134,7 +134,7 @@ def _next_stage(
         for i in range(0, lanes, WIDTH):
             if is_new:
                 rate = read(block, (system.time_row + 1 + j, i))
-                rate = _held(rate, read(block, (j, i)), lower, upper)
+                rate = held(rate, read(block, (j, i)), lower, upper)
                 write(work, (j, stage, i), rate)
             else:
                 rate = read(work, (j, stage, i))
@@ -142,7 +142,7 @@ def _next_stage(
             value = multiply_add(step, slope, read(work, (j, _BEFORE, i)))
             if stage == _LAST - 1:
                 write(work, (j, _AFTER, i), value)
-            write(block, (j, i), _within(value, lower, upper))
+            write(block, (j, i), within(value, lower, upper))
 
 
 @inner
@@ -156,7 +156,7 @@ def _error(system: System, block: Floats, work: Floats, step: float, squares: Fl
         negligible = system.components[j].negligible
         for i in range(0, lanes, WIDTH):
             value, rate = read(block, (j, i)), read(block, (system.time_row + 1 + j, i))
-            slope = _weighed(work, j, _LAST, i, _held(rate, value, lower, upper))
+            slope = _weighed(work, j, _LAST, i, held(rate, value, lower, upper))
             old, new = magnitude(read(work, (j, _BEFORE, i))), magnitude(value)
             error = magnitude(step * slope) + magnitude(read(work, (j, _AFTER, i)) - value)
             error /= negligible + if_less(old, new, new, old)
@@ -174,18 +174,3 @@ def _weighed(work: Floats, j: int, stage: int, i: int, newest: Pack) -> Pack:
         if k < stage:
             slope = multiply_add(_WEIGHTS[stage, k], read(work, (j, k, i)), slope)
     return multiply_add(_WEIGHTS[stage, stage], newest, slope)
-
-
-@inner
-def _within(value: Pack, lower: Pack, upper: Pack) -> Pack:
-    value = if_less(value, lower, lower, value)
-    return if_less(upper, value, upper, value)
-
-
-@inner
-def _held(rate: Pack, value: Pack, lower: float, upper: float) -> Pack:
-    """The rate, or zero where it would take a state out through the bound that it is at."""
-    rate = _within(rate, if_less(lower, value, -np.inf, 0.0), np.inf)
-    if upper < np.inf:
-        rate = _within(rate, -np.inf, if_less(value, upper, np.inf, 0.0))
-    return rate

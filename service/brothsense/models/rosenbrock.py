@@ -7,7 +7,9 @@ import numpy as np
 
 from brothsense.arrays import Floats, Ints
 from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, WHOLE, inner, part, routine
-from brothsense.models.rates import evaluate_rates, next_step_size
+from brothsense.models.compiler import call
+from brothsense.models.packs import lane
+from brothsense.models.stepping import held, next_step_size
 from brothsense.models.system import SYSTEM, System, bounded, load, new_block
 
 _GAMMA = 0.5
@@ -53,6 +55,20 @@ def integrate_stiff(
 
 
 @inner
+def _evaluate_rates(
+    system: System, block: Floats, state: Floats, time: float, rates: Floats
+) -> None:
+    """The derivatives at one `state` moved inside its bounds, by the block's first lane."""
+    for j in range(system.n_states):
+        block[j, 0] = bounded(state[j], system.components[j])
+    block[system.time_row, 0] = time
+    call(system.derivatives, block, 1)
+    for j in range(system.n_states):
+        rate, bounds = block[system.time_row + 1 + j, 0], system.components[j]
+        rates[j] = lane(held(rate, block[j, 0], bounds.lower, bounds.upper), 0)
+
+
+@inner
 def _differentiate(
     system: System, block: Floats, state: Floats, time: float, jacobian: Floats, work: Floats
 ) -> None:
@@ -61,7 +77,7 @@ def _differentiate(
     trial, rates = work[0], work[1]
     for j in range(n):
         trial[j] = state[j]
-    evaluate_rates(system, block, trial, time, rates)
+    _evaluate_rates(system, block, trial, time, rates)
     for j in range(n):
         for m in range(n + 1):
             jacobian[j, m] = rates[j]
@@ -72,14 +88,14 @@ def _differentiate(
             nudge = nudge if state[m] + nudge < system.components[m].upper else -nudge
         for j in range(n):
             trial[j] = state[j] + (nudge if j == m else 0.0)
-        evaluate_rates(system, block, trial, time + (nudge if m == n else 0.0), rates)
+        _evaluate_rates(system, block, trial, time + (nudge if m == n else 0.0), rates)
         for j in range(n):
             # A state held at its bound has a jump in its rate, which is no slope.
-            held = (
+            is_held = (
                 jacobian[j, m] == 0
                 and not system.components[j].lower < state[j] < system.components[j].upper
             )
-            jacobian[j, m] = 0.0 if held else (rates[j] - jacobian[j, m]) / nudge
+            jacobian[j, m] = 0.0 if is_held else (rates[j] - jacobian[j, m]) / nudge
 
 
 @routine
@@ -113,7 +129,7 @@ def _try_step(
             for earlier in range(stage):
                 trial[j] += _A[stage, earlier] * stages[earlier, j]
                 stages[stage, j] += _C[stage, earlier] / step * stages[earlier, j]
-        evaluate_rates(system, block, trial, time + _NODES[stage] * step, rates)
+        _evaluate_rates(system, block, trial, time + _NODES[stage] * step, rates)
         for j in range(n):
             stages[stage, j] += rates[j]
         _solve(matrix, pivots, stages[stage])
