@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from brothsense.models.integrator import integrate
+from brothsense.models.kernels.integrator import integrate
 from tests.benchmarks.peers import particles, unscented
 from tests.benchmarks.peers.penicillin import STATES
 from tests.benchmarks.peers.problem import HOURS, Problem

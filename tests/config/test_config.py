@@ -4,7 +4,7 @@ from brothsense import InputError, load_model
 from brothsense.config.loading import load_config
 from brothsense.config.secrets import reveal
 from brothsense.config.template import config_template
-from brothsense.models.loading import catalogue
+from brothsense.models.text.loading import catalogue
 
 CONFIG = """
 [service]

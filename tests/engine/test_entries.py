@@ -8,7 +8,7 @@ from brothsense.engine.events import make_event
 from brothsense.engine.journal import MemoryJournal, Reread
 from brothsense.engine.lab import LabValue, parse_lab_value
 from brothsense.engine.thinning import keep_extremes
-from brothsense.models.loading import parse_model
+from brothsense.models.text.loading import parse_model
 from brothsense.signals.series import Series
 from tests.support.models import MONOD, WALK
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from brothsense.engine.archive import MemoryArchive
 from brothsense.engine.engine import Engine
 from brothsense.engine.journal import MemoryJournal
-from brothsense.estimators.quantiles import median_and_interval
+from brothsense.estimators.particle.quantiles import median_and_interval
 from tests.support.models import KAGER, MONOD, WALK
 from tests.support.runs import estimate, series, settings_for
 

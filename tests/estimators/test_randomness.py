@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from brothsense.estimators.particles import choose
-from brothsense.estimators.randomness import fill_uniform, key_of, normals, stream_of
+from brothsense.estimators.particle.particles import choose
+from brothsense.estimators.particle.randomness import fill_uniform, key_of, normals, stream_of
 from brothsense.jit import kernel
 
 uniform, chosen = kernel(fill_uniform), kernel(choose)

@@ -13,7 +13,7 @@ from brothsense.files.reading import parse_table
 from brothsense.files.runs.online import Wanted, read_signals
 from brothsense.files.settings import FileFormat
 from brothsense.files.tables.sources import ONLINE_LIMITS
-from brothsense.models.schema import LabChannel
+from brothsense.models.text.schema import LabChannel
 
 VIENNA = ZoneInfo("Europe/Vienna")
 START = times.from_datetime(datetime(2026, 3, 14, 8, tzinfo=VIENNA))

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brothsense import InputError, load_model
-from brothsense.models import compiler
-from brothsense.models.differentiation import Differentiator
-from brothsense.models.expressions import FUNCTIONS, parse_expression
-from brothsense.models.jacobians import Jacobians
-from brothsense.models.loading import parse_model
+from brothsense.models.kernels import compiler
+from brothsense.models.kernels.differentiation import Differentiator
+from brothsense.models.kernels.jacobians import Jacobians
+from brothsense.models.text.expressions import FUNCTIONS, parse_expression
+from brothsense.models.text.loading import parse_model
 from tests.support.models import MONOD
 
 NUMBERS = ["0", "1", "0.5", "9", "1e308", "1e-320", "9" * 300]

@@ -9,7 +9,7 @@ from brothsense.config.loading import build_config
 from brothsense.config.reactor import ReactorConfig
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import InputError
-from brothsense.models.noise import Noise
+from brothsense.models.text.noise import Noise
 from brothsense.offline.calibration.choices import Choices
 from brothsense.offline.calibration.samples import Reference, Source
 from brothsense.offline.calibration.training import train

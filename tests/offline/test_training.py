@@ -12,7 +12,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 import brothsense
 from brothsense.engine.settings import RunSettings, Tuning, settle
 from brothsense.estimators.contract import DROPOUT, EXTRAPOLATED
-from brothsense.models.formulas import Formulas
+from brothsense.models.kernels.formulas import Formulas
 from brothsense.offline.svr import Examples, cross_validate, fit_svr, predict
 from brothsense_sim import SCENARIOS, simulate, write_run_folder
 from tests.support.cli import brothsense_command

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 from brothsense.errors import InputError
-from brothsense.models.noise import parse_noise
+from brothsense.models.text.noise import parse_noise
 from brothsense.offline.tuning.predictions import predict
 from brothsense.offline.tuning.search import tune
 from brothsense.offline.validation.folds import HELD, OPEN_LOOP, validate

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 from brothsense.engine.settings import Tuning
-from brothsense.models.loading import parse_model
+from brothsense.models.text.loading import parse_model
 from brothsense.offline.past import Run
 from tests.support.models import MONOD
 from tests.support.runs import recording_of

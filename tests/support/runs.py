@@ -6,7 +6,7 @@ from brothsense.engine.lab import LabResult, parse_lab_values
 from brothsense.engine.recording import Recording, Report, play
 from brothsense.engine.settings import Tuning, settle
 from brothsense.files.runs.estimates import estimate_columns
-from brothsense.models.loading import parse_model
+from brothsense.models.text.loading import parse_model
 from brothsense.signals.series import Series
 from brothsense.signals.settings import SignalSettings
 

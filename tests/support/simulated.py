@@ -4,7 +4,7 @@ from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult, parse_lab_values
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import Tuning, settle
-from brothsense.models.loading import load_model
+from brothsense.models.text.loading import load_model
 from brothsense.signals.settings import SignalSettings
 from brothsense_sim import SCENARIOS, Fault, simulate
 from brothsense_sim.faults import parse_faults

@@ -10,7 +10,7 @@ import brothsense
 from brothsense.files.lab.results import read_lab_file
 from brothsense.files.lab.vessels import Destination
 from brothsense.files.settings import FileFormat, zone_named
-from brothsense.models.schema import LabChannel
+from brothsense.models.text.schema import LabChannel
 from tests.validation.scoring import at, rms, show
 
 pytestmark = pytest.mark.validation

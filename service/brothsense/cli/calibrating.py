@@ -15,9 +15,9 @@ from brothsense.files.lab.vessels import Destination
 from brothsense.files.output import check_output, write_output
 from brothsense.files.runs.folder import RunFiles, run_folder
 from brothsense.files.settings import FileSettings
-from brothsense.models.loading import load_model
 from brothsense.models.model import Model
-from brothsense.models.schema import LabChannel
+from brothsense.models.text.loading import load_model
+from brothsense.models.text.schema import LabChannel
 from brothsense.offline.calibration.choices import Choices
 from brothsense.offline.calibration.references import ReferenceReader
 from brothsense.offline.calibration.report import Report

@@ -13,8 +13,8 @@ from brothsense.cli.options import assignment
 from brothsense.documents import merge
 from brothsense.errors import InputError
 from brothsense.files.output import check_output, write_output
-from brothsense.models.editing import edited
-from brothsense.models.writing import with_regressions
+from brothsense.models.text.editing import edited
+from brothsense.models.text.writing import with_regressions
 from brothsense.offline.past import Changes, Progress, Run
 from brothsense.offline.replay import choose_files, choose_source, load_past_run, make_tuning
 from brothsense.offline.reports.document import Document

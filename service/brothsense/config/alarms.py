@@ -9,7 +9,7 @@ from brothsense.documents import Table
 from brothsense.engine.forecast import LONGEST_H
 from brothsense.errors import InputError, unknown
 from brothsense.models.model import Model
-from brothsense.models.noise import Noise, NoiseLevel
+from brothsense.models.text.noise import Noise, NoiseLevel
 from brothsense.units import Duration
 
 Number = Annotated[float, Field(strict=True)]

@@ -16,8 +16,8 @@ from brothsense.config.service import ServiceConfig
 from brothsense.documents import Table, parse_toml, read_text, validate
 from brothsense.engine.settings import RunSettings, Tuning, settle
 from brothsense.errors import InputError, unknown
-from brothsense.models.loading import catalogue, load_model
 from brothsense.models.model import Model
+from brothsense.models.text.loading import catalogue, load_model
 from brothsense.opcua.settings import Access, Secured
 from brothsense.signals.bias import with_biases
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from brothsense import units
 from brothsense.errors import InputError, unknown
 from brothsense.models.model import Model
-from brothsense.models.noise import Noise, parse_noise
+from brothsense.models.text.noise import Noise, parse_noise
 
 _SIDES = {"<": -1, ">": 1}
 _MOST_REPLICATES = 100

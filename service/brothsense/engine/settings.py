@@ -11,8 +11,8 @@ from brothsense.arrays import Floats, Ints
 from brothsense.documents import Table, merge
 from brothsense.errors import InputError, unknown
 from brothsense.estimators.registry import METHODS, check_needs, check_options
-from brothsense.models.loading import Overrides, parse_model
 from brothsense.models.model import Model
+from brothsense.models.text.loading import Overrides, parse_model
 from brothsense.signals.conditioner import Conditioner
 from brothsense.signals.settings import SignalSettings
 from brothsense.units import Duration

@@ -1,1 +1,1 @@
-"""Estimation methods: one a file, all to the contract in `contract`, none with any I/O."""
+"""Estimation methods: a folder a family, all to the contract in `contract`, none with any I/O."""

@@ -4,9 +4,9 @@ import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.jit import routine
-from brothsense.models.compiler import LANES, call
-from brothsense.models.packs import WIDTH, write
-from brothsense.models.system import System, load, new_block
+from brothsense.models.kernels.compiler import LANES, call
+from brothsense.models.kernels.packs import WIDTH, write
+from brothsense.models.kernels.system import System, load, new_block
 
 
 @routine

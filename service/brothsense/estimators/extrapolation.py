@@ -12,7 +12,7 @@ from brothsense.estimators.contract import (
     State,
     Steps,
 )
-from brothsense.models.formulas import Formulas
+from brothsense.models.kernels.formulas import Formulas
 from brothsense.models.model import Model
 
 _OUTSIDE = "outside"  # by channel: whether its features were, at the last estimate

@@ -2,7 +2,7 @@
 
 from brothsense.arrays import Floats, Ints, Record
 from brothsense.jit import kernel
-from brothsense.models.system import System, bounded
+from brothsense.models.kernels.system import System, bounded
 
 # How a state responds.
 UNAFFECTED = 0

@@ -13,7 +13,7 @@ from brothsense.arrays import Floats, Record
 from brothsense.documents import Table
 from brothsense.estimators.contract import ACCEPTED, DISPUTED, DROPOUT, FROZEN, OUTLIER
 from brothsense.jit import GIVEN_ROW, GIVEN_TABLE, NUMBER, ROW, WHOLE, inner, kernel, part
-from brothsense.models.system import SYSTEM, System, bounded, clip, evaluate_outputs
+from brothsense.models.kernels.system import SYSTEM, System, bounded, clip, evaluate_outputs
 
 _ONLINE_HOURS = 0.25  # for which a channel must disagree, in three updates or more
 _WILD = 20.0  # beyond this surprise a lab value needs two confirmations, since typos repeat

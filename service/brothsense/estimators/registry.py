@@ -10,19 +10,19 @@ from brothsense.estimators.cumulative import Accumulating
 from brothsense.estimators.diagnosis.checks.residual_checks import ResidualChecks
 from brothsense.estimators.diagnosis.kalman_bank import KalmanBank
 from brothsense.estimators.diagnosis.particle_bank import ParticleBank
-from brothsense.estimators.ekf import ExtendedKalmanFilter
 from brothsense.estimators.extrapolation import RangeWatching
-from brothsense.estimators.horizon import (
+from brothsense.estimators.horizon.fho import (
     FhoOptions,
     HorizonObserver,
     MheOptions,
     check_start_bounds,
 )
-from brothsense.estimators.obe import ObserverBasedEstimator
+from brothsense.estimators.kalman.ekf import ExtendedKalmanFilter
+from brothsense.estimators.kalman.ukf import UkfOptions, UnscentedKalmanFilter
+from brothsense.estimators.observer.obe import ObserverBasedEstimator
+from brothsense.estimators.observer.rate_tuning import ObeOptions
 from brothsense.estimators.outliers import RobustOptions
-from brothsense.estimators.pf import ParticleFilter, PfOptions
-from brothsense.estimators.rate_tuning import ObeOptions
-from brothsense.estimators.ukf import UkfOptions, UnscentedKalmanFilter
+from brothsense.estimators.particle.pf import ParticleFilter, PfOptions
 from brothsense.models.model import Model
 
 

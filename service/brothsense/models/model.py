@@ -8,9 +8,9 @@ from graphlib import CycleError, TopologicalSorter
 
 from brothsense.arrays import Floats
 from brothsense.errors import InputError, unknown
-from brothsense.models.expressions import Expression, cannot_be_negative, generated
-from brothsense.models.regression import Regression
-from brothsense.models.schema import Bounded, Described, ModelFile, Parameter
+from brothsense.models.text.expressions import Expression, cannot_be_negative, generated
+from brothsense.models.text.regression import Regression
+from brothsense.models.text.schema import Bounded, Described, ModelFile, Parameter
 
 TIME = "t"
 _TIME_COLUMNS = ("time", "time_h", "reported_h")

@@ -4,10 +4,10 @@ import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.errors import InputError
-from brothsense.models.expressions import parse_expression
-from brothsense.models.formulas import Formulas, with_given
+from brothsense.models.kernels.formulas import Formulas, with_given
+from brothsense.models.kernels.system import compile_system
 from brothsense.models.model import Model
-from brothsense.models.system import compile_system
+from brothsense.models.text.expressions import parse_expression
 
 _NONE = parse_expression("0")
 

@@ -23,8 +23,8 @@ from brothsense.files.runs.folder import MODEL_FILE, FileTuning, RunFiles, RunRe
 from brothsense.files.runs.online import Wanted
 from brothsense.files.runs.spectra import Calibrated
 from brothsense.files.settings import FileSettings
-from brothsense.models.loading import load_model
 from brothsense.models.model import Model
+from brothsense.models.text.loading import load_model
 from brothsense.signals.conversion import conversions, signal_units
 
 if TYPE_CHECKING:

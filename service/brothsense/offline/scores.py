@@ -9,7 +9,7 @@ import numpy as np
 from brothsense.engine.archive import Rows
 from brothsense.engine.recording import Recording, Report, play
 from brothsense.engine.settings import RunSettings
-from brothsense.models.system import compile_system, evaluate_outputs
+from brothsense.models.kernels.system import compile_system, evaluate_outputs
 from brothsense.units import MS_PER_HOUR
 
 

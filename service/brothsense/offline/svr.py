@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from brothsense.arrays import Floats
-from brothsense.models import rbf
-from brothsense.models.regression import Feature, Range, Regression
+from brothsense.models.kernels import rbf
+from brothsense.models.text.regression import Feature, Range, Regression
 
 # Features and target are scaled to ranges of one.
 _GAMMAS = (0.3, 1.0, 3.0, 10.0)

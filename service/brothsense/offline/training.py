@@ -11,11 +11,11 @@ from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import InputError, unknown
 from brothsense.estimators.cumulative import accumulate, no_totals
-from brothsense.models.compiler import needed_names
-from brothsense.models.expressions import Expression, parse_expression
-from brothsense.models.formulas import Formulas, with_given
+from brothsense.models.kernels.compiler import needed_names
+from brothsense.models.kernels.formulas import Formulas, with_given
 from brothsense.models.model import TIME, Model
-from brothsense.models.regression import MOST_FEATURES, MOST_VECTORS, Regression
+from brothsense.models.text.expressions import Expression, parse_expression
+from brothsense.models.text.regression import MOST_FEATURES, MOST_VECTORS, Regression
 from brothsense.offline.svr import Examples, cross_validate, fit_svr
 from brothsense.units import MS_PER_HOUR
 

@@ -10,8 +10,8 @@ from brothsense.estimators.contract import Steps
 from brothsense.estimators.cumulative import accumulate, no_totals
 from brothsense.estimators.jumps import apply_jump
 from brothsense.jit import kernel
-from brothsense.models.integrator import integrate
-from brothsense.models.system import System, compile_system, evaluate_outputs
+from brothsense.models.kernels.integrator import integrate
+from brothsense.models.kernels.system import System, compile_system, evaluate_outputs
 from brothsense.offline.past import Run
 
 _SAMPLES_IF_NO_LAB = 12

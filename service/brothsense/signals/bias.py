@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from brothsense.models.editing import edited
-from brothsense.models.expressions import PREFIX
 from brothsense.models.model import Model
-from brothsense.models.noise import Noise
+from brothsense.models.text.editing import edited
+from brothsense.models.text.expressions import PREFIX
+from brothsense.models.text.noise import Noise
 from brothsense.signals.conversion import conversions
 from brothsense.signals.settings import SignalSettings
 

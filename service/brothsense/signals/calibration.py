@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from brothsense.arrays import Bools, Floats, Ints
 from brothsense.documents import Table
-from brothsense.models.regression import Range
+from brothsense.models.text.regression import Range
 from brothsense.signals.spectra import MOST_POINTS, Preprocessing, is_axis
 
 MOST_COMPONENTS = 30

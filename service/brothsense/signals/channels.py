@@ -6,7 +6,7 @@ import numpy as np
 
 from brothsense.arrays import Bools, Floats, Ints
 from brothsense.jit import kernel
-from brothsense.models.noise import Noise
+from brothsense.models.text.noise import Noise
 from brothsense.signals.series import Series
 from brothsense.signals.smoothing import find_spikes, fit_line
 

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from brothsense.models.loading import load_model
+from brothsense.models.text.loading import load_model
 
 MODEL = load_model("penicillin")
 C = SimpleNamespace(**{name: p.value for name, p in MODEL.spec.parameters.items()})

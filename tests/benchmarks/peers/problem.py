@@ -6,7 +6,7 @@ from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.planner import Planner
 from brothsense.engine.settings import Tuning, settle
 from brothsense.estimators.registry import build_estimator
-from brothsense.models.system import compile_system
+from brothsense.models.kernels.system import compile_system
 from tests.benchmarks.peers.penicillin import MODEL, culture
 from tests.support.runs import series
 

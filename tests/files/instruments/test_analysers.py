@@ -3,7 +3,7 @@
 import pytest
 
 from brothsense import InputError
-from brothsense.models.schema import LabChannel
+from brothsense.models.text.schema import LabChannel
 
 HOUR = 3_600_000
 TESTS = {"pen": ["PENB", "PEND"], "X": "DWB"}

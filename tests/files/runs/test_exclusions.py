@@ -11,7 +11,7 @@ from brothsense.files.reading import parse_table
 from brothsense.files.runs.exclusions import EXCLUSION_COLUMNS, exclusions_csv, read_exclusions
 from brothsense.files.settings import FileFormat
 from brothsense.files.tables.sources import LAB_LIMITS, plain
-from brothsense.models.loading import parse_model
+from brothsense.models.text.loading import parse_model
 from brothsense.signals.exclusions import Exclusion
 from tests.support.cli import brothsense_command
 from tests.support.models import MONOD

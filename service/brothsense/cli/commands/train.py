@@ -26,7 +26,7 @@ def train(
     from brothsense.cli import display
     from brothsense.cli.workbench import Workbench
     from brothsense.files.output import write_output
-    from brothsense.models.writing import with_regressions
+    from brothsense.models.text.writing import with_regressions
     from brothsense.offline.training import channels_to_train, train_channel
 
     bench = Workbench((model, config, reactor), run, assignments=None, report=None, out=out)

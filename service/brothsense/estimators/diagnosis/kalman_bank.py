@@ -34,9 +34,9 @@ from brothsense.estimators.diagnosis.search.recovery import lasting_causes
 from brothsense.estimators.diagnosis.search.schedule import Schedule, reconsidered
 from brothsense.estimators.diagnosis.search.trials import Past, belief_after
 from brothsense.estimators.diagnosis.wording import findings_of
-from brothsense.estimators.unscented import Scaling
+from brothsense.estimators.kalman.unscented import Scaling
+from brothsense.models.kernels.system import compile_system
 from brothsense.models.model import Model
-from brothsense.models.system import compile_system
 
 _DOUBTED = 0.1  # the probability of being wrong at which a surprising lab value is flagged
 _TIDY_H = 1.0  # how often explanations that do not show are looked at

@@ -9,8 +9,8 @@ import numpy as np
 from brothsense.arrays import Floats
 from brothsense.estimators.contract import Estimates, State, Steps
 from brothsense.estimators.diagnosis.kalman_bank import KalmanBank, Lead
-from brothsense.estimators.pf import ParticleFilter, PfOptions
-from brothsense.estimators.ukf import UkfOptions
+from brothsense.estimators.kalman.ukf import UkfOptions
+from brothsense.estimators.particle.pf import ParticleFilter, PfOptions
 from brothsense.models.model import Model
 
 _CLOUD, _STANDING = "cloud_", "standing"

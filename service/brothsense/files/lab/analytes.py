@@ -15,7 +15,7 @@ from brothsense.files.tables import cells
 from brothsense.files.tables.channels import Channel, channels_called, unit_factor
 from brothsense.files.tables.headers import Column, folded
 from brothsense.files.tables.table import Sheet, line_list
-from brothsense.models.schema import LabChannel
+from brothsense.models.text.schema import LabChannel
 
 
 @dataclass(frozen=True)

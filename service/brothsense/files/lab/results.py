@@ -28,7 +28,7 @@ from brothsense.files.tables.channels import Channel, find_channels, unused
 from brothsense.files.tables.headers import Column, folded
 from brothsense.files.tables.sources import LAB_LIMITS
 from brothsense.files.tables.table import Sheet
-from brothsense.models.schema import LabChannel
+from brothsense.models.text.schema import LabChannel
 from brothsense.units import MS_PER_HOUR
 
 _LONGEST_ID = 200

@@ -15,7 +15,7 @@ from brothsense.files.runs.events import ADDED
 from brothsense.files.runs.exclusions import exclusions_csv
 from brothsense.files.runs.folder import MODEL_FILE
 from brothsense.files.tables.exports import to_spreadsheet_csv
-from brothsense.models.writing import with_regressions
+from brothsense.models.text.writing import with_regressions
 from brothsense.signals.series import Series
 from brothsense.units import MS_PER_HOUR
 

@@ -11,7 +11,7 @@ from brothsense.config.alarms import Limit
 from brothsense.engine.archive import Rows
 from brothsense.engine.forecast import Crossing, Forecast, crossing
 from brothsense.models.model import Model, Quantity
-from brothsense.models.noise import Noise
+from brothsense.models.text.noise import Noise
 from brothsense.store.alarms import AlarmKind, Trouble
 
 _NARROW_AGAIN = 0.8

@@ -10,7 +10,7 @@ from brothsense.engine.archive import Rows, View
 from brothsense.engine.lab import LabResult
 from brothsense.estimators.contract import Z_95
 from brothsense.live.queries.history import read_rows, wanted_names
-from brothsense.models.schema import OnlineChannel
+from brothsense.models.text.schema import OnlineChannel
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database
 from brothsense.store.journal import StoredJournal

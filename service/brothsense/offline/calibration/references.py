@@ -21,7 +21,7 @@ from brothsense.files.settings import FileSettings
 from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
 from brothsense.files.tables.table import line_list
 from brothsense.models.model import Model
-from brothsense.models.schema import LabChannel
+from brothsense.models.text.schema import LabChannel
 from brothsense.offline.calibration.samples import Reference, Source
 from brothsense.offline.calibration.standards import pair_by_row
 from brothsense.signals.spectra import Preprocessing

@@ -15,7 +15,7 @@ from brothsense.files.tables.channels import find_channels
 from brothsense.files.tables.headers import folded
 from brothsense.files.tables.sources import LAB_LIMITS
 from brothsense.files.tables.table import Sheet
-from brothsense.models.schema import LabChannel
+from brothsense.models.text.schema import LabChannel
 from brothsense.offline.calibration.samples import Reference
 
 

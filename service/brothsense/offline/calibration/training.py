@@ -7,7 +7,7 @@ import numpy as np
 
 from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError
-from brothsense.models.regression import Range
+from brothsense.models.text.regression import Range
 from brothsense.offline.calibration import pls
 from brothsense.offline.calibration.choices import Choices
 from brothsense.offline.calibration.samples import Source

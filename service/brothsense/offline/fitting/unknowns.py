@@ -8,7 +8,7 @@ import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.models.model import Model
-from brothsense.models.schema import Parameter
+from brothsense.models.text.schema import Parameter
 
 INITIAL = "initial."
 # A free value is drawn to its start as if that were known to a factor of ten. This decides only

@@ -9,8 +9,8 @@ from brothsense import units
 from brothsense.arrays import Floats
 from brothsense.estimators.contract import breakdown
 from brothsense.estimators.jumps import apply_jump
-from brothsense.models.jacobians import Jacobians
-from brothsense.models.schema import LabChannel
+from brothsense.models.kernels.jacobians import Jacobians
+from brothsense.models.text.schema import LabChannel
 from brothsense.offline.trajectory import Trajectory
 
 _LEAST_SD = 1e-3  # of a channel's largest value: no reading of a zero is exact

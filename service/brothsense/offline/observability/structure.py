@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from brothsense.errors import InputError, unknown
-from brothsense.models.compiler import needed_names
+from brothsense.models.kernels.compiler import needed_names
 from brothsense.models.model import Model
 from brothsense.offline.past import channel_names
 from brothsense.signals.offgas import DRIVERS

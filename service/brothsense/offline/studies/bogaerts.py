@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from brothsense.engine.recording import Recording
-from brothsense.models.loading import load_model
 from brothsense.models.model import Model
+from brothsense.models.text.loading import load_model
 from brothsense.offline.fitting.report import trade_off_chart
 from brothsense.offline.fitting.trade_off import SWEEP
 from brothsense.offline.studies.experiments import EXPERIMENTS, SPLIT, f_obs, identify

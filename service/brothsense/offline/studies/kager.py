@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from brothsense.engine.recording import Recording, Report
-from brothsense.models.loading import load_model
+from brothsense.models.text.loading import load_model
 from brothsense.offline.studies.findings import Conditions, Findings, Result, chart
 from brothsense.offline.studies.runs import estimate, recorded, rms
 from brothsense.units import MS_PER_HOUR

@@ -6,8 +6,8 @@ import numpy as np
 import tomlkit
 
 from brothsense.engine.recording import Recording
-from brothsense.models.loading import load_model, parse_model
 from brothsense.models.model import Model
+from brothsense.models.text.loading import load_model, parse_model
 from brothsense.offline.studies.findings import Conditions, Findings, Result, chart
 from brothsense.offline.studies.runs import Course, estimate, feed, rms, series
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from brothsense.arrays import Floats
-from brothsense.models.loading import load_model
 from brothsense.models.model import Model
+from brothsense.models.text.loading import load_model
 from brothsense.offline.studies.findings import Conditions, Findings, Result, chart
 from brothsense.offline.studies.runs import Course, PlantRun, estimate, recorded, rms, settings_for
 from brothsense.offline.training import train_channel

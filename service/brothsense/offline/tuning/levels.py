@@ -7,7 +7,7 @@ import numpy as np
 
 from brothsense.arrays import Floats, Records
 from brothsense.models.model import Model, measured_quantities
-from brothsense.models.noise import Noise
+from brothsense.models.text.noise import Noise
 from brothsense.offline.observability.structure import influences
 from brothsense.offline.past import Changes, Run
 from brothsense.signals.smoothing import MAD_TO_SD

@@ -11,7 +11,7 @@ from brothsense.engine.recording import Recording, Report, play
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import EstimationError, InputError
 from brothsense.estimators.contract import Z_95
-from brothsense.models.editing import publishing_lab
+from brothsense.models.text.editing import publishing_lab
 from brothsense.offline.fitting.search import FitOptions, fit
 from brothsense.offline.past import Changes, Progress, Run, part_of, unwatched
 from brothsense.offline.scores import compare

@@ -19,8 +19,8 @@ from brothsense.estimators.diagnosis.bank.faults import (
     acts,
 )
 from brothsense.jit import inner, routine
-from brothsense.models.integrator import integrate
-from brothsense.models.system import System, bounded
+from brothsense.models.kernels.integrator import integrate
+from brothsense.models.kernels.system import System, bounded
 
 _OFFSET_SDS = 10.0  # a sensor's error is an offset below this many of its sd, and a gain above
 _SETTLES_H = 12.0  # the time constant with which a parameter's fast drift fades

@@ -9,7 +9,7 @@ import numpy as np
 
 from brothsense.arrays import Record, Records
 from brothsense.jit import inner
-from brothsense.models.system import System
+from brothsense.models.kernels.system import System
 
 # Kinds of fault, by what their `subject` counts.
 NONE = 0  # fills the rest of a list

@@ -23,13 +23,13 @@ from brothsense.estimators.diagnosis.bank.likelihood import (
     wrong_value_likelihood,
 )
 from brothsense.estimators.drift import drift_hours, nudged
-from brothsense.estimators.gaussian import condition, keep, take_inputs
 from brothsense.estimators.jumps import apply_jump
+from brothsense.estimators.kalman.gaussian import condition, keep, take_inputs
+from brothsense.estimators.kalman.unscented import Scaling, draw, moments
 from brothsense.estimators.outliers import reading_variance
-from brothsense.estimators.unscented import Scaling, draw, moments
 from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, WHOLE, inner, kernel, part, routine
-from brothsense.models.integrator import integrate
-from brothsense.models.system import SYSTEM, System, evaluate_outputs
+from brothsense.models.kernels.integrator import integrate
+from brothsense.models.kernels.system import SYSTEM, System, evaluate_outputs
 
 # What a filter made of an observation.
 FIT = np.dtype(

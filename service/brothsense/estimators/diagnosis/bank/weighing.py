@@ -20,7 +20,7 @@ from brothsense.estimators.diagnosis.bank.filtering import (
 )
 from brothsense.estimators.diagnosis.bank.mixture import report_mixture
 from brothsense.jit import inner, kernel, routine
-from brothsense.models.system import System
+from brothsense.models.kernels.system import System
 
 # An explanation's three beliefs: before the history, at the last review, and at present.
 OLDEST, REVIEWED, PRESENT = range(3)

@@ -16,7 +16,7 @@ from brothsense.estimators.diagnosis.checks.rules import (
 from brothsense.estimators.diagnosis.checks.wording import findings_of
 from brothsense.estimators.findings import Findings
 from brothsense.models.model import Model, measured_quantities
-from brothsense.models.schema import Parameter
+from brothsense.models.text.schema import Parameter
 
 _FLAGS, _HISTORIES = "check_flags", "check_histories"
 _PLAUSIBLE_SD = 3.0

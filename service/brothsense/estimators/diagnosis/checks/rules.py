@@ -20,7 +20,7 @@ from brothsense.estimators.contract import (
     Z_95,
 )
 from brothsense.jit import inner, kernel
-from brothsense.models.system import clip
+from brothsense.models.kernels.system import clip
 
 # The checks, each a column of the flags. A raised flag's code is a verdict for the first two, and
 # a side, -1 or +1, for the rest.

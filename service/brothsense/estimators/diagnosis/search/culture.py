@@ -2,11 +2,11 @@
 
 import re
 
-from brothsense.models.compiler import needed_names
-from brothsense.models.expressions import Expression
+from brothsense.models.kernels.compiler import needed_names
 from brothsense.models.model import Model
-from brothsense.models.noise import Noise
-from brothsense.models.schema import Derived, Parameter
+from brothsense.models.text.expressions import Expression
+from brothsense.models.text.noise import Noise
+from brothsense.models.text.schema import Derived, Parameter
 
 ACTIVITY = "activity__"
 _UNSCALED = "{}__"

@@ -9,8 +9,8 @@ from brothsense.arrays import Ints, Records
 from brothsense.estimators.diagnosis.bank.faults import JUMPED, SHIFTED, WRONG_VALUE, with_fault
 from brothsense.estimators.diagnosis.search.culture import culture_of, states_read_by
 from brothsense.estimators.diagnosis.search.trials import Trial
+from brothsense.models.kernels.system import evaluate_outputs
 from brothsense.models.model import Model
-from brothsense.models.system import evaluate_outputs
 
 # Priors, for each value:
 _WRONG, _LAB_JUMP, _MINOR_JUMP, _ONLINE_JUMP = 0.01, 5e-4, 0.02, 1e-5

@@ -23,9 +23,9 @@ from brothsense.estimators.diagnosis.search.culture import changes_volume
 from brothsense.estimators.diagnosis.search.recovery import RECOVERY_PER_HOUR
 from brothsense.estimators.diagnosis.search.rivals import Rival
 from brothsense.estimators.diagnosis.search.trials import Trial
-from brothsense.models.integrator import integrate
+from brothsense.models.kernels.integrator import integrate
+from brothsense.models.kernels.system import evaluate_outputs
 from brothsense.models.model import Model
-from brothsense.models.system import evaluate_outputs
 
 # Factors on a rival's prior:
 _FAILS_AGAIN = 10.0  # a sensor or an input that has failed in one way, for another way

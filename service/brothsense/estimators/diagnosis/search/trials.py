@@ -10,7 +10,7 @@ from brothsense.estimators.contract import Steps
 from brothsense.estimators.diagnosis.bank.explanations import Explanation
 from brothsense.estimators.diagnosis.bank.filtering import FIT, Method, follow
 from brothsense.estimators.diagnosis.bank.weighing import OLDEST, REVIEWED
-from brothsense.models.system import System
+from brothsense.models.kernels.system import System
 
 _NO_TRAIL = np.empty((0, 0, 0))
 _SHARPER = 3.0  # what a variation may gain, in log-likelihood, by narrower predictions

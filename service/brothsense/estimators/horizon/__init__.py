@@ -1,0 +1,1 @@
+"""The full-horizon and the moving-horizon observer."""

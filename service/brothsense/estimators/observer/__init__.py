@@ -1,0 +1,1 @@
+"""The observer-based estimator of reaction rates."""

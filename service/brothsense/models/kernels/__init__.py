@@ -1,0 +1,1 @@
+"""A model as machine code: the compiler, vector arithmetic and the integrators."""

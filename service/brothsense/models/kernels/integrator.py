@@ -1,0 +1,176 @@
+"""Moves points through time, with error control and within the states' bounds.
+
+Blocks of points share the steps of Dormand and Prince's explicit 5(4) pair. Where those steps
+become too short, the kinetics are stiff and each point finishes on its own by an implicit method.
+Rates are only ever evaluated inside the bounds, and a state at a bound cannot leave through it.
+"""
+
+import numpy as np
+
+from brothsense.arrays import Floats
+from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, inner, kernel, part
+from brothsense.models.kernels.compiler import LANES, call
+from brothsense.models.kernels.packs import (
+    WIDTH,
+    Pack,
+    if_less,
+    magnitude,
+    multiply_add,
+    pack_of,
+    read,
+    write,
+)
+from brothsense.models.kernels.rosenbrock import integrate_stiff
+from brothsense.models.kernels.stepping import held, next_step_size, within
+from brothsense.models.kernels.system import SYSTEM, System, load, new_block
+from brothsense.models.kernels.vectors import aligned, copy, extremes, padded, total
+
+_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+# Row k weighs the slopes 0 to k: into the next stage's states, and at last into the error.
+_WEIGHTS = np.array(
+    [
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+    ]
+)
+_LAST = 6
+# Each state's rows of work: six slopes, its value before the step, and after it without bounds.
+_BEFORE, _AFTER = 6, 7
+# Explicit steps are given up when this many attempts cover less than this share of the way.
+_ATTEMPTS = 50
+_LEAST_PROGRESS = 0.05
+
+
+@kernel
+def integrate(system: System, points: Floats, inputs: Floats, start: float, end: float) -> None:
+    """Advance `points` in place. One whose rates are not finite becomes NaN."""
+    if end > start:
+        _integrate(system, points, inputs, start, end)
+
+
+@part(SYSTEM, TABLE, GIVEN_ROW, NUMBER, NUMBER)
+def _integrate(system: System, points: Floats, inputs: Floats, start: float, end: float) -> bool:
+    count, n = points.shape[1], system.n_states
+    block = new_block(system, inputs, min(count, LANES))
+    work = aligned(n * (_AFTER + 1) * LANES).reshape((n, _AFTER + 1, LANES))
+    squares = aligned(LANES)
+    step = end - start
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        load(system, block, points, first, lanes)
+        # Blocks are much alike, so each begins with the step that suited the one before.
+        reached, step = _explicit(system, block, work, squares[: padded(lanes)], start, end, step)
+        for j in range(n):
+            copy(work[j, _BEFORE], points[j, first:], lanes)
+        if reached < end:
+            for i in range(first, first + lanes):
+                integrate_stiff(system, points, i, inputs, reached, end)
+    return True
+
+
+@inner
+def _explicit(
+    system: System,
+    block: Floats,
+    work: Floats,
+    squares: Floats,
+    time: float,
+    end: float,
+    step: float,
+) -> tuple[float, float]:
+    """Advance a block toward `end`. Returns the time reached, and a good size for a first step."""
+    lanes, opening = len(squares), end - time
+    start, least_progress = time, _LEAST_PROGRESS * (end - time)
+    for j in range(system.n_states):
+        lower, upper = system.components[j].lower, system.components[j].upper
+        for i in range(0, lanes, WIDTH):
+            value = read(block, (j, i))
+            write(work, (j, _BEFORE, i), value)
+            write(block, (j, i), within(value, lower, upper))
+    _evaluate(system, block, time, lanes)
+    is_fresh = True  # whether the block holds the slopes at `time`
+    while True:
+        before = time
+        for _ in range(_ATTEMPTS):
+            left = np.ceil((end - time) / step)  # equal steps, so that none is wasted on a sliver
+            step = (end - time) / left
+            for stage in range(_LAST):
+                _next_stage(system, block, work, stage, step, lanes, is_fresh or stage > 0)
+                _evaluate(system, block, time + _NODES[stage + 1] * step, lanes)
+            error = _error(system, block, work, step, squares)
+            taken, step = step, next_step_size(step, error, 5.0)
+            is_fresh = error <= 1
+            if is_fresh:
+                opening = step if time == start else opening
+                for j in range(system.n_states):
+                    for i in range(0, lanes, WIDTH):
+                        write(work, (j, _BEFORE, i), read(block, (j, i)))
+                if left <= 1:
+                    return end, opening
+                time += taken
+        if time - before < least_progress:
+            return time, end - start
+
+
+@inner
+def _evaluate(system: System, block: Floats, time: float, lanes: int) -> None:
+    for i in range(0, lanes, WIDTH):
+        write(block, (system.time_row, i), time)
+    call(system.derivatives, block, lanes)
+
+
+@inner
+def _next_stage(
+    system: System, block: Floats, work: Floats, stage: int, step: float, lanes: int, is_new: bool
+) -> None:
+    """Take in the block's slopes if they are new, and put the next stage's states there."""
+    for j in range(system.n_states):
+        lower, upper = system.components[j].lower, system.components[j].upper
+        for i in range(0, lanes, WIDTH):
+            if is_new:
+                rate = read(block, (system.time_row + 1 + j, i))
+                rate = held(rate, read(block, (j, i)), lower, upper)
+                write(work, (j, stage, i), rate)
+            else:
+                rate = read(work, (j, stage, i))
+            slope = _weighed(work, j, stage, i, rate)
+            value = multiply_add(step, slope, read(work, (j, _BEFORE, i)))
+            if stage == _LAST - 1:
+                write(work, (j, _AFTER, i), value)
+            write(block, (j, i), within(value, lower, upper))
+
+
+@inner
+def _error(system: System, block: Floats, work: Floats, step: float, squares: Floats) -> float:
+    """The step's worst error as a multiple of the tolerance. Overshooting a bound counts."""
+    lanes, sums = len(squares), pack_of(0.0)
+    for i in range(0, lanes, WIDTH):
+        write(squares, i, 0.0)
+    for j in range(system.n_states):
+        lower, upper = system.components[j].lower, system.components[j].upper
+        negligible = system.components[j].negligible
+        for i in range(0, lanes, WIDTH):
+            value, rate = read(block, (j, i)), read(block, (system.time_row + 1 + j, i))
+            slope = _weighed(work, j, _LAST, i, held(rate, value, lower, upper))
+            old, new = magnitude(read(work, (j, _BEFORE, i))), magnitude(value)
+            error = magnitude(step * slope) + magnitude(read(work, (j, _AFTER, i)) - value)
+            error /= negligible + if_less(old, new, new, old)
+            write(squares, i, multiply_add(error, error, read(squares, i)))
+            sums += error
+    if not total(sums) < np.inf:
+        return np.inf
+    return float(np.sqrt(extremes(squares)[1]) / system.tolerance)
+
+
+@inner
+def _weighed(work: Floats, j: int, stage: int, i: int, newest: Pack) -> Pack:
+    slope = pack_of(0.0)
+    for k in range(_LAST):  # of fixed length, so that it is unrolled
+        if k < stage:
+            slope = multiply_add(_WEIGHTS[stage, k], read(work, (j, k, i)), slope)
+    return multiply_add(_WEIGHTS[stage, stage], newest, slope)

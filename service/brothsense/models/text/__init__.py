@@ -1,0 +1,1 @@
+"""Model files: their schema and formulas, and reading and writing them."""

@@ -1,0 +1,145 @@
+"""The tables of a model file, each checked on its own."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from brothsense.documents import Table
+from brothsense.models.text.expressions import NAME, Expression, parse_expression
+from brothsense.models.text.noise import Noise, NoiseLevel
+from brothsense.models.text.regression import Regression
+from brothsense.units import Duration
+
+
+def _checked_name(name: str) -> str:
+    if not NAME.fullmatch(name):
+        raise ValueError("a name has only the letters A-Z, digits and _, and no digit first")
+    return name
+
+
+def _formula(given: object) -> Expression:
+    if isinstance(given, bool) or not isinstance(given, str | int | float):
+        raise ValueError('should be a formula in quotes, such as "mu * X"')
+    return parse_expression(str(given))
+
+
+def _short_for(key: str) -> BeforeValidator:
+    """Let a bare value stand for a table with that one key."""
+    return BeforeValidator(lambda given: given if isinstance(given, dict) else {key: given})
+
+
+Name = Annotated[str, AfterValidator(_checked_name)]
+Formula = Annotated[Expression, PlainValidator(_formula)]
+Number = Annotated[float, Field(strict=True)]
+Bound = Annotated[float, Field(strict=True, allow_inf_nan=True)]
+
+
+class Described(Table):
+    unit: str = ""
+    label: str | None = None
+
+
+class Bounded(Described):
+    min: Bound = 0.0
+    max: Bound = math.inf
+
+    def _check_within_bounds(self, key: str, value: float | None) -> Self:
+        if not self.min < self.max:
+            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g})")
+        if value is not None and not self.min <= value <= self.max:
+            raise ValueError(f"{key} {value:g} is outside min {self.min:g} and max {self.max:g}")
+        return self
+
+
+class State(Bounded):
+    initial: Number
+    sd: NoiseLevel = Noise()
+    drift: NoiseLevel = Noise()
+    role: Literal["volume", "concentration", "amount", "other"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.role == "volume" and self.initial <= 0:
+            raise ValueError("the initial volume must be above zero")
+        return self._check_within_bounds("initial", self.initial)
+
+
+class Parameter(Bounded):
+    value: Number
+    min: Bound = -math.inf
+    sd: NoiseLevel = Noise(relative=0.2)
+    drift: NoiseLevel = Noise()
+    adapt: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.adapt and self.sd.at(self.value) == self.drift.at(self.value) == 0:
+            raise ValueError("to be adapted it needs an sd or a drift above zero")
+        return self._check_within_bounds("value", self.value)
+
+    @property
+    def logarithmic(self) -> bool:
+        """Noise given only in per cent describes a factor, which is estimated by its logarithm."""
+        return self.value > 0 and self.sd.absolute == self.drift.absolute == 0
+
+
+class Input(Bounded):
+    default: Number | None = None
+    drift: NoiseLevel = Noise(relative=0.2)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        return self._check_within_bounds("default", self.default)
+
+
+class Derived(Described):
+    expr: Formula
+    publish: bool = False
+
+
+class LabChannel(Described):
+    expr: Formula
+    sd: NoiseLevel
+    molar_mass: Annotated[Number, Field(gt=0)] | None = None  # g/mol
+
+
+class OnlineChannel(LabChannel):
+    correlation: Duration = "1 min"
+    frozen_after: Duration | None = None
+    dropout: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    regression: Regression | None = None  # added to `expr`
+    cumulative: bool = False  # the readings are a rate, and the model gives its total
+
+    @model_validator(mode="before")
+    @classmethod
+    def _regression_needs_no_formula(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("regression") is None:
+            return given
+        if isinstance(given["regression"], str):
+            raise ValueError("a regression's file can be named only in a model file")
+        return {"expr": "0"} | given
+
+
+class Reaction(Table):
+    """Named for its specific rate. Each state changes by its yield, times that, times `per`."""
+
+    per: Formula
+    yields: dict[Name, Formula] = Field(min_length=1)
+
+
+class ModelFile(Table):
+    name: str
+    description: str = ""
+    estimator: str = "ukf"
+    cycle: Duration = "1 min"
+    options: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    states: dict[Name, State] = Field(min_length=1, max_length=100)
+    parameters: dict[Name, Annotated[Parameter, _short_for("value")]] = Field({}, max_length=500)
+    parameter_sets: dict[str, dict[Name, Number]] = Field({}, max_length=50)
+    inputs: dict[Name, Input] = Field({}, max_length=50)
+    expressions: dict[Name, Annotated[Derived, _short_for("expr")]] = Field({}, max_length=500)
+    derivatives: dict[Name, Formula]
+    reactions: dict[Name, Reaction] = Field({}, max_length=50)
+    online: dict[Name, OnlineChannel] = Field({}, max_length=100)
+    lab: dict[Name, LabChannel] = Field({}, max_length=100)
