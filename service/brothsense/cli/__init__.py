@@ -1,9 +1,11 @@
 """The `brothsense` command. Each subcommand imports what it needs only when it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+import brothsense
 from brothsense.cli import commands
 from brothsense.cli.lists import ListCommand
 from brothsense.discovery import modules_of
@@ -20,6 +22,22 @@ for name, module in modules_of(commands).items():
         app.add_typer(command, name=name)
     else:
         app.command(cls=ListCommand)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"brothsense {brothsense.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -1,29 +1,48 @@
 """Progress bars, notes and tables on the terminal."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress as Bar
 from rich.table import Table
 
-from brothsense.engine.archive import MemoryArchive
-from brothsense.engine.findings import FindingRecord
-from brothsense.engine.settings import RunSettings
-from brothsense.estimators.contract import ACCEPTED
-from brothsense.offline.scores import Score
+from brothsense.offline.jobs.job import Monitor
+from brothsense.offline.past import Progress
+from brothsense.offline.reports.showing import Showable
+from brothsense.offline.reports.text import TextDocument
+
+if TYPE_CHECKING:
+    from brothsense.offline.jobs.replay import ReplayResult
 
 
-@contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes how much is done. The bar never moves back."""
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda done: bar.update(task, completed=max(done, bar.tasks[0].completed))
+class Terminal(Monitor):
+    def __init__(self) -> None:
+        self._written: list[str] = []
+
+    def note(self, text: str) -> None:
+        notes([text])
+
+    @contextmanager
+    def progress(self, description: str) -> Iterator[Progress]:
+        """The bar never moves back."""
+        console = Console(stderr=True)
+        with Bar(console=console, transient=True, disable=not console.is_terminal) as bar:
+            task = bar.add_task(description, total=1)
+            yield lambda share: bar.update(task, completed=max(share, bar.tasks[0].completed))
+
+    def wrote(self, file: Path, beside: Sequence[str]) -> None:
+        self._written.append(f"Wrote {file}{', and beside it ' * bool(beside)}{', '.join(beside)}.")
+
+    def show(self, result: Showable) -> None:
+        """Its words and tables, then the files that were written."""
+        result.describe(TextDocument())
+        for line in self._written:
+            print(line)
 
 
 def notes(lines: Iterable[str]) -> None:
@@ -31,35 +50,17 @@ def notes(lines: Iterable[str]) -> None:
         print(f"Note: {line}", file=sys.stderr)
 
 
-def doubts(settings: RunSettings, archive: MemoryArchive) -> Iterator[str]:
-    """Lab values that were not simply accepted, and inputs that were unknown."""
-    rows = archive.history("revised")
-    hours = settings.hours(rows.cycles)
-    for assessment in archive.assessments:
-        if assessment.verdict != ACCEPTED:
-            yield f"at {hours[assessment.cycle]:.4g} h, {assessment.doubt(settings.model)}"
-    for name, during in zip(settings.model.spec.inputs, np.isnan(rows.inputs.T), strict=True):
-        if during[1:].any():
-            first = hours[during][0]
-            yield f"in {during.sum()} cycles, the first at {first:.4g} h, {name} is unknown"
-
-
-def findings(records: Iterable[FindingRecord]) -> None:
-    """Those that share a message and a span are told once."""
-    notes(dict.fromkeys(f"{record.span}: {record.message}" for record in records))
-
-
-def scores(settings: RunSettings, rows: Sequence[Score]) -> None:
-    if not rows:
+def replayed(result: "ReplayResult") -> None:
+    """Findings that share a message and a span are told once."""
+    notes(dict.fromkeys(f"{record.span}: {record.message}" for record in result.finding_records))
+    notes(result.doubts)
+    if (scores := result.scores).empty:
         print("There are no measured lab values to score against.")
         return
     table = Table("analyte", "unit", box=box.SIMPLE_HEAD)
-    for heading in ("values", settings.estimator, "open-loop", "last lab value held"):
+    for heading in ("values", result.settings.estimator, "open-loop", "last lab value held"):
         table.add_column(heading, justify="right")
-    for row in rows:
-        errors = (f"{error:.3g}" for error in (row.estimate, row.open_loop, row.last_held))
-        table.add_row(
-            row.analyte, settings.model.spec.lab[row.analyte].unit, str(row.count), *errors
-        )
+    for analyte, unit, count, *errors in scores.itertuples():
+        table.add_row(analyte, unit, str(count), *(f"{error:.3g}" for error in errors))
     print("RMSE against the lab values, each scored before its result was known:")
     Console(markup=False, emoji=False, highlight=False).print(table)

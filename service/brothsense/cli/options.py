@@ -24,7 +24,6 @@ Hidden = Annotated[
 ]
 Starts = Annotated[int, typer.Option(min=1, max=1000, help="How many points a fit starts from.")]
 
-LOCAL_SERVICE = "http://127.0.0.1:8000"
 ServiceUrl = Annotated[
     str, typer.Option(envvar="BROTHSENSE_URL", help="Where the service listens.")
 ]
@@ -39,13 +38,11 @@ CaFile = Annotated[
 ]
 
 
-def names(given: Iterable[str] | None) -> list[str]:
-    """From `a,b` and from `a b` alike."""
-    parts = (part.strip() for text in given or () for part in text.split(","))
-    return list(dict.fromkeys(filter(None, parts)))
+def assignments(given: Iterable[str] | None) -> dict[str, Any]:
+    return dict(map(_assignment, given or ()))
 
 
-def assignment(text: str) -> tuple[str, Any]:
+def _assignment(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"{text!r} is not of the form initial.X=1.3", "--set")

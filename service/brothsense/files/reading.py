@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Collection
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,15 @@ from brothsense.files.instruments import analysers
 from brothsense.files.settings import FileFormat, FileSettings
 from brothsense.files.tables import cells, headers, roles
 from brothsense.files.tables.headers import HEAD_ROWS, Column
-from brothsense.files.tables.sources import LAB_LIMITS, ONLINE_LIMITS, Limits, decode, read_bytes
+from brothsense.files.tables.sources import (
+    LAB_LIMITS,
+    ONLINE_LIMITS,
+    Limits,
+    MemoryFile,
+    TableFile,
+    decode,
+    read_bytes,
+)
 from brothsense.files.tables.table import Cells, Sheet, line_list
 from brothsense.files.tables.workbooks import is_workbook, read_sheets
 
@@ -26,15 +33,23 @@ _HEAD_LETTERS = 100_000
 
 
 def read_table(
-    path: Path,
+    path: TableFile,
     settings: FileSettings,
     wanted: Collection[str] = (),
     limits: Limits = ONLINE_LIMITS,
     *,
     has_axis: bool = False,
 ) -> Sheet:
-    content, format = read_bytes(path, limits), settings.for_file(path.name)
+    content, format = read_bytes(path, limits), format_of(path, settings)
     return parse_table(content, str(path), format, wanted, limits, has_axis=has_axis)
+
+
+def format_of(path: TableFile, settings: FileSettings) -> FileFormat:
+    """How files are spelt has no bearing on a table that was never one."""
+    format = settings.for_file(path.name)
+    if isinstance(path, MemoryFile):
+        return format.replace(separator=",", decimal="point", header_line=1)
+    return format
 
 
 def parse_table(

@@ -1,36 +1,31 @@
-"""Past runs through the same engine as live ones."""
+"""From a past run's files and the options to the settings and the recording that are replayed."""
 
 import os
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any
 
 from brothsense import times, units
+from brothsense.arguments import PathLike, nested, path, plain
 from brothsense.config.loading import ReactorSetup, load_config
 from brothsense.config.reactor import ReactorConfig, SignalConfig
 from brothsense.config.service import ServiceConfig
-from brothsense.documents import merge, validate
-from brothsense.engine.archive import View
-from brothsense.engine.recording import Recording, play
+from brothsense.documents import validate
+from brothsense.engine.recording import Recording
 from brothsense.engine.settings import RunSettings, Tuning, settle
-from brothsense.errors import InputError, unknown
+from brothsense.errors import InputError
 from brothsense.files.lab.vessels import Destination
-from brothsense.files.runs.estimates import estimate_columns
-from brothsense.files.runs.folder import MODEL_FILE, FileTuning, RunFiles, RunReader, run_folder
+from brothsense.files.runs.folder import FileTuning, RunFiles, RunReader, run_folder
 from brothsense.files.runs.online import Wanted
 from brothsense.files.runs.spectra import Calibrated
 from brothsense.files.settings import FileSettings
+from brothsense.files.tables.frames import Tables, table_files
 from brothsense.models.model import Model
 from brothsense.models.text.loading import load_model
 from brothsense.signals.conversion import conversions, signal_units
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-PathLike = str | os.PathLike[str]
+ModelLike = Model | PathLike  # a model, its name in the catalogue, or its file
 
 
 @dataclass(frozen=True)
@@ -41,108 +36,58 @@ class PastRun:
     started_at: int | None = None  # unknown where the files only count hours
 
 
-def replay(
-    model: Model | PathLike | None = None,
-    run: PathLike | None = None,
-    *,
-    config: PathLike | None = None,
-    reactor: str | None = None,
-    online: PathLike | Sequence[PathLike] = (),
-    lab: PathLike | Sequence[PathLike] = (),
-    spectra: PathLike | Sequence[PathLike] = (),
-    estimator: str | None = None,
-    cycle: str | None = None,
-    particles: int | None = None,
-    seed: int | None = None,
-    set: Mapping[str, Any] | None = None,
-    adapt: str | Sequence[str] | None = None,
-    lab_delay: str | None = None,
-    start: str | datetime | None = None,
-    view: View = "published",
-    diagnosis: bool | None = None,
-    exclusions: PathLike | Sequence[PathLike] = (),
-) -> "pd.DataFrame":
-    """Estimate a past run. The arguments are the options of `brothsense replay`.
-
-    `set` maps keys such as `"initial.X"` to values. The result has a row a cycle: `time_h`, then
-    `NAME`, `NAME_lo` and `NAME_hi` for each quantity.
-    """
-    import pandas as pd
-
-    if view not in get_args(View):
-        raise InputError(unknown("view", view, get_args(View)), "view")
-    tuning = make_tuning(
-        set or {},
-        adapt,
-        estimator=estimator,
-        cycle=cycle,
-        particles=particles,
-        seed=seed,
-        diagnosis=diagnosis,
-    )
-    source = choose_source(model or own_model(run, config), config, reactor)
-    files = choose_files(run, online, lab, spectra, exclusions)
-    past = load_past_run(*source, files, tuning, lab_delay, start)
-    for note in past.notes:
-        warnings.warn(note, stacklevel=2)
-    return pd.DataFrame(
-        estimate_columns(past.settings, play(past.settings, past.recording).history(view))
-    )
-
-
 def make_tuning(
-    assignments: Mapping[str, Any], adapt: str | Sequence[str] | None, **choices: Any
+    assignments: Mapping[str, Any] | None, adapt: str | Sequence[str] | None, **choices: Any
 ) -> Tuning:
     """From values by dotted key, parameters to adapt (`"a,b"` or `"none"`), and other choices."""
-    document: dict[str, Any] = {}
-    for key, value in assignments.items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        document = merge(document, value)
     if isinstance(adapt, str):
         adapt = [] if adapt == "none" else [name.strip() for name in adapt.split(",")]
     given = {key: value for key, value in {**choices, "adapt": adapt}.items() if value is not None}
-    return validate(FileTuning, document | given, "options")
+    return validate(FileTuning, nested(assignments) | plain(given), "options")
 
 
-def own_model(run: PathLike | None, config: PathLike | None) -> Path | None:
-    """That of an exported run, for when no other is named."""
-    path = Path(run, MODEL_FILE) if run is not None and config is None else None
-    return path if path and path.is_file() else None
+def as_model(given: ModelLike) -> Model:
+    if isinstance(given, Model):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        hint = "; pass its `model`" * hasattr(given, "model")
+        kind = type(given).__name__
+        raise InputError(f"must be a model, its name or its file, and not {kind}{hint}", "model")
+    return load_model(given)
 
 
 def choose_source(
-    model: Model | PathLike | None, config: PathLike | None, reactor: str | None
+    model: ModelLike | None, config: PathLike | None, reactor: str | None
 ) -> tuple[ReactorSetup, ServiceConfig]:
     if config is not None and model is None:
-        loaded = load_config(config)
+        loaded = load_config(path(config, "config"))
         return loaded.only_reactor(reactor), loaded.service
     if model is None or config is not None:
         raise InputError("give either a model (--model) or a configuration (--config)")
-    model = model if isinstance(model, Model) else load_model(model)
+    model = as_model(model)
     return ReactorSetup("", ReactorConfig(model=model.source), model), ServiceConfig()
 
 
 def choose_files(
-    run: PathLike | None,
-    online: PathLike | Sequence[PathLike],
-    lab: PathLike | Sequence[PathLike],
-    spectra: PathLike | Sequence[PathLike] = (),
-    exclusions: PathLike | Sequence[PathLike] = (),
+    run: PathLike | RunFiles | None,
+    online: Tables,
+    lab: Tables,
+    spectra: Tables = (),
+    exclusions: Tables = (),
 ) -> RunFiles:
-    """`exclusions` add to those of a run folder."""
-
-    def paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
-        return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(p) for p in given]
-
-    if run is not None and not online and not lab and not spectra:
-        own = run_folder(Path(run))
-        return replace(own, exclusions=[*own.exclusions, *paths(exclusions)])
-    if run is not None or not (online or spectra):
+    """A whole run, or else loose files. `exclusions` add to those of a run."""
+    files = RunFiles(
+        table_files(online, "online"),
+        table_files(lab, "lab"),
+        spectra=table_files(spectra, "spectra"),
+    )
+    if run is not None and not files.tables:
+        files = run if isinstance(run, RunFiles) else run_folder(path(run, "run"))
+    elif run is not None or not (files.online or files.spectra):
         raise InputError(
             "give either a run folder (--run) or files (--online, and any --lab or --spectra)"
         )
-    return RunFiles(paths(online), paths(lab), spectra=paths(spectra), exclusions=paths(exclusions))
+    return replace(files, exclusions=[*files.exclusions, *table_files(exclusions, "exclusions")])
 
 
 def load_past_run(
@@ -157,19 +102,12 @@ def load_past_run(
         signals = {name: SignalConfig(**own.model_dump()) for name, own in described.items()}
         setup = replace(setup, config=setup.config.replace(signals=signals, files=FileSettings()))
     reading = file_settings(setup.config.files, files, tuning)
-    lab_delay, start = lab_delay or reading.lab_delay, start or reading.start
+    lab_delay = lab_delay or reading.lab_delay
     try:
-        delay = None if lab_delay is None else units.milliseconds(lab_delay)
+        delay = None if lab_delay is None else units.milliseconds(str(lab_delay))
     except ValueError as error:
         raise InputError(str(error), "lab delay") from None
-    started_at = None if start is None else times.parse(str(start), service.zone, "start")
-    to = Destination(started_at, reactor=setup.name)
-    calibrated = [
-        Calibrated(name, signal.spectrum or name, signal.calibration, signal.outlier_limit)
-        for name, signal in setup.config.signals.items()
-        if signal.calibration
-    ]
-    reader = RunReader(setup.model, _wanted_signals(setup), reading, service.zone, to, calibrated)
+    reader = run_reader(setup, service, reading, start)
     recording = reader.read(files, delay)
     present = _signals_present(setup, recording) if described is None else setup.config.signals
     settings = settle(setup.model, present, setup.config, files.tuning, tuning)
@@ -186,6 +124,28 @@ def load_past_run(
         f"excluding {name!r} has no effect, as the run does not use it" for name in sorted(idle)
     ]
     return PastRun(settings, recording, notes, reader.started_at)
+
+
+def run_reader(
+    setup: ReactorSetup, service: ServiceConfig, reading: FileSettings, start: str | datetime | None
+) -> RunReader:
+    start = start or reading.start
+    started_at = None if start is None else times.parse(str(start), service.zone, "start")
+    to = Destination(started_at, reactor=setup.name)
+    calibrated = [
+        Calibrated(name, signal.spectrum or name, signal.calibration, signal.outlier_limit)
+        for name, signal in setup.config.signals.items()
+        if signal.calibration
+    ]
+    return RunReader(setup.model, _wanted_signals(setup), reading, service.zone, to, calibrated)
+
+
+def signals_in_use(setup: ReactorSetup, read: Collection[str]) -> dict[str, SignalConfig]:
+    """Those that have readings, and the constants."""
+    configured = setup.config.signals.items()
+    return dict.fromkeys(read, SignalConfig()) | {
+        name: signal for name, signal in configured if name in read or signal.value is not None
+    }
 
 
 def file_settings(settings: FileSettings, files: RunFiles, tuning: Tuning) -> FileSettings:
@@ -213,18 +173,16 @@ def _wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
 
 
 def _signals_present(setup: ReactorSetup, recording: Recording) -> dict[str, SignalConfig]:
-    signals = {name: SignalConfig() for name in recording.series}
-    plain, configured = conversions(setup.model, {}), conversions(setup.model, setup.config.signals)
+    signals = signals_in_use(setup, recording.series)
+    bare, configured = conversions(setup.model, {}), conversions(setup.model, setup.config.signals)
     for name, signal in setup.config.signals.items():
-        if name in signals or signal.value is not None:
-            signals[name] = signal
-        elif signal.column:
+        if name not in signals and signal.column:
             raise InputError(
                 f"no online file has values in a column {signal.column!r}", f"signals.{name}"
             )
         converts = (configured[name].gain, configured[name].offset) != (
-            plain[name].gain,
-            plain[name].offset,
+            bare[name].gain,
+            bare[name].offset,
         )
         is_tag = signal.node and not signal.column and not signal.calibration
         if name in recording.series and is_tag and converts:

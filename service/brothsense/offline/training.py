@@ -15,7 +15,9 @@ from brothsense.models.kernels.compiler import needed_names
 from brothsense.models.kernels.formulas import Formulas, with_given
 from brothsense.models.model import TIME, Model
 from brothsense.models.text.expressions import Expression, parse_expression
+from brothsense.models.text.loading import Overrides, parse_model
 from brothsense.models.text.regression import MOST_FEATURES, MOST_VECTORS, Regression
+from brothsense.models.text.writing import with_regressions
 from brothsense.offline.svr import Examples, cross_validate, fit_svr
 from brothsense.units import MS_PER_HOUR
 
@@ -78,6 +80,14 @@ def train_channel(runs: Mapping[str, Run], channel: str, features: Sequence[str]
         {n: (len(own.targets), e) for (n, own), e in zip(examples.items(), errors, strict=True)},
         sorted(_needs(model, formulas) & model.spec.states.keys() - _measured(model).keys()),
     )
+
+
+def with_learned(model: Model, learned: Mapping[str, Regression]) -> Model:
+    """Each regression replaces its channel's formula."""
+    text, _ = with_regressions(model, learned, model.name)
+    regressions = {**model.regressions, **learned}
+    online = {name: {"regression": own.model_dump()} for name, own in regressions.items()}
+    return parse_model(text, model.source, Overrides(online=online))
 
 
 def _formulas(model: Model, channel: str, features: Sequence[str]) -> list[Expression]:

@@ -1,13 +1,11 @@
 """`brothsense calibrate`."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from brothsense.cli import options
-from brothsense.errors import InputError
 
 
 def calibrate(
@@ -64,22 +62,32 @@ def calibrate(
     report: options.ReportFile = None,
 ) -> None:
     """Calibrate spectra against lab values by PLS, to read them as an online channel."""
-    from brothsense.cli.calibrating import Job, Sources
-    from brothsense.offline.calibration.choices import Choices
+    from brothsense.cli.display import Terminal
+    from brothsense.offline.jobs.calibrate import calibrate
 
-    if lab and not spectra:
-        raise InputError("belongs to --spectra; a run folder has its own", "--lab")
-    if not run and not spectra:
-        raise InputError("give run folders (--run), or files (--spectra, and any --lab)")
-    choices = Choices(list(map(_range, range_ or [])), snv, derivative, window, components)
-    sources = Sources(run or [], spectra or [], lab or [], test or [], hold_out, spectrum)
-    job = Job(analyte, sources, choices, unit, within, interval, set_ or [])
-    job.run((model, config, reactor), out, report)
-
-
-def _range(text: str) -> tuple[float, float]:
-    number = r"\s*(\d+(?:\.\d*)?)\s*"
-    if not (match := re.fullmatch(rf"{number}(?:[-:\u2013]|\.\.){number}", text)):
-        raise InputError(f"{text!r} is not of the form 950-1550", "--range")
-    low, high = sorted(map(float, match.groups()))
-    return low, high
+    terminal = Terminal()
+    result = calibrate(
+        analyte,
+        run or (),
+        spectra=spectra,
+        lab=lab,
+        model=model,
+        config=config,
+        reactor=reactor,
+        unit=unit,
+        spectrum=spectrum,
+        range=range_ or (),
+        snv=snv,
+        derivative=derivative,
+        window=window,
+        components=components,
+        within=within,
+        interval=interval,
+        test=test or (),
+        hold_out=hold_out,
+        set=options.assignments(set_),
+        out=out,
+        report=report,
+        monitor=terminal,
+    )
+    terminal.show(result)

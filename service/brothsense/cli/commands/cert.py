@@ -12,8 +12,8 @@ def cert(
     ] = Path("pki"),
 ) -> None:
     """Show our OPC UA identity, making it the first time, and whom we trust."""
+    from brothsense.admin.certificates import known_certificates
     from brothsense.cli.process import printable
-    from brothsense.errors import InputError
     from brothsense.opcua import pki
 
     identity = pki.identity(folder)
@@ -22,10 +22,5 @@ def cert(
     print(f"Application URI  {identity.uri}")
     print(f"Valid until      {identity.certificate.not_valid_after_utc:%Y-%m-%d}")
     print("Have the plant's server trust this certificate. Keep key.pem secret, and back it up.")
-    for path in [*sorted(folder.glob("trusted/*")), *sorted(folder.glob("rejected/*"))]:
-        try:
-            other = pki.read_certificate(path)
-            about = f"{pki.fingerprint(other)}  {other.subject.rfc4514_string()}"
-        except InputError as error:
-            about = str(error)
-        print(printable(f"{path.parent.name:<8}  {about}"))
+    for standing, about in known_certificates(folder):
+        print(printable(f"{standing:<8}  {about}"))

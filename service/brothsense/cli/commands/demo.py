@@ -36,7 +36,7 @@ def demo(
     collapse@12=0.1             uptake capacity falls to a tenth
     lab:X@10=1.5                the next biomass result is 50 % too high
     """
-    from brothsense.cli.demonstration import demonstrate
     from brothsense.cli.process import run_until_stopped
+    from brothsense.simulation.demo import demonstrate
 
     run_until_stopped(demonstrate(scenario, port, speed, fault or ()))

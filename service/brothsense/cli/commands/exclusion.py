@@ -1,11 +1,11 @@
 """`brothsense exclusion`."""
 
-import math
 from typing import Annotated, Any
 
 import typer
 
-from brothsense.cli.options import LOCAL_SERVICE, CaFile, ReactorName, ServiceUrl, TokenFile
+from brothsense.cli.options import CaFile, ReactorName, ServiceUrl, TokenFile
+from brothsense.python import LOCAL_SERVICE
 
 exclusion = typer.Typer(help="Mark a signal as invalid in a running service.", no_args_is_help=True)
 
@@ -28,11 +28,10 @@ def add(
     ca_file: CaFile = None,
 ) -> None:
     """Leave a signal out of the estimates over a span. A repeat adds nothing."""
-    from brothsense.cli.client import reactor_routes
+    from brothsense.python.client import Client
 
-    body = {"signal": signal, "reason": reason, "run": run}
-    with reactor_routes(url, token_file, ca_file, reactor) as call:
-        _show(call("POST", "exclusions", json=body | _when("start", start) | _when("end", end)))
+    with Client(url, reactor, run=run, token_file=token_file, ca_file=ca_file) as client:
+        _show(client.exclude(signal, start, end, reason=reason))
 
 
 @exclusion.command("list")
@@ -45,11 +44,10 @@ def list_exclusions(
     ca_file: CaFile = None,
 ) -> None:
     """Show a run's exclusions."""
-    from brothsense.cli.client import reactor_routes
+    from brothsense.python.client import Client
 
-    query = {"withdrawn": withdrawn, **({"run": run} if run else {})}
-    with reactor_routes(url, token_file, ca_file, reactor) as call:
-        items = call("GET", "exclusions", params=query)["items"]
+    with Client(url, reactor, run=run, token_file=token_file, ca_file=ca_file) as client:
+        items = client.exclusions(withdrawn=withdrawn)
     for item in items:
         _show(item)
     if not items:
@@ -66,13 +64,10 @@ def close(
     ca_file: CaFile = None,
 ) -> None:
     """Give an exclusion its end, after which the signal counts again."""
-    from brothsense.cli.client import reactor_routes
-    from brothsense.errors import ConflictError
+    from brothsense.python.client import Client
 
-    with reactor_routes(url, token_file, ca_file, reactor) as call:
-        if call("GET", f"exclusions/{id}")["withdrawn"]:  # a PUT would restore it
-            raise ConflictError(f"exclusion {id} was withdrawn; add a new one")
-        _show(call("PUT", f"exclusions/{id}", json=_when("end", end)))
+    with Client(url, reactor, token_file=token_file, ca_file=ca_file) as client:
+        _show(client.close_exclusion(id, end))
 
 
 @exclusion.command()
@@ -85,18 +80,10 @@ def withdraw(
     ca_file: CaFile = None,
 ) -> None:
     """Take an exclusion back, so that all of its readings count again."""
-    from brothsense.cli.client import reactor_routes
+    from brothsense.python.client import Client
 
-    with reactor_routes(url, token_file, ca_file, reactor) as call:
-        _show(call("DELETE", f"exclusions/{id}", params={"reason": reason} if reason else {}))
-
-
-def _when(key: str, text: str | None) -> dict[str, Any]:
-    try:
-        hours = float((text or "").removesuffix("h"))
-    except ValueError:
-        hours = math.nan
-    return {f"{key}_h": hours} if math.isfinite(hours) else {key: text}
+    with Client(url, reactor, token_file=token_file, ca_file=ca_file) as client:
+        _show(client.withdraw_exclusion(id, reason=reason))
 
 
 def _show(item: Any) -> None:

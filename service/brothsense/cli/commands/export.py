@@ -17,17 +17,9 @@ def export(
     ] = None,
 ) -> None:
     """Write a run as a folder that `replay` reproduces. The service may be running."""
+    from brothsense.admin.databases import export
     from brothsense.cli import display
-    from brothsense.cli.databases import existing_database
-    from brothsense.config.loading import load_config
-    from brothsense.live.exporting import export_run
-    from brothsense.store.runs import reactors_with_runs
 
-    loaded = load_config(config)
-    with existing_database(loaded) as database:
-        # One that is no longer configured can still be named.
-        if reactor is None or reactor not in reactors_with_runs(database):
-            reactor = loaded.only_reactor(reactor).name
-        exported, notes = export_run(database, reactor, run, out)
+    exported, notes = export(config, reactor, run, out)
     display.notes(notes)
-    print(f"Wrote run {exported.name!r} of {reactor} to {out}.")
+    print(f"Wrote {exported} to {out}.")

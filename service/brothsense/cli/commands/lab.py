@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from brothsense.cli.options import LOCAL_SERVICE, CaFile, ServiceUrl, TokenFile
+from brothsense.cli.options import CaFile, ServiceUrl, TokenFile
 from brothsense.errors import InputError
+from brothsense.python import LOCAL_SERVICE
 
 lab = typer.Typer(help="Lab results for a running service.", no_args_is_help=True)
 
@@ -31,30 +32,21 @@ def import_files(
     ca_file: CaFile = None,
 ) -> None:
     """Import files of lab results, each wholly or not at all. A repeat adds nothing."""
-    from brothsense.cli.client import reactor_routes
-    from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
+    from brothsense.python.client import Client
 
-    options = [
-        *map(_query, set_ or []),
-        ("preview", str(preview)),
-        *([("run", run)] if run else []),
-        *([("reason", reason)] if reason else []),
-    ]
-    contents = {path: read_bytes(path, LAB_LIMITS) for path in files}
-    with reactor_routes(url, token_file, ca_file, reactor) as call:
-        for path, content in contents.items():
-            query = (*options, ("name", path.name))
-            _show(call("POST", "lab-results/import", params=query, content=content))
+    settings: dict[str, list[str]] = {}
+    for key, value in map(_setting, set_ or []):
+        settings.setdefault(key, []).append(value)
+    with Client(url, reactor, run=run, token_file=token_file, ca_file=ca_file) as client:
+        for reply in client.importing(files, settings, preview, reason):
+            _show(reply)
 
 
-def _query(assignment: str) -> tuple[str, str]:
+def _setting(assignment: str) -> tuple[str, str]:
     key, equals, value = assignment.partition("=")
-    key = key.strip().removeprefix("files.")
-    if not equals or not key:
+    if not equals or not key.strip().removeprefix("files."):
         raise InputError(f"{assignment!r} is not of the form files.date_order=day-first", "--set")
-    if key.startswith("analytes."):
-        return "analyte", f"{key.removeprefix('analytes.')}={value}"
-    return key, value
+    return key.strip(), value
 
 
 def _show(reply: Any) -> None:

@@ -1,6 +1,5 @@
 """`brothsense observe`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -23,15 +22,19 @@ def observe(
     report: options.ReportFile = None,
 ) -> None:
     """Say what a set of sensors can tell of a model's states, and which other would help most."""
-    from brothsense.cli import display
-    from brothsense.cli.workbench import Workbench, progress
-    from brothsense.offline.observability.report import describe, draw
-    from brothsense.offline.observability.survey import survey
+    from brothsense.cli.display import Terminal
+    from brothsense.offline.jobs.observe import observe
 
-    bench = Workbench((model, config, reactor), [run], set_, report)
-    chosen = options.names(sensors) if sensors else None
-    with progress("Linearising") as advance_to:
-        found = survey(bench.runs[0], chosen, options.names(hidden), advance_to)
-    display.notes(found.trajectory.notes)
-    title = f"Observability of the {bench.model.name} model"
-    bench.present(title, partial(describe, found), partial(draw, found))
+    terminal = Terminal()
+    result = observe(
+        model,
+        run,
+        config=config,
+        reactor=reactor,
+        sensors=sensors,
+        hidden=hidden,
+        set=options.assignments(set_),
+        report=report,
+        monitor=terminal,
+    )
+    terminal.show(result)

@@ -18,25 +18,9 @@ def reproduce(
     ] = None,
 ) -> None:
     """Run the papers' studies again, and report their figures beside ours."""
-    from brothsense.cli import display
-    from brothsense.errors import InputError, unknown
-    from brothsense.files.output import check_output, write_output
-    from brothsense.offline.studies import STUDIES
-    from brothsense.offline.studies.findings import Conditions, report
-    from brothsense_sim import SCENARIOS, simulate
+    from brothsense.cli.display import Terminal
+    from brothsense.simulation.studies import reproduce
 
-    if study is not None and study.lower() not in STUDIES:
-        raise InputError(unknown("study", study, STUDIES))
-    check_output(out)
-    conditions = Conditions(
-        lambda name, seed, mismatch: simulate(SCENARIOS[name], seed, mismatch=mismatch),
-        seed,
-        repeats,
-    )
-    names, findings = [study.lower()] if study else list(STUDIES), []
-    for name in names:
-        with display.progress(name, 100) as advance_to:
-            findings.append(STUDIES[name](conditions.reporting_to(advance_to)))
-        print("\n".join(findings[-1].lines()), end="\n\n", flush=True)
-    write_output(out, report(findings, seed))
+    for findings in reproduce(study, out, seed, repeats, Terminal()):
+        print("\n".join(findings.lines()), end="\n\n", flush=True)
     print(f"Wrote {out}.")

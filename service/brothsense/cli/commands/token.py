@@ -36,23 +36,11 @@ def create(
     reason: Why = None,
 ) -> None:
     """Make a token and print it. It cannot be shown again."""
-    from functools import partial
+    from brothsense.admin.tokens import create_token
 
-    from brothsense.cli import tokens
-    from brothsense.errors import ConflictError
-
-    with tokens.table_of(config, out) as table:
-        try:
-            if once and any(token.name == name for token in table.all()):
-                raise ConflictError
-            hand_over = partial(tokens.write_secret, out) if out else None
-            secret = table.create(name, role.value, reason, hand_over)
-        except ConflictError:
-            if not once:
-                raise
-            typer.echo(f"The token {name!r} was made before; nothing has changed.", err=True)
-            return
-    tokens.wait_until_in_effect()
+    if (secret := create_token(config, name, role.value, reason, out, once)) is None:
+        typer.echo(f"The token {name!r} was made before; nothing has changed.", err=True)
+        return
     where = f"is in {out}" if out else "is shown only this once"
     typer.echo(f"The {role.value}'s token {name!r} {where}.", err=True)
     if not out:
@@ -63,10 +51,9 @@ def create(
 def list_tokens(config: ConfigPath) -> None:
     """Show the tokens' names, roles and dates."""
     from brothsense import times
-    from brothsense.cli import tokens
+    from brothsense.admin.tokens import list_tokens
 
-    with tokens.table_of(config) as table:
-        found = table.all()
+    found = list_tokens(config)
     if not found:
         typer.echo("There are no tokens.", err=True)
     width = max((len(token.name) for token in found), default=0)
@@ -79,12 +66,9 @@ def list_tokens(config: ConfigPath) -> None:
 @token.command()
 def revoke(config: ConfigPath, name: Name, reason: Why = None) -> None:
     """End a token. Revoking the last one does not open the service."""
-    from brothsense.cli import tokens
+    from brothsense.admin.tokens import revoke_token
 
-    with tokens.table_of(config) as table:
-        table.revoke(name, reason)
-        any_left = any(token.revoked_at is None for token in table.all())
-    tokens.wait_until_in_effect()
+    any_left = revoke_token(config, name, reason)
     typer.echo(f"The token {name!r} is revoked.")
     if not any_left:
         typer.echo("It was the last: nobody can use the service until you create one.", err=True)

@@ -1,14 +1,11 @@
 """`brothsense validate`."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
 from brothsense.cli import options
 from brothsense.cli.commands.fit import ExactStart, Loss, Seed
-
-_FILTERS = ("ukf", "ekf", "pf")
 
 
 def validate(
@@ -34,21 +31,24 @@ def validate(
     report: options.ReportFile = None,
 ) -> None:
     """Score estimators on each run in turn, with a model fitted and tuned on the other runs."""
-    from brothsense.cli import display
-    from brothsense.cli.workbench import Workbench, progress
-    from brothsense.offline.fitting.search import FitOptions
-    from brothsense.offline.validation import folds
-    from brothsense.offline.validation.report import describe, draw
+    from brothsense.cli.display import Terminal
+    from brothsense.offline.jobs.validate import validate
 
-    bench = Workbench((model, config, reactor), run, set_, report)
-    estimators = options.names(estimator) or [bench.runs[0].settings().estimator, *_FILTERS]
-    fitting = FitOptions(options.names(free), starts, seed, exact_start, loss == "robust")
-    bench.note_runs_without_lab("is not scored")
-    with progress("Validating") as advance_to:
-        found = folds.validate(bench.runs, estimators, fitting if free else None, tune, advance_to)
-    display.notes(found.failures)
-    bench.present(
-        f"Validation of the {bench.model.name} model",
-        partial(describe, found, bench.model),
-        partial(draw, found, bench.model),
+    terminal = Terminal()
+    result = validate(
+        model,
+        run,
+        config=config,
+        reactor=reactor,
+        free=free,
+        tune=tune,
+        estimator=estimator,
+        set=options.assignments(set_),
+        starts=starts,
+        seed=seed,
+        loss=loss,
+        exact_start=exact_start,
+        report=report,
+        monitor=terminal,
     )
+    terminal.show(result)

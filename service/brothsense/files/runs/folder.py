@@ -19,7 +19,7 @@ from brothsense.engine.settings import Tuning
 from brothsense.errors import InputError
 from brothsense.files.lab.results import read_lab_file
 from brothsense.files.lab.vessels import Destination, keep_own_vessel
-from brothsense.files.reading import read_table
+from brothsense.files.reading import format_of, read_table
 from brothsense.files.runs.events import EVENT_COLUMNS, read_events
 from brothsense.files.runs.exclusions import EXCLUSION_COLUMNS, read_exclusions
 from brothsense.files.runs.gaps import GAP_COLUMNS, read_gaps
@@ -27,7 +27,7 @@ from brothsense.files.runs.online import Wanted, read_signals
 from brothsense.files.runs.spectra import Calibrated, read_calibrated
 from brothsense.files.settings import FileSettings
 from brothsense.files.tables.clocks import Times
-from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
+from brothsense.files.tables.sources import LAB_LIMITS, TableFile, read_bytes
 from brothsense.files.tables.table import line_list
 from brothsense.models.model import Model
 from brothsense.signals.exclusions import Exclusion
@@ -55,16 +55,16 @@ class RunFile(FileTuning):
 
 @dataclass(frozen=True)
 class RunFiles:
-    online: Sequence[Path]
-    lab: Sequence[Path] = ()
-    events: Sequence[Path] = ()
+    online: Sequence[TableFile]
+    lab: Sequence[TableFile] = ()
+    events: Sequence[TableFile] = ()
     tuning: RunFile = field(default_factory=RunFile)
-    spectra: Sequence[Path] = ()
-    gaps: Sequence[Path] = ()
-    exclusions: Sequence[Path] = ()
+    spectra: Sequence[TableFile] = ()
+    gaps: Sequence[TableFile] = ()
+    exclusions: Sequence[TableFile] = ()
 
     @property
-    def tables(self) -> list[Path]:
+    def tables(self) -> list[TableFile]:
         return [*self.online, *self.lab, *self.events, *self.spectra, *self.gaps, *self.exclusions]
 
 
@@ -121,10 +121,12 @@ class RunReader:
             Recording(series, reports, [event for event, _ in events], exclusions=exclusions)
         )
 
-    def _note(self, path: Path | str, notes: Sequence[str]) -> None:
+    def _note(self, path: TableFile | str, notes: Sequence[str]) -> None:
         self.notes += [f"{path}: {note}" for note in dict.fromkeys(notes)]
 
-    def _series(self, paths: Sequence[Path], spectra: Sequence[Path]) -> dict[str, Series]:
+    def _series(
+        self, paths: Sequence[TableFile], spectra: Sequence[TableFile]
+    ) -> dict[str, Series]:
         names, tables = [signal.column for signal in self._signals.values()], []
         for path in paths:
             sheet = read_table(path, self._settings, names)
@@ -143,7 +145,7 @@ class RunReader:
             series[name] = readings
         return series
 
-    def _predicted(self, path: Path) -> list[_Table]:
+    def _predicted(self, path: TableFile) -> list[_Table]:
         own = [signal for signal in self._calibrated if signal.reads(path, self._calibrated)]
         if not own:
             self._note(path, ["ignored, as no signal has a `calibration` for it (--config)"])
@@ -162,26 +164,26 @@ class RunReader:
                     parts.setdefault(name, []).append(Series(in_run, values).where(present))
         return {name: combine(series) for name, series in parts.items()}
 
-    def _gaps(self, path: Path) -> dict[str, Series]:
+    def _gaps(self, path: TableFile) -> dict[str, Series]:
         sheet = read_table(path, self._settings, GAP_COLUMNS, LAB_LIMITS)
         marks = read_gaps(sheet, self._signals, self._zone, self.started_at)
         self._note(path, sheet.notes)
         return marks
 
-    def _exclusions(self, path: Path) -> list[Exclusion]:
+    def _exclusions(self, path: TableFile) -> list[Exclusion]:
         sheet = read_table(path, self._settings, EXCLUSION_COLUMNS, LAB_LIMITS)
         exclusions = read_exclusions(sheet, self._model, self._zone, self.started_at)
         self._note(path, sheet.notes)
         return exclusions
 
-    def _events(self, path: Path) -> list[tuple[Event, str]]:
+    def _events(self, path: TableFile) -> list[tuple[Event, str]]:
         sheet = read_table(path, self._settings, EVENT_COLUMNS, LAB_LIMITS)
         events = list(read_events(sheet, self._model, self._zone, self.started_at, self._ids))
         self._note(path, sheet.notes)
         return events
 
-    def _reports(self, path: Path, to: Destination, lab_delay: int | None) -> Iterator[Report]:
-        content, format = read_bytes(path, LAB_LIMITS), self._settings.for_file(path.name)
+    def _reports(self, path: TableFile, to: Destination, lab_delay: int | None) -> Iterator[Report]:
+        content, format = read_bytes(path, LAB_LIMITS), format_of(path, self._settings)
         file = read_lab_file(content, str(path), format, self._model.spec.lab, self._zone, to)
         lines: dict[str, list[int]] = {}
         for line, reason in file.skipped.items():

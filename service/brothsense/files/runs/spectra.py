@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from brothsense.files.reading import read_table
 from brothsense.files.settings import FileSettings
 from brothsense.files.tables.clocks import Times, find_clock, read_times
 from brothsense.files.tables.headers import axis_in
+from brothsense.files.tables.sources import TableFile
 from brothsense.files.tables.table import Sheet, line_list
 from brothsense.signals.calibration import Calibration, objection
 from brothsense.signals.spectra import MOST_POINTS, Scans, is_axis
@@ -43,7 +43,7 @@ class SpectraFile:
         return self.scans.on(axis)
 
 
-def read_spectra(path: Path, settings: FileSettings, to: Destination) -> SpectraFile:
+def read_spectra(path: TableFile, settings: FileSettings, to: Destination) -> SpectraFile:
     sheet = read_table(path, settings, has_axis=True)
     positions = axis_in([column.label for column in sheet.columns])
     if len(positions) > MOST_POINTS:
@@ -82,7 +82,7 @@ class Calibrated:
     calibration: Calibration
     outlier_limit: float
 
-    def reads(self, path: Path, signals: Sequence["Calibrated"]) -> bool:
+    def reads(self, path: TableFile, signals: Sequence["Calibrated"]) -> bool:
         """With several spectrometers, a file's name ends in that of its own: `spectra-NIR.csv`."""
         stem = path.stem.casefold()
         named = [s.spectrum for s in signals if stem.endswith(f"-{s.spectrum}".casefold())]
@@ -90,7 +90,11 @@ class Calibrated:
 
 
 def read_calibrated(
-    path: Path, signals: Sequence[Calibrated], settings: FileSettings, zone: tzinfo, to: Destination
+    path: TableFile,
+    signals: Sequence[Calibrated],
+    settings: FileSettings,
+    zone: tzinfo,
+    to: Destination,
 ) -> tuple[Times, dict[str, Floats], list[str]]:
     """The spectra's times, each signal's readings, and notes. NaN stands for a refused spectrum."""
     file = read_spectra(path, settings, to)

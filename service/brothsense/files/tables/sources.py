@@ -47,7 +47,28 @@ _LOOK_ALIKES = {
 }
 
 
-def read_bytes(path: Path, limits: Limits) -> bytes:
+@dataclass(frozen=True)
+class MemoryFile:
+    """A table that Python was given, as plain CSV."""
+
+    stem: str  # of its file in a run folder
+    label: str  # for messages
+    content: bytes
+
+    @property
+    def name(self) -> str:
+        return f"{self.stem}.csv"
+
+    def __str__(self) -> str:
+        return self.label
+
+
+TableFile = Path | MemoryFile
+
+
+def read_bytes(path: TableFile, limits: Limits) -> bytes:
+    if isinstance(path, MemoryFile):
+        return path.content
     try:
         limits.check_size(path.stat().st_size, str(path))
         with path.open("rb") as file:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError
 from brothsense.files.lab.results import read_lab_file
 from brothsense.files.lab.vessels import Destination
-from brothsense.files.reading import read_table
+from brothsense.files.reading import format_of, read_table
 from brothsense.files.runs.events import EVENT_COLUMNS, read_events
 from brothsense.files.runs.folder import RunFiles
 from brothsense.files.runs.spectra import SpectraFile, read_spectra
 from brothsense.files.settings import FileSettings
-from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
+from brothsense.files.tables.sources import LAB_LIMITS, TableFile, read_bytes
 from brothsense.files.tables.table import line_list
 from brothsense.models.model import Model
 from brothsense.models.text.schema import LabChannel
@@ -79,7 +78,7 @@ class ReferenceReader:
         self.axis = table.scans.axis if self.axis is None else self.axis
         return table.on(self.axis, self._points, "the first file")
 
-    def _note(self, path: Path | str, notes: Sequence[str]) -> None:
+    def _note(self, path: TableFile | str, notes: Sequence[str]) -> None:
         self.notes += [f"{path}: {note}" for note in dict.fromkeys(notes)]
 
     def _times(
@@ -115,7 +114,7 @@ class ReferenceReader:
         if settings.end and started_at is not None:
             end = times.parse(settings.end, self.zone, "files.end") - started_at
         for path in files.lab:
-            format = settings.for_file(path.name).replace(outside_run="skip")
+            format = format_of(path, settings).replace(outside_run="skip")
             content = read_bytes(path, LAB_LIMITS)
             file = read_lab_file(content, str(path), format, self.lab, self.zone, to)
             skipped = [f"skipped line {line}: {why}" for line, why in file.skipped.items()]

@@ -34,6 +34,25 @@ class Report:
     def _errors(self) -> Floats:
         return self.trained.chosen.errors[:, self.trained.chosen.components - 1]
 
+    def scores(self) -> list[tuple[str, int, float, float]]:
+        """Which samples, how many, their RMSE and their bias."""
+        left_out = "runs" if self.trained.by_run else "samples"
+        scored = {f"{left_out} left out in turn": self._errors}
+        if self.tests:
+            values, found = predicted(self.trained.calibration, self.tests)
+            scored["test, never trained on"] = found.values - values
+        return [(name, len(e), _rms(e), float(e.mean())) for name, e in scored.items()]
+
+    def predictions(self) -> Iterator[tuple[str, str, bool, float, float]]:
+        """Each sample's source and label, whether it is a test, its value and the prediction."""
+        groups = [(self.training, self._lab + self._errors)]
+        if self.tests:
+            groups.append((self.tests, predicted(self.trained.calibration, self.tests)[1].values))
+        for sources, found in groups:
+            samples = [(source.name, own) for source in sources for own in source.references]
+            for (name, own), value in zip(samples, found, strict=True):
+                yield name, own.label, sources is self.tests, own.value, value
+
     def describe(self, document: Document) -> None:
         trained, calibration = self.trained, self.trained.calibration
         unit, used = calibration.unit, np.array(calibration.axis)[calibration.points]
@@ -43,14 +62,7 @@ class Report:
             f"{used[-1]:g}. Preprocessing: {calibration.preprocessing}."
         )
         document.heading(f"Errors, {unit}")
-        scored = {f"{'runs' if trained.by_run else 'samples'} left out in turn": self._errors}
-        if self.tests:
-            values, found = predicted(calibration, self.tests)
-            scored["test, never trained on"] = found.values - values
-        document.table(
-            ["", "samples", "RMSE", "bias"],
-            [(name, len(e), _rms(e), float(e.mean())) for name, e in scored.items()],
-        )
+        document.table(["", "samples", "RMSE", "bias"], self.scores())
         document.heading("Preprocessing, by cross-validation")
         document.table(
             ["", "components", "RMSECV", ""],

@@ -1,7 +1,6 @@
 """Spectra without times, such as those of standards, and their lab values."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from brothsense.files.settings import FileSettings
 from brothsense.files.tables import roles
 from brothsense.files.tables.channels import find_channels
 from brothsense.files.tables.headers import folded
-from brothsense.files.tables.sources import LAB_LIMITS
+from brothsense.files.tables.sources import LAB_LIMITS, TableFile
 from brothsense.files.tables.table import Sheet
 from brothsense.models.text.schema import LabChannel
 from brothsense.offline.calibration.samples import Reference
@@ -21,7 +20,7 @@ from brothsense.offline.calibration.samples import Reference
 
 def pair_by_row(
     own: list[Sheet],
-    lab: Sequence[Path],
+    lab: Sequence[TableFile],
     settings: FileSettings,
     analyte: str,
     channels: Mapping[str, LabChannel],

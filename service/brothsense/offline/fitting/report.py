@@ -35,7 +35,7 @@ def describe(fit: Fit, document: Document) -> None:
         "Sensitivity is how many standard deviations the fit moves when the parameter alone "
         f"changes by a tenth. {fit.agreeing} of {fit.starts} starts found this optimum."
     )
-    for warning in _warnings(fit):
+    for warning in warnings(fit):
         document.paragraph(warning)
     document.heading("Residuals")
     document.table(
@@ -129,7 +129,7 @@ def _interval(estimate: Estimate) -> str:
     return f"{estimate.lo:.4g} to {estimate.hi:.4g}" if estimate.is_determined else "not determined"
 
 
-def _warnings(fit: Fit) -> Iterator[str]:
+def warnings(fit: Fit) -> Iterator[str]:
     if idle := [estimate.name for estimate in fit.estimates if not estimate.has_effect]:
         yield f"No measurement depends on {', '.join(idle)}: not determined, and left unchanged."
     for k, estimate in enumerate(fit.estimates):

@@ -36,10 +36,8 @@ def describe(survey: Survey, document: Document) -> None:
     document.heading("The online sensors' rank test, and F_obs")
     document.paragraph(_rank_test(survey))
     document.heading("The 95 % intervals to expect with the model's noise levels, plus or minus")
-    widths = zip(Z_95 * typical(survey.sds), Z_95 * typical(survey.sds_unaided), strict=True)
     document.table(
-        ["quantity", "unit", "with these sensors", "with none"],
-        [(q.name, q.unit, *own) for q, own in zip(model.quantities, widths, strict=True) if own[1]],
+        ["quantity", "unit", "with these sensors", "with none"], expected_intervals(survey)
     )
     document.heading("What would help most")
     if not survey.gains:
@@ -51,6 +49,13 @@ def describe(survey: Survey, document: Document) -> None:
         where = ", ".join(f"{model.quantities[k].name} {100 * narrowing[k]:.0f} %" for k in most)
         rows.append((names[channel], f"{100 * max(overall, 0):.0f} %", where))
     document.table(["adding", "narrows the main intervals by", "most of all"], rows)
+
+
+def expected_intervals(survey: Survey) -> list[tuple[str, str, float, float]]:
+    """Each uncertain quantity and its unit, then the half width with the sensors and without."""
+    widths = Z_95 * typical(survey.sds), Z_95 * typical(survey.sds_unaided)
+    rows = zip(survey.trajectory.model.quantities, *widths, strict=True)
+    return [(q.name, q.unit, aided, unaided) for q, aided, unaided in rows if unaided]
 
 
 def draw(survey: Survey, document: Document) -> None:

@@ -13,6 +13,11 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #d5dae1 }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .9rem; border-bottom: 1px solid #d5dae1; text-align: left }
 """
+_FIGURE_PX, _TEXT_PX = 450, 110  # Plotly's usual height, and room for a heading or a paragraph
+
+
+def cell_text(cell: object) -> str:
+    return f"{cell:.3g}" if isinstance(cell, float) else str(cell)
 
 
 def chart_text(text: str) -> str:
@@ -26,6 +31,7 @@ class Document:
     def __init__(self, title: str) -> None:
         self._title = escape(title)
         self._parts: list[str] = []
+        self._figure_heights: list[int] = []
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
@@ -40,19 +46,40 @@ class Document:
 
     def figure(self, figure: Figure) -> None:
         figure = Figure(figure).update_layout(template="plotly_white")
+        self._figure_heights.append(figure.layout.height or _FIGURE_PX)
         options = {"full_html": False, "include_plotlyjs": False, "config": {"displaylogo": False}}
         self._parts.append(figure.to_html(div_id=f"figure-{len(self._parts)}", **options))
 
     def html(self) -> str:
+        return self._page(f"<h1>{self._title}</h1>{''.join(self._parts)}")
+
+    def fragment(self) -> str:
+        """For a notebook, which would take users' text between dollar signs for a formula."""
+        content = f"<h2>{self._title}</h2>{''.join(self._parts).replace('h2>', 'h4>')}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+    def frame(self) -> str:
+        """The charts for a notebook, apart from its scripts and styles. Empty if there are none."""
+        if not (heights := self._figure_heights):
+            return ""
+        height = sum(heights) + _TEXT_PX * (len(self._parts) - len(heights))
+        page = escape(self._page("".join(self._parts)))
+        return (
+            f'<iframe title="{self._title}" sandbox="allow-scripts allow-downloads" '
+            f'style="width: 100%; height: {height}px; border: 0; background: white" '
+            f'srcdoc="{page}"></iframe>'
+        )
+
+    def _page(self, body: str) -> str:
         return (
             '<!doctype html><html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f'<link rel="icon" href="data:,"><title>{self._title}</title><style>{_STYLE}</style>'
             f"<script>{get_plotlyjs()}</script></head>"
-            f"<body><h1>{self._title}</h1>{''.join(self._parts)}</body></html>"
+            f"<body>{body}</body></html>"
         )
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
-    texts = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    texts = map(cell_text, cells)
     return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from plotly.graph_objects import Figure, Scatter
 from plotly.subplots import make_subplots
 
 from brothsense.engine.archive import MemoryArchive, View
-from brothsense.engine.findings import FindingRecord, finding_records
+from brothsense.engine.findings import FindingRecord
 from brothsense.engine.recording import Recording
 from brothsense.engine.settings import RunSettings
 from brothsense.engine.thinning import keep_extremes
@@ -22,22 +23,20 @@ _MOST_POINTS = 1500
 _BLUE, _BAND, _GREY, _INK, _RED = "#1668b8", "rgba(22,104,184,.16)", "#6b7686", "#17202c", "#b3261e"
 
 
-def replay_report(
+def describe(
     settings: RunSettings,
-    recording: Recording,
-    archive: MemoryArchive,
+    findings: Sequence[FindingRecord],
     scores: Sequence[Sequence[object]],
     notes: Iterable[str],
-) -> str:
+    document: Document,
+) -> None:
     """Each of `scores` is an analyte, its unit, the number of values, and three errors."""
-    model, charts = settings.model, _Charts(settings, recording, archive)
-    document = Document(f"Replay with the {model.name} model")
     document.paragraph(
         f"Estimator {settings.estimator}, a cycle every {settings.cycle_ms / 1000:g} s. The "
         "published estimate is what would have been shown at the time; the revised one uses every "
         "lab result. Bands and error bars are 95 % intervals."
     )
-    _list_findings(document, finding_records(settings, archive.history("published")))
+    _list_findings(document, findings)
     document.heading("Scores")
     if scores:
         document.paragraph("RMSE against the lab values, each scored before its result was known.")
@@ -47,6 +46,16 @@ def replay_report(
         document.paragraph("There are no measured lab values to score against.")
     for note in notes:
         document.paragraph(f"Note: {note}")
+
+
+def draw(
+    settings: RunSettings,
+    recording: Recording,
+    archive: MemoryArchive,
+    residuals: pd.DataFrame,
+    document: Document,
+) -> None:
+    model, charts = settings.model, _Charts(settings, recording, archive)
     key = key_quantities(model)
     rest = [quantity for quantity in model.quantities if quantity not in key]
     for heading, quantities in (
@@ -60,7 +69,25 @@ def replay_report(
     if signals := [name for name in settings.conditioner.signals if name in recording.series]:
         document.heading("Raw signals")
         document.figure(charts.signals(signals))
-    return document.html()
+    if residuals["surprise"].notna().any():
+        document.heading("Residuals")
+        document.paragraph(
+            "Measured less foretold, in standard deviations. Nineteen in twenty should lie within "
+            "the band."
+        )
+        document.figure(_residual_chart(residuals))
+
+
+def _residual_chart(residuals: pd.DataFrame) -> Figure:
+    traces = {}
+    for channel, own in residuals.dropna(subset="surprise").groupby("channel", sort=False):
+        kept = own.iloc[keep_extremes(own[["surprise"]].to_numpy(), _MOST_POINTS)]
+        points = Scatter(
+            x=kept["time_h"], y=kept["surprise"], **_marks("Residual", "circle", _BLUE)
+        )
+        traces[str(channel), ""] = [points.update(marker_size=4)]
+    figure = _grid(list(traces), list(traces.values()))
+    return figure.add_hrect(-Z_95, Z_95, fillcolor=_BAND, line_width=0)
 
 
 def _list_findings(document: Document, records: Sequence[FindingRecord]) -> None:

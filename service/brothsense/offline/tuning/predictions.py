@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brothsense.arrays import Bools, Floats, Ints
-from brothsense.estimators.contract import ACCEPTED
+from brothsense.estimators.contract import ACCEPTED, Z_95
 from brothsense.estimators.registry import build_estimator
 from brothsense.offline.past import Changes, Run
 
@@ -38,6 +38,13 @@ class Predictions(NamedTuple):
         """The slope of the loss over the surprise."""
         size = np.maximum(np.abs(self.surprises), _NORMAL_WITHIN_SD)
         return np.where(size > _NORMAL_WITHIN_SD, _TAIL / size**2, 1.0)
+
+    def accuracy(self, channel: int) -> tuple[float, float, float]:
+        """The RMSE, the median half width of the 95 % interval, and its coverage."""
+        own = self.measured & (self.channels == channel)
+        surprises, sds = self.surprises[own], self.sds[own]
+        rmse, coverage = np.sqrt(np.mean((surprises * sds) ** 2)), np.mean(abs(surprises) <= Z_95)
+        return float(rmse), float(Z_95 * np.median(sds)), float(coverage)
 
 
 def predict(runs: Sequence[Run], changes: Changes, coarse: bool) -> Predictions:

@@ -15,11 +15,7 @@ _OFTEN = 0.2
 
 def describe(tuned: Tuned, document: Document) -> None:
     document.heading("Noise levels")
-    changed = [
-        (level.path, str(written(level.stated)), str(new))
-        for level in tuned.levels
-        if (new := tuned.changes.get(level.section, {}).get(level.name, {}).get(level.key))
-    ]
+    changed = changed_levels(tuned)
     gain, count = tuned.before.loss - tuned.after.loss, len(tuned.before.hours)
     if changed:
         document.table(["level", "was", "now"], changed)
@@ -43,7 +39,7 @@ def describe(tuned: Tuned, document: Document) -> None:
     stages = _stages(tuned)
     document.heading(f"Lab values as {tuned.estimator} foretold them, {' and '.join(stages)}")
     rows = []
-    for channel, analyte in _analytes(tuned).items():
+    for channel, analyte in analytes(tuned).items():
         figures = (_figures(own, channel) for own in stages.values())
         rows.append((analyte, *map(" to ".join, zip(*figures, strict=True))))
     document.table(["analyte", "RMSE", "median interval, +-", "coverage"], rows)
@@ -51,7 +47,7 @@ def describe(tuned: Tuned, document: Document) -> None:
 
 def draw(tuned: Tuned, document: Document) -> None:
     traces = {}
-    for channel, analyte in _analytes(tuned).items():
+    for channel, analyte in analytes(tuned).items():
         own = tuned.before.channels == channel
         traces[analyte] = [
             marks(name, p.hours[own], np.clip(p.surprises[own], -_SHOWN_SD, _SHOWN_SD))
@@ -64,22 +60,26 @@ def draw(tuned: Tuned, document: Document) -> None:
     document.figure(panels(traces).add_hrect(-Z_95, Z_95, opacity=0.1, fillcolor="grey"))
 
 
+def changed_levels(tuned: Tuned) -> list[tuple[str, str, str]]:
+    """Each with what it was and what it is now."""
+    return [
+        (level.path, str(written(level.stated)), str(new))
+        for level in tuned.levels
+        if (new := tuned.changes.get(level.section, {}).get(level.name, {}).get(level.key))
+    ]
+
+
 def _stages(tuned: Tuned) -> dict[str, Predictions]:
     if not tuned.changes:
         return {"as stated": tuned.before}
     return {"before": tuned.before, "after": tuned.after}
 
 
-def _analytes(tuned: Tuned) -> dict[int, str]:
+def analytes(tuned: Tuned) -> dict[int, str]:
     spec, measured = tuned.model.spec, tuned.before.channels[tuned.before.measured]
     return {k: name for k, name in enumerate(spec.lab, len(spec.online)) if k in measured}
 
 
 def _figures(predictions: Predictions, channel: int) -> tuple[str, str, str]:
-    own = predictions.measured & (predictions.channels == channel)
-    surprises, sds = predictions.surprises[own], predictions.sds[own]
-    return (
-        f"{np.sqrt(np.mean((surprises * sds) ** 2)):.3g}",
-        f"{Z_95 * np.median(sds):.3g}",
-        f"{100 * np.mean(np.abs(surprises) <= Z_95):.0f} %",
-    )
+    rmse, interval, coverage = predictions.accuracy(channel)
+    return f"{rmse:.3g}", f"{interval:.3g}", f"{100 * coverage:.0f} %"

@@ -75,18 +75,15 @@ def _calibrate(scenario: Scenario, folder: Path) -> None:
     """As a user would: from the spectra and lab values of earlier runs."""
     if not scenario.calibrated:
         return
-    from brothsense.cli.calibrating import Job, Sources
+    from brothsense.offline.jobs.calibrate import calibrate
 
     print(f"Calibrating on {len(_EARLIER_SEEDS)} earlier simulated runs.", flush=True)
     runs = [folder / f"run-{seed}" for seed in _EARLIER_SEEDS]
     for seed, run in zip(_EARLIER_SEEDS, runs, strict=True):
         write_run_folder(simulate(scenario, seed), run)
     for signal, analyte in scenario.calibrated.items():
-        calibration = (
-            Job(analyte, Sources(runs)).train((scenario.model, None, None)).trained.calibration
-        )
         file = folder / scenario.signals(_REACTOR)[signal]["calibration"]
-        file.write_text(calibration.model_dump_json(), encoding="utf-8")
+        calibration = calibrate(analyte, runs, model=scenario.model, out=file).calibration
         print(f"{signal} is {calibration}.", flush=True)
 
 

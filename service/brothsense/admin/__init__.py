@@ -1,0 +1,1 @@
+"""Looking after an installation: its database, its tokens, and trying its configuration."""

@@ -1,0 +1,1 @@
+"""The product beside the simulator: the demo, and the papers' studies."""
