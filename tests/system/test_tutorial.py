@@ -52,7 +52,7 @@ def test_the_tutorial_leads_from_files_to_a_running_sensor(tmp_path, monkeypatch
     assert biomass == pytest.approx(pd.read_csv("runs/B4/lab.csv").X.iloc[-1], rel=0.1)
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "fitting.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "fitting.md", "python.md"])
 def test_the_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", (DOCS / page).read_text("utf-8"))
     assert links
