@@ -76,13 +76,13 @@ def _can_collapse(rate: Parameter) -> bool:
 def with_activity(model: Model) -> Model:
     """The model with a last adapted parameter that multiplies its rates, if it has any.
 
-    That is exactly one until a fault shifts it. So a culture can collapse although its uptake is
+    That is exactly one until a fault lowers it. So a culture can collapse although its uptake is
     not adapted, or has bounds that were meant for healthy runs.
     """
     spec, rates = model.spec, rates_of(model)
     if not rates:
         return model
-    factor = Parameter.model_construct(value=1.0, sd=Noise(), adapt=True)
+    factor = Parameter.model_construct(value=1.0, sd=Noise(), adapt=True, max=1.0)
     parameters = {_UNSCALED.format(n) if n in rates else n: p for n, p in spec.parameters.items()}
     scaled = {name: Derived(expr=f"{ACTIVITY} * {_UNSCALED.format(name)}") for name in rates}
     changes = {

@@ -18,6 +18,7 @@ _REPEATED_SLIP = 0.3  # a wrong unit, if the last value had the same
 _GREAT_JUMP = 100.0  # a factor beyond which jumps are much rarer than slips
 _SURPRISING_SD = 2.5
 _GROSS = 1.25  # times the outlier limit: what is less surprising is minor
+_TIMING_H = 1.0
 _RECENT_VALUES = 4  # of an analyte, which may still be doubted
 # A state below this share of its peak has run out. The prior and sizes of what may be left:
 _RUN_OUT, _LEFT, _LEFT_SHARES = 0.03, 0.1, (0.08, 0.3)
@@ -58,7 +59,7 @@ class Incidents:
         points[states, 1 + np.arange(len(states))] += nudges
         outputs = evaluate_outputs(system, points, steps.inputs[s], seen["time"])[seen["channel"]]
         if np.isfinite(outputs).all() and (changes := outputs[1:] - outputs[0]).any():
-            i, is_minor = np.abs(changes).argmax(), abs(fit["surprise"]) <= _GROSS * trial.limit
+            i, is_minor = np.abs(changes).argmax(), _is_minor(trial, k, s)
             is_lab = seen["channel"] >= self._n_online
             chance = (_MINOR_JUMP if is_minor else _LAB_JUMP) if is_lab else _ONLINE_JUMP
             factor = abs(residual) / (abs(fit["predicted"]) + 3 * fit["sd"] - 2 * seen["sd"])
@@ -87,15 +88,26 @@ class Incidents:
                     yield with_fault(trial.faults, SHIFTED, j, starts[s], **own, **size), s
 
 
+def _is_minor(trial: Trial, k: int, s: int) -> bool:
+    """Whether a value is off by no more than models often are, in size and in timing."""
+    system, steps, fit = trial.past.system, trial.past.steps, trial.fits[k]
+    seen, earlier = steps.observations[k], steps.table["end"][s] - _TIMING_H
+    then = int(steps.table["end"][:s].searchsorted(earlier, "right"))
+    points = trial.trail[[then, s], 0, : system.n_estimated + steps.inputs.shape[1]].T.copy()
+    before, now = evaluate_outputs(system, points, steps.inputs[s], seen["time"])[seen["channel"]]
+    return bool((abs(fit["surprise"]) - _GROSS * trial.limit) * fit["sd"] <= abs(now - before))
+
+
 def _wrong_values(trial: Trial, own: Ints, at: Ints) -> Iterator[Incident]:
     """A wrong value that was believed makes the next one surprising, so both are tried."""
     for i, (k, s) in enumerate(zip(own.tolist(), at.tolist(), strict=True)):
-        if (size := np.abs(trial.fits["surprise"][own[i : i + 2]]).max()) > _SURPRISING_SD:
+        pair = list(zip(own[i : i + 2].tolist(), at[i : i + 2].tolist(), strict=True))
+        if np.abs(trial.fits["surprise"][own[i : i + 2]]).max() > _SURPRISING_SD:
             seen = trial.past.steps.observations[k]
             fields = {
                 "reference": seen["value"],
                 "log_prior": math.log(_chance_of_being_wrong(trial, k)),
-                "is_minor": size <= _GROSS * trial.limit,
+                "is_minor": all(_is_minor(trial, *value) for value in pair),
             }
             yield with_fault(trial.faults, WRONG_VALUE, seen["channel"], seen["time"], **fields), s
 

@@ -20,7 +20,7 @@ from brothsense.estimators.diagnosis.bank.faults import (
     with_fault,
 )
 from brothsense.estimators.diagnosis.search.culture import changes_volume
-from brothsense.estimators.diagnosis.search.recovery import RECOVERY_PER_HOUR
+from brothsense.estimators.diagnosis.search.recovery import recovered
 from brothsense.estimators.diagnosis.search.rivals import Rival
 from brothsense.estimators.diagnosis.search.trials import Trial
 from brothsense.models.kernels.integrator import integrate
@@ -147,7 +147,7 @@ def with_recovery(trial: Trial, cause: list[int], s: int, hours: float) -> Recor
     end, fault = float(trial.past.steps.table["start"][s]), trial.faults[cause[0]]
     if end <= fault["onset"] or fault["kind"] == SHIFTED:
         return None
-    return ended(trial.faults, cause, end, math.log(RECOVERY_PER_HOUR * hours))
+    return recovered(trial.faults, cause, end, hours)
 
 
 def _free_slot(trial: Trial, faults: Records, kind: int, onset: float) -> int | None:

@@ -1,32 +1,43 @@
 """When a fault may be over."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from brothsense.arrays import Record, Records
 from brothsense.estimators.diagnosis.bank.explanations import Explanation
 from brothsense.estimators.diagnosis.bank.faults import (
+    ERRATIC,
+    FLOW,
     MODEL_ERROR,
     MOMENTARY,
     SHARE,
     SHIFTED,
+    STUCK,
     ended,
 )
 from brothsense.estimators.diagnosis.bank.weighing import REVIEWED
 
-RECOVERY_PER_HOUR = 0.03
+_PASSING, _PASSING_PER_HOUR, _LASTING_PER_HOUR = (ERRATIC, STUCK, FLOW), 0.2, 0.03
+
+
+def recovered(faults: Records, cause: list[int], end: float, hours: float) -> Records:
+    """With a cause ended at `end`, which stands for `hours` of such times."""
+    rate = _PASSING_PER_HOUR if faults["kind"][cause[0]] in _PASSING else _LASTING_PER_HOUR
+    return ended(faults, cause, end, math.log(min(rate * hours, 0.5)))
 
 
 def recoveries(explanation: Explanation, now: float, hours: float) -> list[Explanation]:
     """For each of its causes that may have ended in the last `hours`, a copy in which it has."""
-    prior, found = math.log(RECOVERY_PER_HOUR * hours), []
+    found = []
     for cause in lasting_causes(explanation.faults):
         if all(_looks_over(fault, explanation) for fault in explanation.faults[cause]):
-            faults, score = ended(explanation.faults, cause, now, prior), explanation.score + prior
+            faults = recovered(explanation.faults, cause, now, hours)
+            score = (
+                explanation.score + (faults["log_prior"] - explanation.faults["log_prior"]).sum()
+            )
             beliefs = explanation.beliefs.copy()
-            found.append(replace(explanation, faults=faults, score=score, beliefs=beliefs))
+            found.append(Explanation(faults, float(score), beliefs))
     return found
 
 
