@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 # The folder with the reference data sets (docs/accuracy.md).
 DATA ?= ../shared/data
-BENCHMARKS ?= filters scaling startup read_online service
+BENCHMARKS ?= filters scaling diagnosis startup read_online service
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
 .PHONY: demo test lint validate bench lock
