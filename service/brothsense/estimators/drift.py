@@ -30,7 +30,7 @@ def drift_hours(
 
     A state that returns to its course at the rate r keeps only the drift of the last 1 / (2 r)
     hours. A whole step's worth would make all that depends on it look noisy, the more so the longer
-    the step, and the filter would put any disagreement down to that.
+    the step, and a filter would put any disagreement down to that.
     """
     n = system.n_states
     result = np.empty(n)

@@ -39,6 +39,7 @@ from brothsense.models.kernels.system import compile_system
 from brothsense.models.model import Model
 
 _DOUBTED = 0.1  # the probability of being wrong at which a surprising lab value is flagged
+_ROUGH = 1e-3  # the tolerance of integration for weighing explanations
 _TIDY_H = 1.0  # how often explanations that do not show are looked at
 
 
@@ -88,6 +89,8 @@ class KalmanBank:
     def __init__(self, model: Model, scaling: Scaling | None, outlier_limit: float) -> None:
         self._model, inner = model, with_activity(model)
         self._system, culture = with_slots(compile_system(inner)), culture_of(inner)
+        # Central differences need the full precision.
+        self._rough = self._system._replace(tolerance=_ROUGH) if scaling else self._system
         factors = [n in culture - {ACTIVITY} and p.logarithmic for n, p in inner.adapted.items()]
         self._method = Method(
             scaling or Scaling(alpha=1e-3, beta=1e-6, kappa=0.0),
@@ -121,9 +124,11 @@ class KalmanBank:
         fits = np.empty(max(len(steps.observations), len(memory.history.steps.observations)), FIT)
         changes, s, row = [(0, memory.named)] if len(memory.named) else [], -1, 0
         while True:
-            past = Past(self._system, self._method, *memory.history[:2], reviewed)
+            past = Past(self._rough, self._method, *memory.history[:2], reviewed)
             outputs = fits, estimates.table[row:], estimates.judgements
-            s, rows, is_finite = run_bank(*past, steps, due, memory.bank, memory.wake, s, *outputs)
+            s, rows, is_finite = run_bank(
+                *past, self._system, steps, due, memory.bank, memory.wake, s, *outputs
+            )
             row += rows
             if not is_finite:
                 raise breakdown(self._model, steps.table["end"][s])

@@ -27,7 +27,7 @@ _SETTLES_H = 12.0  # the time constant with which a parameter's fast drift fades
 _ONSET_H = 0.5
 _TREND_H = 8.0  # and that of its trend
 _WIDEST = 0.7  # in units of its scale, the sd beyond which nothing drifts fast
-_DEAD_LEAK = 0.02  # the share of the signal that a dead sensor may still show
+_DEAD_LEAK = 0.005  # the share of the signal that a dead sensor may still show
 _INSTANT_H = 1e-5
 
 

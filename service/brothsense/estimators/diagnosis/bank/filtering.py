@@ -21,6 +21,7 @@ from brothsense.estimators.diagnosis.bank.faults import FAULT
 from brothsense.estimators.diagnosis.bank.likelihood import (
     log_likelihood,
     wrong_value_likelihood,
+    wrong_value_variance,
 )
 from brothsense.estimators.drift import drift_hours, nudged
 from brothsense.estimators.jumps import apply_jump
@@ -129,24 +130,28 @@ def _add_drift(
     mean: Floats,
     covariance: Floats,
 ) -> None:
-    """To a joint belief of a point and some channels, by the channels' slopes at the centre."""
+    """To a joint belief of a point and some channels, by the channels' slopes at the centre.
+
+    The channels see only the drift that lasts. The next step passes the rest on to other states.
+    """
     n, hours = len(centre), step.end - step.start
     n_own = min(n, system.n_estimated + len(inputs))
     points = nudged(system, centre, n_own)
     set_inputs(system, faults, step.end, inputs, points, True)
     outputs = own = points[:n_own]
-    lasting = drift_hours(system, own, inputs, step.end, hours)
+    lasting = centre
     if len(channels):
+        lasting = drift_hours(system, own, inputs, step.end, hours)
         outputs = evaluate_outputs(system, own, inputs, step.end)
     slopes = np.empty(len(channels))
     for j in range(n_own):
         if j >= system.n_estimated and not math.isnan(inputs[j - system.n_estimated]):
             continue
         sd = system.components[j].drift + system.components[j].relative_drift * abs(mean[j])
-        variance = sd * sd * (lasting[j] if j < system.n_states else hours)
-        variance += jump_variance(faults, j, step)
-        covariance[j, j] += variance
-        for k in range(len(channels) if variance > 0 else 0):
+        jump = jump_variance(faults, j, step)
+        covariance[j, j] += sd * sd * hours + jump
+        for k in range(len(channels) if sd + jump > 0 else 0):
+            variance = sd * sd * (lasting[j] if j < system.n_states else hours) + jump
             change = outputs[channels[k], j + 1] - outputs[channels[k], 0]
             slopes[k] = change / (points[j, j + 1] - points[j, 0])
             covariance[n + k, j] = covariance[j, n + k] = (
@@ -187,6 +192,9 @@ def _assimilate(
         return
     if is_left_out(faults, observation):
         fit.log_likelihood = wrong_value_likelihood(observation, predicted)
+        if side == 0:
+            variance = wrong_value_variance(observation, predicted)
+            condition(mean, covariance, row, value, variance + spread, 0)
         return
     if misread(faults, observation, mean, covariance, row):
         predicted, spread = mean[row], max(covariance[row, row], 0.0)

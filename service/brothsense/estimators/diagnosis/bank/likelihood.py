@@ -42,6 +42,13 @@ def wrong_value_likelihood(observation: Record, predicted: float) -> float:
 
 
 @routine
+def wrong_value_variance(observation: Record, predicted: float) -> float:
+    """Of the normal error that pulls as little as a wrong value does: less, the farther off."""
+    residual = observation.value - predicted
+    return float(residual * residual + reading_variance(observation, 0.0, 0.0))
+
+
+@routine
 def _wild(observation: Record, residual: float, sd: float) -> float:
     """The density of an error that is as likely in one order of magnitude as in the next."""
     return float(0.25 / (abs(residual) + 3 * sd + 0.25 * abs(observation.value)))

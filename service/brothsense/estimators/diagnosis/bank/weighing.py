@@ -47,11 +47,12 @@ class Bank(NamedTuple):
 
 @kernel
 def run_bank(
-    system: System,
+    rough: System,
     method: Method,
     history: Steps,
     trust: Floats,
     reviewed: int,
+    system: System,
     steps: Steps,
     due: Ints,
     bank: Bank,
@@ -63,6 +64,7 @@ def run_bank(
 ) -> tuple[int, int, bool]:
     """Take the steps, writing estimates from the start of `table`.
 
+    The history is gone through with the `rough` system, which may have a wider tolerance.
     It stops at a review from the hour `wake` on, or if the first explanation is in doubt.
     Returns the step at which it stopped, the rows written, and whether the numbers are finite. A
     step that it stopped at has not been reported yet: pass it as `resume`, which is otherwise -1.
@@ -74,7 +76,7 @@ def run_bank(
         if s != resume:
             _follow_run(system, method, steps, s, bank, fits, judgements)
         if s != resume and due[s] > reviewed:
-            if not _review(system, method, history, trust, reviewed, due[s], bank, fits):
+            if not _review(rough, method, history, trust, reviewed, due[s], bank, fits):
                 return s, row, False
             reviewed = due[s]
             _realign(bank)

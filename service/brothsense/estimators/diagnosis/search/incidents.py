@@ -14,6 +14,7 @@ from brothsense.models.model import Model
 
 # Priors, for each value:
 _WRONG, _LAB_JUMP, _MINOR_JUMP, _ONLINE_JUMP = 0.01, 5e-4, 0.02, 1e-5
+_WRONG_SAMPLE, _WRONG_TOO = 0.003, 0.5  # its first value, and each further one
 _REPEATED_SLIP = 0.3  # a wrong unit, if the last value had the same
 _GREAT_JUMP = 100.0  # a factor beyond which jumps are much rarer than slips
 _SURPRISING_SD = 2.5
@@ -46,6 +47,7 @@ class Incidents:
                 yield from _wrong_values(trial, own[-_RECENT_VALUES:], at[-_RECENT_VALUES:])
             for i in jumps:
                 yield from self._jump(trial, int(own[i]), int(at[i]))
+        yield from _wrong_sample(trial)
         yield from self._leftovers(trial)
 
     def _jump(self, trial: Trial, k: int, s: int) -> Iterator[Incident]:
@@ -110,6 +112,21 @@ def _wrong_values(trial: Trial, own: Ints, at: Ints) -> Iterator[Incident]:
                 "is_minor": all(_is_minor(trial, *value) for value in pair),
             }
             yield with_fault(trial.faults, WRONG_VALUE, seen["channel"], seen["time"], **fields), s
+
+
+def _wrong_sample(trial: Trial) -> Iterator[Incident]:
+    """A mix-up, or a wrong dilution, spoils several values of the latest sample."""
+    past, faults = trial.past, trial.faults
+    own = np.arange(past.last["first"], past.last["stop"])
+    fits, is_lab = trial.fits[own], past.steps.observations["channel"][own] >= past.system.n_online
+    own = own[is_lab & (fits["shortfall"] > 0) & (np.abs(fits["surprise"]) > _SURPRISING_SD)]
+    for k in own.tolist() if len(own) > 1 else ():
+        seen, prior = past.steps.observations[k], _WRONG_SAMPLE if k == own[0] else _WRONG_TOO
+        fields = {"reference": seen["value"], "log_prior": math.log(prior)}
+        fields["is_minor"] = _is_minor(trial, k, past.reviewed - 1)
+        faults = with_fault(faults, WRONG_VALUE, seen["channel"], seen["time"], **fields)
+    if len(own) > 1:
+        yield faults, past.reviewed - 1
 
 
 def _chance_of_being_wrong(trial: Trial, k: int) -> float:

@@ -19,7 +19,7 @@ from brothsense.models.model import Model
 
 # How long ago the onsets that may be tried lie, in hours.
 _AGES = np.array([0.0, 0.3, 0.65, 1.2, 2, 3, 4.5, 6.5, 9, 12.5, 17, 24, 34])
-_REFINED = 8  # the best rivals, for which further onsets are tried
+_REFINED = 7  # the best rivals, for which further onsets are tried
 # In log-likelihood: how far behind a variation is followed, as it may win from another onset. Once
 # a fault leads, its rivals are kept for longer.
 _BEHIND, _BEHIND_A_FAULT = LOST + 2.0, LOST + 8.0

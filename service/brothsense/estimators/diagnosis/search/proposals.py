@@ -31,6 +31,7 @@ from brothsense.models.model import Model
 _FAILS_AGAIN = 10.0  # a sensor or an input that has failed in one way, for another way
 _CHANGES_AGAIN = 5.0  # a culture that has changed
 _CAPACITY = 20.0  # the fall of a capacity, which is how a culture collapses
+_DROPOUT = 100.0  # a channel that falls at once below its `dropout` share
 _REPEATS = 1000.0  # a noisy sensor that repeats one value exactly
 
 _LEAST_REPEATS = 3
@@ -103,7 +104,9 @@ def _of_sensor(trial: Trial, rival: Rival, channel: int, s: int) -> dict[str, fl
         return {"reference": values[-1], "odds": _REPEATS}
     # A sensor that reads zero would else explain any signal that is near zero anyway.
     is_missing = (np.abs(values[first:]) < 0.25 * fits["predicted"]) & (fits["surprise"] < -3)
-    return {} if is_missing.any() else None
+    share = trial.past.steps.observations["dropout"][readings[first]]
+    is_dropout = share > 0 and is_missing[0] and values[first] < share * fits["predicted"][0]
+    return {"odds": _DROPOUT if is_dropout else 1.0} if is_missing.any() else None
 
 
 def _of_parameter(trial: Trial, rival: Rival, j: int, s: int) -> dict[str, float] | None:

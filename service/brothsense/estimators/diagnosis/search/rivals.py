@@ -60,7 +60,7 @@ _OF_A_PARAMETER = [
     Rival(SHIFTED, 5e-5, shift=0.3, sd=0.2, drift=0.1, trend=0.1),
     Rival(SHIFTED, 1e-5, shift=1.0, sd=0.3, drift=0.1, trend=0.05),
 ]
-_OF_ALL_RATES = [fall._replace(per_hour=1e-4) for fall in _FALLS]
+_OF_ALL_RATES = [fall._replace(per_hour=3 * fall.per_hour) for fall in _FALLS]
 _OF_THE_MODEL = [Rival(MODEL_ERROR, 2e-5, drift=0.25)]
 
 

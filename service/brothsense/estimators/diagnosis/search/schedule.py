@@ -16,7 +16,7 @@ _AFTER_SEARCH = 1.5  # the suspicion that remains on a leader that has stood its
 # A fault's rivals are sought again after this time, or this share of its age if that is longer.
 _AGAIN_H, _AGAIN = 0.9, 0.45
 # While nothing fits, searches for a sensor's sake are this far apart, after the first few.
-_APART_H, _FIRST_FEW = 1.5, 4
+_APART_H, _FIRST_FEW = 1.5, 3
 _RECOVERY_H, _RECOVERING = 1.0, 3  # how often the likeliest explanations may recover, and how many
 
 
@@ -61,7 +61,8 @@ def _likely_onsets(past: Past, suspect: Bools, since: Floats) -> list[float]:
     n_online, last, now, onsets = past.system.n_online, past.last, past.now, []
     if suspect[:n_online].any():
         began = since[:n_online][suspect[:n_online]].min()
-        onsets += [last["start"], began, began - 1 - 0.5 * (now - began)]
+        # A sum that had lingered above zero says little about the onset of a sudden fault.
+        onsets += [began, max(began, last["start"] - 0.2 * (now - began))]
     if suspect[n_online:].any():
         seen = past.steps.observations[: last["first"]]
         sampled = seen["time"][seen["channel"] >= n_online]
