@@ -4,8 +4,8 @@ from itertools import product
 
 import pytest
 
-from brothsense.cli.workbench import Workbench
 from brothsense.offline.fitting.search import FitOptions
+from brothsense.offline.jobs.workbench import Workbench
 from brothsense.offline.validation.folds import HELD, OPEN_LOOP, validate
 from tests.validation.scoring import LEAST_COVERAGE, show
 
@@ -31,8 +31,8 @@ def fitted_values(changes):
 def test_the_filter_beats_the_model_alone_on_runs_left_out(reference_runs):
     start = GUESSES | LAGS | NO_CORRECTIONS
     folders = reference_runs("yeast", ["F4", "F6", "F7"])
-    assignments = [f"parameters.{name}={value}" for name, value in start.items()]
-    runs = Workbench(("yeast", None, None), folders, assignments, report=None).runs
+    assignments = {f"parameters.{name}": value for name, value in start.items()}
+    runs = Workbench(("yeast", None, None), folders, assignments).runs
     fitting = FitOptions(list(start))
     found = validate(runs, ["ukf", "ekf", "pf"], fitting, tuning=True)
     rows = {method: figures(found, method) for method in ("ukf", "ekf", "pf", OPEN_LOOP, HELD)}
