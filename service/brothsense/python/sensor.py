@@ -26,6 +26,7 @@ from brothsense.engine.events import EventKind, make_event
 from brothsense.engine.findings import by_group
 from brothsense.engine.forecast import LONGEST_H, forecast
 from brothsense.engine.lab import LabResult, finite, parse_lab_values
+from brothsense.engine.questions import held_input, time_to_limit
 from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramp
 from brothsense.engine.recording import Report
 from brothsense.engine.settings import RunSettings, settle
@@ -249,12 +250,9 @@ class Sensor:
 
         `until` asks when limits such as `"S<1"` are crossed.
         """
-        # These read the forms of the REST API. Their module loads the database's libraries.
-        from brothsense.live.queries.forecast import _threshold, _what_if
-
         if not 0 < number(hours, "hours") <= LONGEST_H:
             raise InputError(f"must be above 0 and at most {LONGEST_H:g}", "hours")
-        held = dict(_what_if(self.model, text) for text in held_inputs(feed))
+        held = dict(held_input(self.model, text) for text in held_inputs(feed))
         position, settings, model = self._run.compute()[1], self._run.settings, self.model
         looked_at = math.ceil(LOOK_BACK_H * MS_PER_HOUR / settings.cycle_ms) + 1
         recent = self._run.archive().history("revised").where(slice(-looked_at, None))
@@ -266,7 +264,7 @@ class Sensor:
         ramps |= {name: Ramp(value) for name, value in held.items()}
         ahead = forecast(settings, position, list(ramps.values()), float(hours))
         curves = {q.name: [own[:, k] for own in ahead[1:]] for k, q in enumerate(model.quantities)}
-        limits = (_threshold(model, ahead, text) for text in texts(until, "until"))
+        limits = (time_to_limit(model, ahead, text) for text in texts(until, "until"))
         return Forecast(
             curves_table(past[-1] + ahead.ahead_h, curves),
             {quantity.name: quantity.unit for quantity in model.quantities},
