@@ -11,14 +11,10 @@ import numpy as np
 import pandas as pd
 
 from brothsense.documents import merge
-from brothsense.errors import InputError, unknown
+from brothsense.errors import InputError, unknown, wrong_type
 
 PathLike = str | os.PathLike[str]
 Names = str | Iterable[str] | None
-
-
-def wrong_type(given: object, wanted: str, field: str) -> InputError:
-    return InputError(f"must be {wanted}, and not {type(given).__name__}", field)
 
 
 def path(given: PathLike, field: str) -> Path:

@@ -37,3 +37,7 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"unknown {what} {name!r}; did you mean {by_lower_case[nearest[0]]!r}?"
     return f"unknown {what} {name!r}; known: {', '.join(names) or 'none'}"
+
+
+def wrong_type(given: object, wanted: str, field: str) -> InputError:
+    return InputError(f"must be {wanted}, and not {type(given).__name__}", field)

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from brothsense.arguments import number, plain, wrong_type
-from brothsense.errors import InputError
+from brothsense.arguments import number, plain
+from brothsense.errors import InputError, wrong_type
 
 Moment = float | str | datetime | timedelta  # a number is in hours from the run's start
 Values: TypeAlias = "Mapping[str, Any] | pd.Series[Any]"

@@ -50,6 +50,12 @@ def test_a_misspelt_catalogue_name_gets_a_suggestion():
         load_model("penicilin")
 
 
+@pytest.mark.parametrize("given", [3, None, b"yeast", ["yeast"]])
+def test_what_is_neither_a_name_nor_a_path_is_refused(given):
+    with pytest.raises(InputError, match=f"its file, and not {type(given).__name__}"):
+        load_model(given)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_saved_by_windows_editors_load(tmp_path, encoding):
     path = tmp_path / "mine.toml"

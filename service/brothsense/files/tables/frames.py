@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from brothsense.arguments import PathLike, wrong_type
-from brothsense.errors import InputError
+from brothsense.arguments import PathLike
+from brothsense.errors import InputError, wrong_type
 from brothsense.files.tables.roles import ELAPSED
 from brothsense.files.tables.sources import MemoryFile, TableFile
 

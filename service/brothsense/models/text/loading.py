@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import Field
 
 from brothsense.documents import Table, merge, parse_toml, read_text, validate
-from brothsense.errors import InputError, unknown
+from brothsense.errors import InputError, unknown, wrong_type
 from brothsense.models.model import Model
 from brothsense.models.text.regression import Regression
 from brothsense.models.text.schema import ModelFile
@@ -64,6 +64,8 @@ def catalogue() -> list[str]:
 
 def load_model(model: str | os.PathLike[str]) -> Model:
     """Read a model, given its name in the catalogue or the path of its file."""
+    if not isinstance(model, str | os.PathLike):
+        raise wrong_type(model, "a model's name or its file", "model")
     if isinstance(model, str) and model in catalogue():
         return _read_model(_CATALOGUE / f"{model}.toml", f"model {model}")
     path = Path(model)

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from brothsense import units
-from brothsense.arguments import PathLike, nested, number, optional_path, whole, wrong_type
+from brothsense.arguments import PathLike, nested, number, optional_path, whole
 from brothsense.config.loading import load_file_settings
 from brothsense.config.service import ServiceConfig
 from brothsense.documents import validate
-from brothsense.errors import InputError, unknown
+from brothsense.errors import InputError, unknown, wrong_type
 from brothsense.files.lab.vessels import Destination
 from brothsense.files.runs.folder import RunFiles
 from brothsense.files.settings import FileSettings

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from brothsense.arguments import PathLike, nested, path, wrong_type
+from brothsense.arguments import PathLike, nested, path
 from brothsense.documents import validate
-from brothsense.errors import InputError
+from brothsense.errors import InputError, wrong_type
 from brothsense.files.runs.folder import MODEL_FILE, RunFile, RunFiles, run_folder
 from brothsense.files.tables.frames import Tables, table_files
 from brothsense.files.tables.sources import TableFile
