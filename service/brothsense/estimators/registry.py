@@ -81,6 +81,13 @@ def check_needs(name: str, model: Model, options: Mapping[str, Any]) -> None:
         check(model, check_options(name, options))
 
 
+def compile_search(name: str, model: Model) -> None:
+    """Compile what an estimator with diagnosis needs once a run goes wrong. All banks share it."""
+    if METHODS[name].with_rivals:
+        options = UkfOptions()
+        KalmanBank(model, options.scaling, options.outlier_limit).compile_search()
+
+
 def build_estimator(
     name: str, model: Model, options: Mapping[str, Any], seed: int, diagnosis: bool = False
 ) -> Estimator:

@@ -16,6 +16,7 @@ from brothsense.config.loading import Config
 from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import EstimationError, NotFoundError, unknown
+from brothsense.estimators.registry import compile_search
 from brothsense.live.ownership.coordinator import Coordinator
 from brothsense.live.plant.connections import PlantConnections
 from brothsense.live.plant.publishing import EstimatePublisher
@@ -101,7 +102,7 @@ class Service:
 
     def _prepare(self) -> None:
         """A standby compiles too, so that it can take over at once."""
-        logger.info("Preparing the models; the first time, compiling them takes half a minute")
+        logger.info("Preparing the models; the first time, compiling them takes about a minute")
         kinds = {}
         for reactor in self.reactors.values():
             for settings in (reactor.setup.settings(), reactor.settings):
@@ -176,9 +177,11 @@ def _tick(reactor: Reactor) -> None:
 
 
 def _warm_up(reactor: str, settings: RunSettings) -> None:
-    """Compile now what the first cycle would otherwise have to wait for."""
+    """Compile now what the first cycle or the first fault would otherwise have to wait for."""
     steady = Series(np.array([0, settings.cycle_ms]), np.ones(2))
     try:
+        if settings.diagnosis:
+            compile_search(settings.estimator, settings.model)
         play(settings, Recording(dict.fromkeys(settings.conditioner.signals, steady)))
     except EstimationError:
         logger.debug("The model cannot take the made-up readings, but is compiled")

@@ -35,7 +35,8 @@ from brothsense.estimators.diagnosis.search.schedule import Schedule, reconsider
 from brothsense.estimators.diagnosis.search.trials import Past, belief_after
 from brothsense.estimators.diagnosis.wording import findings_of
 from brothsense.estimators.kalman.unscented import Scaling
-from brothsense.models.kernels.system import compile_system
+from brothsense.models.kernels.integrator import integrate
+from brothsense.models.kernels.system import compile_system, evaluate_outputs
 from brothsense.models.model import Model
 
 _DOUBTED = 0.1  # the probability of being wrong at which a surprising lab value is flagged
@@ -113,6 +114,16 @@ class KalmanBank:
         bank = bank_of([nothing_wrong], np.ones(1), suspicion, peaks)
         history = History.empty(len(self._model.spec.inputs), system.n_states)
         return _Memory(bank, history, np.empty(0, NAMED), Schedule(), history.full_at).pack()
+
+    def compile_search(self) -> None:
+        """Call each kernel that only a fault needs, so that the first one does not wait for it."""
+        memory, system = _Memory.unpack(self.start()), self._rough
+        (sound,), inputs = explanations_in(memory.bank), np.zeros(len(self._model.spec.inputs))
+        belief = belief_after(Past(system, self._method, *memory.history), sound, 0)
+        points = belief[0, : system.n_estimated + len(inputs), None].copy()
+        foretell(system, self._method, inputs, 0.0, sound.faults, belief)
+        integrate(system, points, inputs, 0.0, 0.0)
+        evaluate_outputs(system, points, inputs, 0.0)
 
     def advance(
         self, state: State, steps: Steps, leads: list[Lead] | None = None
