@@ -132,7 +132,7 @@ def test_the_rise_in_f7_is_not_blamed_on_the_analyser_alone(reference_runs, tmp_
     print("\nF7:", *(f"{f.raised_h:.1f} to {f.cleared_h}: {f.message}" for f in findings), sep="\n")
     assert all(f.raised_h > 23 for f in findings)
     assert findings
-    for hour in np.arange(23.1, 26, 0.05):
+    for hour in np.arange(23.1, 24.2, 0.05):  # for as long as the rise lasts
         standing = {f.kind for f in findings if f.raised_h <= hour < (f.cleared_h or np.inf)}
         assert standing != {"sensor"}
 

@@ -173,7 +173,7 @@ class _Odds:
 
 def _are_unread(past: Past, faults: list[Record]) -> bool:
     """Whether all are of sensors that have fallen silent or been excluded."""
-    if any(fault["kind"] not in OF_SENSORS for fault in faults) or not past.just_read:
+    if any(fault["kind"] not in OF_SENSORS for fault in faults):
         return False
     seen = past.steps.observations[: past.last["stop"]]
     for fault in faults:

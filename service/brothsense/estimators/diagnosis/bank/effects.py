@@ -12,6 +12,7 @@ from brothsense.estimators.diagnosis.bank.faults import (
     FLOW,
     JUMPED,
     MODEL_ERROR,
+    NONE,
     SHARE,
     SHIFTED,
     STUCK,
@@ -22,7 +23,7 @@ from brothsense.jit import inner, routine
 from brothsense.models.kernels.integrator import integrate
 from brothsense.models.kernels.system import System, bounded
 
-_OFFSET_SDS = 10.0  # a sensor's error is an offset below this many of its sd, and a gain above
+OFFSET_SDS = 10.0  # a sensor's error is an offset below this many of its sd, and a gain above
 _SETTLES_H = 12.0  # the time constant with which a parameter's fast drift fades
 _ONSET_H = 0.5
 _TREND_H = 8.0  # and that of its trend
@@ -203,8 +204,11 @@ def is_left_out(faults: Records, observation: Record) -> bool:
 @inner
 def misread(
     faults: Records, observation: Record, mean: Floats, covariance: Floats, row: int
-) -> bool:
-    """Turn the true value in `row` of a joint belief into what a false sensor would show."""
+) -> int:
+    """Turn the true value in `row` of a joint belief into what a false sensor would show.
+
+    Returns the kind of its fault.
+    """
     for fault in faults:
         is_sensor = BIASED <= fault.kind <= STUCK and fault.subject == observation.channel
         if not (is_sensor and acts(fault, observation.time)):
@@ -216,11 +220,11 @@ def misread(
                 fault.reference,
                 (_DEAD_LEAK * true) ** 2 * (fault.reference == 0),
             )
-            return True
-        reach = abs(true) + _OFFSET_SDS * observation.sd
+            return int(fault.kind)
+        reach = abs(true) + OFFSET_SDS * observation.sd
         gain = 1 + (mean[j] if true > 0 else -mean[j])
         _scale_component(covariance, row, gain if fault.kind == BIASED else 0.0)
         _add_component(covariance, row, j, reach)
         mean[row] = true + mean[j] * reach
-        return True
-    return False
+        return int(fault.kind)
+    return NONE

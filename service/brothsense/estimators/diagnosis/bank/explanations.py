@@ -13,11 +13,11 @@ from brothsense.estimators.diagnosis.bank.filtering import MISFIT, ONLINE
 from brothsense.estimators.diagnosis.bank.weighing import LEAST_DOUBT, REVIEWED, Bank
 
 # In the logarithm of the weight: how far behind an explanation is dropped, and a rival cause.
-LOST, _LOST_AS_RIVAL = 6.0, 5.5
+LOST, _LOST_AS_RIVAL = 6.0, 9.0
 _MOST, _MOST_ONSETS = 16, 2
 _FLATTENING = 0.6  # the power of the weights among rival causes
-_MOST_LEAD = 5.0
-_LEAST_SHOWN, _MOST_SHOWN = 0.01, 6
+_MOST_LEAD = 4.5  # in log-likelihood
+_LEAST_SHOWN, _MOST_SHOWN = 0.01, 5
 _ALIKE_SD = 0.3
 
 Claims = frozenset[tuple[int, int]]  # kinds of fault, and their subjects
@@ -46,21 +46,6 @@ class Explanation:
         """Whether it takes a lab value to be wrong."""
         wrong = WRONG_VALUE, seen["channel"], seen["time"], seen["value"]
         return wrong in self.faults[["kind", "subject", "onset", "reference"]].tolist()
-
-    def score_beside(self, leader: "Explanation") -> float:
-        """As a rival cause of the leader's.
-
-        Each kind of fault is only a sketch of what happens, and hours of readings would add up the
-        sketches' small flaws to a certainty. So the lead that readings can give is limited for as
-        long as the rival fits them too. Lab values count in full.
-        """
-        own, theirs = (e.beliefs[REVIEWED, -1].tolist() for e in (self, leader))
-        online = own[ONLINE] - theirs[ONLINE]
-        limited = _MOST_LEAD * math.tanh(online / _MOST_LEAD) - max(
-            own[MISFIT] - theirs[MISFIT], 0.0
-        )
-        limited = max(limited, online) if online < 0 else online
-        return float(_FLATTENING * (self.score - leader.score - online + limited))
 
 
 def explanations_in(bank: Bank) -> list[Explanation]:
@@ -95,11 +80,29 @@ def _normalised(scores: Floats) -> Floats:
     return result
 
 
+def limit_lead(explanations: list[Explanation]) -> None:
+    """Keep rival causes within reach of the leader, for as long as they fit the readings too.
+
+    Each kind of fault is only a sketch of what happens, and hours of readings would add up the
+    sketches' small flaws to a certainty. Lab values count in full. Changes scores in place.
+    """
+    claims = [own.claims() for own in explanations]
+    theirs = explanations[0].beliefs[REVIEWED, -1]
+    for own, own_claims in zip(explanations, claims, strict=True):
+        tally = own.beliefs[REVIEWED, -1]
+        allowed = _MOST_LEAD + max(tally[MISFIT] - theirs[MISFIT], 0.0)
+        excess = float(theirs[ONLINE] - tally[ONLINE] - allowed)
+        if excess > 0 and own_claims != claims[0] and _is_rival(own_claims, claims):
+            own.score += excess
+            own.beliefs[:, -1, ONLINE] += excess
+    explanations.sort(key=lambda e: -e.score)
+
+
 def chances_of(explanations: list[Explanation]) -> Floats:
     """The weights, made more even among rival causes. The likeliest explanation is first.
 
     Whether something is wrong is for the likelihood to say. Which cause it is, is less certain
-    than that makes it look; see `score_beside`.
+    than that makes it look; see `limit_lead`.
     """
     weights = np.exp(_normalised(np.array([e.score for e in explanations])))
     places: dict[Claims, list[int]] = {}
@@ -108,9 +111,7 @@ def chances_of(explanations: list[Explanation]) -> Floats:
     rivals = [own for claims, own in places.items() if _is_rival(claims, places)]
     if len(rivals) > 1:
         total = sum(weights[own].sum() for own in rivals)
-        scores = [
-            np.array([explanations[e].score_beside(explanations[0]) for e in own]) for own in rivals
-        ]
+        scores = [np.array([_FLATTENING * explanations[e].score for e in own]) for own in rivals]
         shares = np.exp(_normalised(np.array([own.max() for own in scores])))
         for own, share, own_scores in zip(rivals, shares, scores, strict=True):
             weights[own] = total * share * np.exp(_normalised(own_scores))
@@ -129,7 +130,7 @@ def _is_rival(claims: Claims, ranked: Iterable[Claims]) -> bool:
 def pruned(explanations: list[Explanation]) -> list[Explanation]:
     """The likeliest first. Those that have come to believe the same become one."""
     ranked = sorted(explanations, key=lambda e: -e.score)
-    least = ranked[0].score - LOST
+    limit_lead(ranked)
     kept: list[Explanation] = []
     by_claims: dict[Claims, list[Explanation]] = {}
     for explanation in ranked:
@@ -137,9 +138,7 @@ def pruned(explanations: list[Explanation]) -> list[Explanation]:
         variant = explanation.faults["is_general"].any()
         fellows = [e for e in by_claims.get(claims, ()) if e.faults["is_general"].any() == variant]
         is_rival = not fellows and _is_rival(claims, by_claims)
-        if explanation.score < least and not (
-            is_rival and explanation.score_beside(ranked[0]) > -_LOST_AS_RIVAL
-        ):
+        if ranked[0].score - explanation.score > (_LOST_AS_RIVAL if is_rival else LOST):
             continue
         if twin := next((e for e in fellows if _believe_alike(e, explanation)), None):
             twin.score = float(np.logaddexp(twin.score, explanation.score))

@@ -17,7 +17,7 @@ from brothsense.estimators.diagnosis.bank.effects import (
     open_slots,
     set_inputs,
 )
-from brothsense.estimators.diagnosis.bank.faults import FAULT
+from brothsense.estimators.diagnosis.bank.faults import ERRATIC, FAULT
 from brothsense.estimators.diagnosis.bank.likelihood import (
     log_likelihood,
     wrong_value_likelihood,
@@ -196,8 +196,8 @@ def _assimilate(
             variance = wrong_value_variance(observation, predicted)
             condition(mean, covariance, row, value, variance + spread, 0)
         return
-    if misread(faults, observation, mean, covariance, row):
-        predicted, spread = mean[row], max(covariance[row, row], 0.0)
+    kind = misread(faults, observation, mean, covariance, row)
+    predicted, spread = mean[row], max(covariance[row, row], 0.0)
     noise, residual = reading_variance(observation, predicted, spread), value - predicted
     is_online = observation.channel < system.n_online
     fit.log_likelihood = log_likelihood(observation, residual, spread, is_online)
@@ -208,6 +208,7 @@ def _assimilate(
         fit.evidence = residual / math.sqrt(spread + noise / weight)
     # As with Student's t, the farther off an outlier is, the less it moves the estimate.
     inflation = min(max(abs(fit.surprise) / method.outlier_limit, 1.0), 1e30) ** 2
+    inflation = 1.0 if kind == ERRATIC else inflation  # which moves nothing but its own error
     variance = noise / weight * inflation + spread * (inflation - 1)
     condition(mean, covariance, row, value, variance, side)
 

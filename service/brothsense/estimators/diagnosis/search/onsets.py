@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Search:
                 *(partial(with_recovery, trial, own) for own in lasting_causes(trial.faults)),
                 *(partial(self._proposals.with_rival, trial, own) for own in self._rivals),
             ]
-            onsets.explore(variations, partial(results.try_out, trial))
+            onsets.explore(variations, partial(results.try_out, trial), explanations[0].score - 1)
         return results.new
 
 
@@ -121,17 +122,22 @@ class _Onsets:
         self._hinted = np.unique(grid.searchsorted(places[: len(hints)])).tolist()
         self.earliest: int = min((self._steps[i] for i in self._hinted), default=0)
 
-    def explore(self, variations: list[Variation], score: Callable[[Records, int], float]) -> None:
-        """Try each at the hinted onsets, and the best from there on for as long as they gain."""
+    def explore(
+        self, variations: list[Variation], score: Callable[[Records, int], float], bar: float
+    ) -> None:
+        """Try each at the hinted onsets, and the best from there on for as long as they gain.
+
+        If one then scores above `bar`, the others may well have begun when it did.
+        """
         scores = np.full((len(variations), len(self._steps)), np.nan)
 
         def attempt(v: int, i: int) -> None:
-            faults = variations[v](self._steps[i], self._spans[i])
-            scores[v, i] = -np.inf if faults is None else score(faults, self._steps[i])
+            if np.isnan(scores[v, i]):
+                faults = variations[v](self._steps[i], self._spans[i])
+                scores[v, i] = -np.inf if faults is None else score(faults, self._steps[i])
 
-        for i in reversed(self._hinted):
-            for v in range(len(variations)):
-                attempt(v, i)
+        for i, v in product(reversed(self._hinted), range(len(variations))):
+            attempt(v, i)
         best = scores[:, self._hinted].max(axis=1, initial=-np.inf)
         for v in np.argsort(-best, kind="stable")[:_REFINED].tolist():
             while best[v] > -np.inf:
@@ -140,3 +146,6 @@ class _Onsets:
                 if not (untried := [i for i in beside if np.isnan(scores[v, i])]):
                     break
                 attempt(v, untried[0])
+        if (scores > bar).any():
+            for v in range(len(variations)):
+                attempt(v, int(np.nanargmax(scores)) % len(self._steps))

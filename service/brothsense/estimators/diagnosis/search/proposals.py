@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from brothsense.arrays import Records
+from brothsense.estimators.diagnosis.bank.effects import OFFSET_SDS
 from brothsense.estimators.diagnosis.bank.faults import (
     BIASED,
     BOLUS,
@@ -94,9 +95,14 @@ class Proposals:
 def _of_sensor(trial: Trial, rival: Rival, channel: int, s: int) -> dict[str, float] | None:
     readings = trial.readings(channel)
     first = int(readings.searchsorted(trial.past.steps.table["first"][s]))
-    if rival.kind != STUCK or first == len(readings):
-        return {} if first < len(readings) else None
-    values, fits = trial.past.steps.observations["value"][readings], trial.fits[readings[first:]]
+    if first == len(readings):
+        return None
+    seen, fits = trial.past.steps.observations[readings], trial.fits[readings[first:]]
+    values = seen["value"]
+    if rival.kind != STUCK:  # an error is as likely in one order of magnitude as in the next
+        reach = abs(fits["predicted"][0]) + OFFSET_SDS * seen["sd"][first]
+        error = abs(values[first] - fits["predicted"][0]) / reach if reach > 0 else 0.0
+        return {"sd": max(rival.sd, min(error, 1e6))}
     repeats = int(np.argmax(values[::-1] != values[-1]))
     earlier = values[: len(values) - repeats][-2 * _LEAST_REPEATS :]
     was_noisy = len(set(earlier.tolist())) == 2 * _LEAST_REPEATS
@@ -104,7 +110,7 @@ def _of_sensor(trial: Trial, rival: Rival, channel: int, s: int) -> dict[str, fl
         return {"reference": values[-1], "odds": _REPEATS}
     # A sensor that reads zero would else explain any signal that is near zero anyway.
     is_missing = (np.abs(values[first:]) < 0.25 * fits["predicted"]) & (fits["surprise"] < -3)
-    share = trial.past.steps.observations["dropout"][readings[first]]
+    share = seen["dropout"][first]
     is_dropout = share > 0 and is_missing[0] and values[first] < share * fits["predicted"][0]
     return {"odds": _DROPOUT if is_dropout else 1.0} if is_missing.any() else None
 

@@ -36,13 +36,13 @@ class Rival(NamedTuple):
 
 _OF_A_SENSOR = [
     Rival(BIASED, 3e-4, sd=0.4, drift=0.04),
-    Rival(ERRATIC, 2e-4, sd=0.5, drift=0.5),
+    Rival(ERRATIC, 4e-4, sd=0.5, drift=0.5),
     Rival(STUCK, 2e-4),
 ]
 _OF_AN_INPUT = [Rival(SHARE, 4e-4, shift=1.0, sd=0.35, drift=0.05)]
 _OF_A_FLOW = [
     Rival(SHARE, 3e-4, shift=0.0, sd=0.03, drift=0.05),
-    Rival(FLOW, 2e-4, shift=1.0, sd=0.8, drift=0.3),
+    Rival(FLOW, 3e-4, shift=1.0, sd=0.8, drift=0.3),
     Rival(BOLUS, 5e-5, shift=0.5, sd=0.35),
     Rival(BOLUS, 5e-5, shift=2.5, sd=1.5),
     Rival(BOLUS, 2e-5, shift=10.0, sd=5.0),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brothsense.arrays import Bools, Floats
-from brothsense.estimators.diagnosis.bank.explanations import Explanation, pruned
+from brothsense.estimators.diagnosis.bank.explanations import Explanation, limit_lead, pruned
 from brothsense.estimators.diagnosis.bank.history import WINDOW_H
 from brothsense.estimators.diagnosis.bank.weighing import SINCE, SUMS, SUSPICIOUS
 from brothsense.estimators.diagnosis.search.onsets import Search
@@ -14,10 +14,10 @@ from brothsense.estimators.diagnosis.search.trials import Past
 
 _AFTER_SEARCH = 1.5  # the suspicion that remains on a leader that has stood its ground
 # A fault's rivals are sought again after this time, or this share of its age if that is longer.
-_AGAIN_H, _AGAIN = 0.9, 0.45
+_AGAIN_H, _AGAIN = 0.3, 0.6
 # While nothing fits, searches for a sensor's sake are this far apart, after the first few.
 _APART_H, _FIRST_FEW = 1.5, 3
-_RECOVERY_H, _RECOVERING = 1.0, 3  # how often the likeliest explanations may recover, and how many
+_RECOVERY_H, _RECOVERING = 0.5, 3  # how often the likeliest explanations may recover, and how many
 
 
 class Schedule(NamedTuple):
@@ -38,18 +38,21 @@ def reconsidered(
     """After a review: the explanations, with any better ones. `suspicion` is lowered in place."""
     if not past.just_read:  # as in a forecast
         return explanations, schedule
+    limit_lead(explanations)
     now, leader, sums = past.now, explanations[0], suspicion[:, SUMS]
     suspect = sums > SUSPICIOUS
     is_rested = schedule.rested - now <= (_FIRST_FEW - 1) * _APART_H
     suspect[: past.system.n_online] &= is_rested
     onset = max(leader.standing["onset"].tolist(), default=-np.inf)
-    is_due = is_rested and now - schedule.searched >= max(_AGAIN_H, _AGAIN * (now - onset))
-    is_due &= now - onset < WINDOW_H
+    is_due = now - schedule.searched >= max(_AGAIN_H, _AGAIN * (now - onset))
+    is_due = (is_due or not leader.has_led) and now - onset < WINDOW_H
     if (adds := bool(suspect.any())) or is_due:
         hints = _likely_onsets(past, suspect, suspicion[:, SINCE]) + [(onset + now) / 2] * is_due
         explanations = pruned(explanations + search(past, explanations, hints, adds))
-        np.minimum(sums, _AFTER_SEARCH if explanations[0] is leader else 0.0, out=sums)
-        schedule = schedule._replace(searched=now, rested=max(schedule.rested, now) + _APART_H)
+        if adds or explanations[0] is not leader:
+            np.minimum(sums, _AFTER_SEARCH if explanations[0] is leader else 0.0, out=sums)
+        rested = max(schedule.rested, now) + _APART_H if adds else schedule.rested
+        schedule = schedule._replace(searched=now, rested=rested)
     if now >= schedule.recovered + 0.99 * _RECOVERY_H:
         over = [e for own in explanations[:_RECOVERING] for e in recoveries(own, now, _RECOVERY_H)]
         explanations, schedule = pruned(explanations + over), schedule._replace(recovered=now)
