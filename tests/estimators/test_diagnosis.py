@@ -153,6 +153,23 @@ def test_a_wrong_first_value_that_was_believed_is_dropped_when_others_follow():
     assert played.at(1, "x") == pytest.approx(10, abs=0.02)
 
 
+def test_a_belief_that_has_collapsed_on_a_bound_can_leave_it():
+    certain = {"x": {"initial": 0, "sd": 0, "drift": 0}}
+    played = estimate(WALK, lab=[(1, {"x": 3}), (2, {"x": 3})], until=3, states=certain)
+    assert played.at(1.5, "x_hi") > 2
+    assert played.at(3, "x") == pytest.approx(3, abs=0.05)
+
+
+def test_a_pulsed_feed_at_a_short_cycle_is_no_fault():
+    minutes = np.arange(14 * 60 + 1) / 60
+    feed = {"F_feed": (minutes, np.where(np.arange(len(minutes)) % 7 < 3, 2 * FEED, 0))}
+    truth = estimate(MONOD, feed, estimator="open-loop", cycle="1 min")
+    cer = truth["mu"] * truth["X"] * truth["V"] * (1 / 15 - 1 / 24.6)
+    assert np.ptp(cer[-7:]) > 0.5 * cer[-7:].max()
+    played = estimate(MONOD, feed | {"CER": (minutes, cer)}, cycle="1 min")
+    assert not any(played.archive.history("published").findings)
+
+
 def test_a_mixed_up_sample_is_one_finding_for_all_its_values():
     truth = plant()
     played = diagnosed(truth, samples=[2], extra=[(4, {"X": 9, "S": 1})])

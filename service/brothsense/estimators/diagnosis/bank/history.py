@@ -17,6 +17,7 @@ REVIEW_H = 1 / 6
 WINDOW_H, _SLACK_H = 36.0, 6.0  # how far back it reaches, and by how much it may outgrow that
 _FRESH_H = 2 / 60  # a reading this fresh counts as taken at the end of a merged step
 _SWITCH = 0.3  # an input that changes by this share is not averaged across the change
+_MOST_SWITCHES = 8  # between two reviews: more is noise, as from a scale at rest
 
 
 class History(NamedTuple):
@@ -96,9 +97,9 @@ def _merge(
     waiting, latest = merged, np.empty(n_online, np.int64)
     for s in range(first_new, len(table)):
         if _calls_for_review(steps, s, n_online):
-            begin = waiting
+            begin, most = waiting, merged + _MOST_SWITCHES
             for last in range(waiting, s + 1):
-                if last == s or _splits_after(steps, last, s):
+                if last == s or _splits_after(steps, last, s, merged < most):
                     _merge_span(steps, begin, last, merged, latest)
                     merged, begin = merged + 1, last + 1
             waiting = s + 1
@@ -121,13 +122,13 @@ def _calls_for_review(steps: Steps, s: int, n_online: int) -> bool:
 
 
 @inner
-def _splits_after(steps: Steps, s: int, last: int) -> bool:
+def _splits_after(steps: Steps, s: int, last: int, at_switches: bool) -> bool:
     """At a switch of an input, and at a channel's last reading if that is long before the end."""
     for u in range(steps.inputs.shape[1]):
         now, then = steps.inputs[s, u], steps.inputs[s + 1, u]
         if math.isnan(now) != math.isnan(then):
             return True
-        if abs(then - now) > _SWITCH * max(abs(now), abs(then)):
+        if at_switches and abs(then - now) > _SWITCH * max(abs(now), abs(then)):
             return True
     step = steps.table[s]
     for k in range(step.first, step.stop if steps.table[last].end - step.end > _FRESH_H else 0):

@@ -26,8 +26,9 @@ class ResidualChecks:
     """Any estimator, with findings from its judgements and its parameters added to its own.
 
     With `widens`, intervals are wider while the model does not fit; nothing else ever changes.
-    `is_plain` is for an estimator without rivals, which follows a change without a word.
-    It reports a confirmed change, a parameter that moves too fast, and one surprising lab value.
+    `is_plain` is for an estimator without rivals, which follows a change without a word. For it,
+    a confirmed change, a parameter that moves too fast, and one surprising lab value are reported
+    too. Rivals are given time to find the cause of a misfit first.
     """
 
     def __init__(self, model: Model, estimator: Estimator, *, widens: bool, is_plain: bool) -> None:
