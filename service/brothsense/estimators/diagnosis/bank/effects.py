@@ -25,8 +25,8 @@ from brothsense.models.kernels.system import System, bounded
 
 OFFSET_SDS = 10.0  # a sensor's error is an offset below this many of its sd, and a gain above
 _SETTLES_H = 12.0  # the time constant with which a parameter's fast drift fades
-_ONSET_H = 0.5
 _TREND_H = 8.0  # and that of its trend
+_ONSET_H = 0.5  # and that of the change itself
 _WIDEST = 0.7  # in units of its scale, the sd beyond which nothing drifts fast
 _DEAD_LEAK = 0.005  # the share of the signal that a dead sensor may still show
 _INSTANT_H = 1e-5

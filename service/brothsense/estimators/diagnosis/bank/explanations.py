@@ -9,7 +9,7 @@ import numpy as np
 
 from brothsense.arrays import Floats, Record, Records
 from brothsense.estimators.diagnosis.bank.faults import FAULT, NONE, WRONG_VALUE
-from brothsense.estimators.diagnosis.bank.filtering import MISFIT, ONLINE
+from brothsense.estimators.diagnosis.bank.scoring import MISFIT, ONLINE
 from brothsense.estimators.diagnosis.bank.weighing import LEAST_DOUBT, REVIEWED, Bank
 
 # In the logarithm of the weight: how far behind an explanation is dropped, and a rival cause.

@@ -8,6 +8,7 @@ from brothsense.jit import routine
 
 _T5_PEAK = 8 / (3 * math.pi * math.sqrt(5))  # of Student's t with 5 degrees of freedom
 _SPIKES = 0.003  # the share of online readings that are wild for no lasting reason
+# Beyond this surprise a lab value loses so much more log-likelihood for each sd, up to a limit.
 _FAR_SD, _FAR_SLOPE, _FAR_MOST = 4.0, 2.0, 12.0
 
 

@@ -11,14 +11,9 @@ import numpy as np
 
 from brothsense.arrays import Floats, Ints, Records
 from brothsense.estimators.contract import FROZEN, Steps
-from brothsense.estimators.diagnosis.bank.filtering import (
-    Method,
-    describe,
-    is_finite,
-    score,
-    take_step,
-)
+from brothsense.estimators.diagnosis.bank.filtering import Method, describe, take_step
 from brothsense.estimators.diagnosis.bank.mixture import report_mixture
+from brothsense.estimators.diagnosis.bank.scoring import is_finite, score
 from brothsense.jit import inner, kernel, routine
 from brothsense.models.kernels.system import System
 
@@ -30,8 +25,8 @@ SUMS, SINCE = slice(0, 2), slice(2, 4)
 SUSPICIOUS = 3.5  # a sum that calls for a search
 _ONLINE_SHIFT_SD, _LAB_SHIFT_SD = 1.0, 2.0  # what the sums look for
 LEAST_DOUBT = 0.02  # other explanations with less weight than this do not show
-_APART_SD = 3.0
-_TRUST_AT_DEPLETION = 0.1
+_APART_SD = 3.0  # see `_agree`
+_TRUST_AT_DEPLETION = 0.1  # see `_is_running_out`
 
 
 class Bank(NamedTuple):

@@ -8,7 +8,8 @@ import numpy as np
 from brothsense.arrays import Floats, Ints, Record, Records
 from brothsense.estimators.contract import Steps
 from brothsense.estimators.diagnosis.bank.explanations import Explanation
-from brothsense.estimators.diagnosis.bank.filtering import FIT, Method, follow
+from brothsense.estimators.diagnosis.bank.filtering import FIT, Method
+from brothsense.estimators.diagnosis.bank.scoring import follow
 from brothsense.estimators.diagnosis.bank.weighing import OLDEST, REVIEWED
 from brothsense.models.kernels.system import System
 
