@@ -20,11 +20,9 @@ FAULT_AT_H = {"penicillin": 40, "yeast": 14}
 FORECASTS_AT_H = {"penicillin": range(4, 85, 8), "yeast": range(1, 15, 2)}
 QUICK, FULL = pytest.param(range(1), id="quick"), range(20, 40)
 each_scenario = pytest.mark.parametrize("name", FAULT_AT_H)
-
-
-def each_size(*marks):
-    full = pytest.param(FULL, id="full", marks=[pytest.mark.validation, *marks])
-    return pytest.mark.parametrize("seeds", [QUICK, full])
+each_size = pytest.mark.parametrize(
+    "seeds", [QUICK, pytest.param(FULL, id="full", marks=pytest.mark.validation)]
+)
 
 
 def forecasts(name, seed):
@@ -61,7 +59,7 @@ def alarms(name, seed, **fault):
     return finding_records(settings, play(settings, recording).history("published"))
 
 
-@each_size()
+@each_size
 @each_scenario
 def test_forecast_intervals_hold_the_truth(name, seeds):
     held = pd.DataFrame([row for seed in seeds for row in forecasts(name, seed)])
@@ -70,13 +68,13 @@ def test_forecast_intervals_hold_the_truth(name, seeds):
     assert len(held) < 100 or (held.mean() >= LEAST_COVERAGE).all()
 
 
-@each_size()
+@each_size
 @each_scenario
 def test_healthy_runs_raise_no_alarm(name, seeds):
     assert {seed: raised for seed in seeds if (raised := alarms(name, seed))} == {}
 
 
-@each_size()
+@each_size
 @each_scenario
 @pytest.mark.parametrize("fault", ["frozen_at", "blocked_at"])
 def test_a_fault_raises_an_alarm(name, seeds, fault):
@@ -90,7 +88,7 @@ def test_a_fault_raises_an_alarm(name, seeds, fault):
     assert 0 < min(delays) <= max(delays) < 2
 
 
-@each_size(pytest.mark.xfail(strict=True, reason="one run of the 20 raises no alarm"))
+@each_size
 def test_a_blocked_precursor_line_shows_in_the_lab_s_results(seeds):
     """The gas rates hardly notice it."""
     raised = [alarms("penicillin", seed, blocked_at=40, line=1) for seed in seeds]

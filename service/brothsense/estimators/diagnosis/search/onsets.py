@@ -35,14 +35,19 @@ class Search:
         self._incidents = Incidents(model)
 
     def __call__(
-        self, past: Past, explanations: list[Explanation], hints: list[float], adds: bool
+        self,
+        past: Past,
+        explanations: list[Explanation],
+        hints: list[float],
+        adds: bool,
+        replaces: bool,
     ) -> list[Explanation]:
         """New explanations, given the present ones and the onsets to try first.
 
-        Without `adds`, it only looks for rivals of the leader's latest fault.
+        It `adds` faults to the leader's, or `replaces` the latest of those, or both.
         """
         results = _Results(explanations)
-        for trial, replaced_onsets in _bases(past, explanations, adds):
+        for trial, replaced_onsets in _bases(past, explanations, adds, replaces):
             results.add(trial.explanation)
             onsets = _Onsets(past, [*hints, *replaced_onsets])
             for faults, s in self._incidents.of(trial, onsets.earliest):
@@ -82,7 +87,7 @@ def _identity(faults: Records) -> frozenset[tuple[float, ...]]:
 
 
 def _bases(
-    past: Past, explanations: list[Explanation], adds: bool
+    past: Past, explanations: list[Explanation], adds: bool, replaces: bool
 ) -> Iterator[tuple[Trial, list[float]]]:
     """The leader; the leader without its latest fault, with that onset; and the one that it has
     just overtaken, or else a runner-up."""
@@ -93,7 +98,7 @@ def _bases(
     if adds:
         yield trial, []
     onsets = (leader.faults if adds else leader.standing)["onset"]
-    if len(onsets) and (latest := onsets.max()) >= past.steps.table["start"][0]:
+    if replaces and len(onsets) and (latest := onsets.max()) >= past.steps.table["start"][0]:
         rest = replace(leader, faults=leader.faults[leader.faults["onset"] != latest])
         tried.append(_identity(rest.faults))
         if (without := Trial(past, rest, trial)).is_finite:

@@ -17,6 +17,7 @@ _AFTER_SEARCH = 1.5  # the suspicion that remains on a leader that has stood its
 _AGAIN_H, _AGAIN = 0.3, 0.6
 # While nothing fits, searches for a sensor's sake are this far apart, after the first few.
 _APART_H, _FIRST_FEW = 1.5, 3
+_FRESH_H = 3.0  # for which any search also looks for rivals of a fault
 _RECOVERY_H, _RECOVERING = 0.5, 3  # how often the likeliest explanations may recover, and how many
 
 
@@ -48,10 +49,14 @@ def reconsidered(
     is_due = (is_due or not leader.has_led) and now - onset < WINDOW_H
     if (adds := bool(suspect.any())) or is_due:
         hints = _likely_onsets(past, suspect, suspicion[:, SINCE]) + [(onset + now) / 2] * is_due
-        explanations = pruned(explanations + search(past, explanations, hints, adds))
+        is_by_lab = bool(suspect[past.system.n_online :].any())
+        replaces = is_due or is_by_lab or not _FRESH_H < now - onset < np.inf
+        explanations = pruned(explanations + search(past, explanations, hints, adds, replaces))
         if adds or explanations[0] is not leader:
             np.minimum(sums, _AFTER_SEARCH if explanations[0] is leader else 0.0, out=sums)
-        rested = max(schedule.rested, now) + _APART_H if adds else schedule.rested
+        # A search beyond a fault that is known already waits for as long as it looked back.
+        pause = max(_APART_H, now - min(hints)) if leader.claims() and not is_by_lab else _APART_H
+        rested = max(schedule.rested, now) + pause if adds else schedule.rested
         schedule = schedule._replace(searched=now, rested=rested)
     if now >= schedule.recovered + 0.99 * _RECOVERY_H:
         over = [e for own in explanations[:_RECOVERING] for e in recoveries(own, now, _RECOVERY_H)]
