@@ -1,7 +1,7 @@
 """Which causes to name, given the explanations and their probabilities."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 import numpy as np
 
@@ -84,7 +84,7 @@ class Naming:
                 holders.setdefault(self.cause(*claim), np.zeros(len(chances), bool))[e] = True
         since, named = self._since(before), []
         odds = _Odds(holders, chances)
-        causes = odds.worth_naming(since.keys().__contains__)
+        causes = odds.worth_naming(since)
         likeliest = {cause: int((chances * holders[cause]).argmax()) for cause in causes}
         faults = {cause: self._earliest(explanations[e], cause) for cause, e in likeliest.items()}
         groups = [g for g in odds.groups(faults) if not _are_unread(past, [faults[c] for c in g])]
@@ -143,15 +143,15 @@ class _Odds:
         both = self._chances[self._holders[one] & self._holders[other]].sum()
         return bool(both < 0.5 * min(self.of[one], self.of[other]))
 
-    def worth_naming(self, is_standing: Callable[[Cause], bool]) -> list[Cause]:
+    def worth_naming(self, standing: Container[Cause]) -> list[Cause]:
         """The likeliest first."""
         causes = []
         for cause in sorted(self.of, key=lambda cause: -self.of[cause]):
-            if self.of[cause] >= _ALONE[is_standing(cause)]:
+            if self.of[cause] >= _ALONE[cause in standing]:
                 either = self._holders[cause].copy()
                 for other, own in self._holders.items():
                     either |= own & self._are_rivals(cause, other)
-                if self._chances[either].sum() >= _WITH_RIVALS[is_standing(cause)]:
+                if self._chances[either].sum() >= _WITH_RIVALS[cause in standing]:
                     causes.append(cause)
         return causes
 

@@ -55,7 +55,7 @@ class Incidents:
         system, steps = trial.past.system, trial.past.steps
         seen, fit, mean = steps.observations[k], trial.fits[k], trial.trail[s, 0]
         states, residual = self._states[seen["channel"]], seen["value"] - fit["predicted"]
-        point = mean[: system.n_estimated + steps.inputs.shape[1], None]
+        point = mean[: trial.past.n_point, None]
         points = np.repeat(point, 1 + len(states), axis=1)
         nudges = 1e-3 * (np.abs(mean[states]) + system.components["negligible"][states])
         points[states, 1 + np.arange(len(states))] += nudges
@@ -95,7 +95,7 @@ def _is_minor(trial: Trial, k: int, s: int) -> bool:
     system, steps, fit = trial.past.system, trial.past.steps, trial.fits[k]
     seen, earlier = steps.observations[k], steps.table["end"][s] - _TIMING_H
     then = int(steps.table["end"][:s].searchsorted(earlier, "right"))
-    points = trial.trail[[then, s], 0, : system.n_estimated + steps.inputs.shape[1]].T.copy()
+    points = trial.trail[[then, s], 0, : trial.past.n_point].T.copy()
     before, now = evaluate_outputs(system, points, steps.inputs[s], seen["time"])[seen["channel"]]
     return bool((abs(fit["surprise"]) - _GROSS * trial.limit) * fit["sd"] <= abs(now - before))
 

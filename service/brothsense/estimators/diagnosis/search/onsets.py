@@ -152,5 +152,6 @@ class _Onsets:
                     break
                 attempt(v, untried[0])
         if (scores > bar).any():
+            winning = int(np.nanargmax(scores)) % len(self._steps)
             for v in range(len(variations)):
-                attempt(v, int(np.nanargmax(scores)) % len(self._steps))
+                attempt(v, winning)

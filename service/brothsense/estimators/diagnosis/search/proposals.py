@@ -142,7 +142,7 @@ def _spare_capacity(trial: Trial, j: int, s: int) -> float:
     if not system.components["logarithmic"][j]:
         return 0.0
     inputs, start = steps.inputs[s], steps.table["start"][s]
-    points = np.repeat(trial.trail[s, 0, : system.n_estimated + len(inputs), None], len(_FALLS), 1)
+    points = np.repeat(trial.trail[s, 0, : trial.past.n_point, None], len(_FALLS), 1)
     points[j] -= _FALLS
     integrate(system, points, inputs, start, start + 1.0)
     with np.errstate(all="ignore"):
@@ -163,8 +163,7 @@ def _free_slot(trial: Trial, faults: Records, kind: int, onset: float) -> int | 
     """A parameter can do without one, and then has no trend."""
     if kind not in (BIASED, ERRATIC, SHARE, FLOW, SHIFTED):
         return -1
-    first = trial.past.system.n_estimated + trial.past.steps.inputs.shape[1]
-    slots = range(first, trial.trail.shape[2])
+    slots = range(trial.past.n_point, trial.trail.shape[2])
     own = slots[:INPUT_SLOTS] if kind in OF_INPUTS else slots[INPUT_SLOTS:]
     taken = [fault[2] for fault in faults.tolist() if fault[4] > onset]
     return next((slot for slot in own if slot not in taken), -1 if kind == SHIFTED else None)

@@ -27,6 +27,11 @@ class Past(NamedTuple):
     reviewed: int  # how many of the steps have been
 
     @property
+    def n_point(self) -> int:
+        """How many of a belief's components are those of a point; the slots follow."""
+        return self.system.n_estimated + int(self.steps.inputs.shape[1])
+
+    @property
     def last(self) -> Record:
         return self.steps.table[self.reviewed - 1]
 
