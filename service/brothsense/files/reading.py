@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from brothsense.errors import InputError
-from brothsense.files.instruments import analysers
+from brothsense.files.instruments.contract import Head, Instrument
+from brothsense.files.instruments.registry import recognise
 from brothsense.files.settings import FileFormat, FileSettings
 from brothsense.files.tables import cells, headers, roles
 from brothsense.files.tables.headers import HEAD_ROWS, Column
@@ -65,23 +66,45 @@ def parse_table(
     limits.check_size(len(content), name)
     sheet = Sheet(name, format, has_axis=has_axis)
     known = [*wanted, *roles.ALL_NAMES, *format.time_column]
-    if is_workbook(content):
-        rows = _only_table(sheet, read_sheets(content, name, format.sheet, limits), known)
-        first = _read_head(sheet, rows[:HEAD_ROWS], known)
-        _fill(sheet, rows, list(range(1, len(rows) + 1)), first, limits)
-        return sheet
-    text = decode(content, name, format.encoding, sheet.notes)
-    if declared := re.match(r'"?sep=([^\r\n"]).*', text, re.IGNORECASE):  # for Excel
-        text = text[declared.end() :]
-    sheet.separator = (
-        declared[1] if declared else format.separator or headers.find_separator(text, known)
-    )
     try:
-        _read_text(sheet, text, sheet.separator, known, limits)
+        if is_workbook(content):
+            instrument = _read_workbook(sheet, content, known, limits)
+        else:
+            text = decode(content, name, format.encoding, sheet.notes)
+            instrument = _read_text(sheet, text, wanted, known, limits)
     except (csv.Error, pd.errors.ParserError) as error:
         cause = str(error).rpartition("C error: ")[2].strip()
         raise InputError(f"is not a table: {cause}", name) from None
+    if instrument and instrument.interpret:
+        instrument.interpret(sheet)
     return sheet
+
+
+def _recognised(sheet: Sheet, rows: list[list[str]]) -> Instrument | None:
+    if sheet.has_axis or not (instrument := recognise(Head(rows))):
+        return None
+    sheet.instrument = instrument.name
+    sheet.analyser = instrument.name if instrument.is_analyser else None
+    return instrument
+
+
+def _head_size(sheet: Sheet) -> int:
+    return HEAD_ROWS + (sheet.format.header_line or 0)
+
+
+def _read_workbook(
+    sheet: Sheet, content: bytes, known: Collection[str], limits: Limits
+) -> Instrument | None:
+    rows = _only_table(sheet, read_sheets(content, sheet.name, sheet.format.sheet, limits), known)
+    instrument = _recognised(sheet, rows[:HEAD_ROWS])
+    if instrument and instrument.extract:
+        raise InputError(
+            f"is a {instrument.name} report in a workbook; use the text file that was exported",
+            sheet.name,
+        )
+    first = _read_head(sheet, rows[: _head_size(sheet)], known, instrument)
+    _fill(sheet, rows, list(range(1, len(rows) + 1)), first, limits)
+    return instrument
 
 
 def _only_table(
@@ -97,21 +120,40 @@ def _only_table(
 
 
 def _read_text(
-    sheet: Sheet, text: str, separator: str, known: Collection[str], limits: Limits
+    sheet: Sheet, text: str, wanted: Collection[str], known: Collection[str], limits: Limits
+) -> Instrument | None:
+    if declared := re.match(r'"?sep=([^\r\n"]).*', text, re.IGNORECASE):  # for Excel
+        text = text[declared.end() :]
+    given = declared[1] if declared else sheet.format.separator
+    sheet.separator = given or headers.find_separator(text, known)
+    head = headers.head_rows(text, sheet.separator, _head_size(sheet))
+    instrument = _recognised(sheet, head)
+    if instrument and instrument.extract:
+        limits.check_shape(text.count("\n"), 0, sheet.name)
+        text, sheet.lines_above = instrument.extract(sheet, text, wanted)
+        sheet.format = sheet.format.replace(header_line=1)
+        sheet.separator = given or headers.find_separator(text, known)
+        head = headers.head_rows(text, sheet.separator)
+    first = _read_head(sheet, head, known, instrument)
+    _fill_from_text(sheet, text, sheet.separator, head, first, limits)
+    return instrument
+
+
+def _fill_from_text(
+    sheet: Sheet, text: str, separator: str, head: list[list[str]], first: int, limits: Limits
 ) -> None:
-    head = headers.head_rows(text, separator)
-    first = _read_head(sheet, head, known)
     width, height = max([len(sheet.columns), *map(len, head[first:])]), text.count("\n")
     limits.check_shape(height, height * width, sheet.name)
     if len(text) > _LARGE_TEXT and limits != LAB_LIMITS:
         _fill_large(sheet, text, separator, first, width)
         return
-    rows, lines, reader = [], [1], headers.split_rows(io.StringIO(text, newline=None), separator)
+    rows, lines = [], [sheet.lines_above + 1]
+    reader = headers.split_rows(io.StringIO(text, newline=None), separator)
     for row in reader:
         if any(cell.count("\n") and _swallows_rows(cell, separator, len(row)) for cell in row):
             raise csv.Error(f"a quotation mark on line {lines[-1]} is not closed")
         rows.append([cell.strip() for cell in row])
-        lines.append(reader.line_num + 1)
+        lines.append(sheet.lines_above + reader.line_num + 1)
     _fill(sheet, rows, lines, first, limits)
 
 
@@ -120,18 +162,19 @@ def _swallows_rows(cell: str, separator: str, width: int) -> bool:
     return any(len(row) >= max(width, 2) and any(map(cells.is_value, row)) for row in later)
 
 
-def _read_head(sheet: Sheet, rows: list[list[str]], known: Collection[str]) -> int:
+def _read_head(
+    sheet: Sheet, rows: list[list[str]], known: Collection[str], instrument: Instrument | None
+) -> int:
     """Sets the columns, and returns the first row of data."""
     if not any(map(any, rows)):
         raise InputError("is empty", sheet.name)
     usual = {"," if sheet.separator == ";" else "."}
-    if cedex := analysers.cedex_columns(rows):
-        sheet.analyser, sheet.columns = analysers.CEDEX, cedex
-        sheet.decimal_marks = cells.marks_in(chain(*rows)) or usual
-        return 0
+    if instrument and instrument.header:
+        sheet.columns, first = instrument.header(Head(rows))
+        sheet.decimal_marks = cells.marks_in(chain(*rows[first:])) or usual
+        return first
     header = _axis_row(sheet, rows) if sheet.has_axis else _header_row(sheet, rows, known)
-    columns, first = headers.describe_columns(rows, header)
-    sheet.analyser, sheet.columns = analysers.recognise(columns)
+    sheet.columns, first = headers.describe_columns(rows, header)
     sheet.decimal_marks = cells.marks_in(chain(*rows[first:])) or usual
     if titles := [i + 1 for i, row in enumerate(rows[:header]) if any(map(cells.is_value, row))]:
         sheet.notes.append(f"skipped {line_list(titles)}, above the header (files.header_line)")
@@ -167,8 +210,6 @@ def _fill(
         for line, row in zip(lines[first:], rows[first:], strict=False)
         if any(row) and tuple(row) not in above and not row[0].startswith("# ")
     }
-    if sheet.analyser == analysers.CEDEX:
-        kept = {line: row[:named] for line, row in kept.items() if row[0] != "0"}
     while kept and _is_summary(kept[line := next(reversed(kept))]):
         sheet.notes.append(f"skipped line {line}, which sums up the others")
         del kept[line]
@@ -235,7 +276,7 @@ def _fill_large(sheet: Sheet, text: str, separator: str, first: int, width: int)
     with chunks:
         parts = [[_cells(column) for _, column in chunk.items()] for chunk in chunks]
     sheet.data = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    sheet.lines = np.arange(first + 1, first + 1 + len(sheet.data[0]))
+    sheet.lines = np.arange(len(sheet.data[0])) + sheet.lines_above + first + 1
     _check_surplus(sheet)
 
 

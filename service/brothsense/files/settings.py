@@ -79,7 +79,7 @@ class FileFormat(Table):
     separator: Annotated[str, Field(pattern=r"^[\t ,;|:~^]$")] | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
-    header_line: Annotated[int, Field(ge=1, le=200)] | None = None
+    header_line: Annotated[int, Field(ge=1, le=100_000)] | None = None
     time_column: Annotated[Names, Field(max_length=2)] = Field(default_factory=list)
     time_unit: TimeUnit | None = None
     date_order: DateOrder | None = None

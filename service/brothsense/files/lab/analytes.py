@@ -9,7 +9,6 @@ from brothsense import units
 from brothsense.arrays import Bools
 from brothsense.engine.lab import LabValue, parse_lab_value, scaled
 from brothsense.errors import InputError, unknown
-from brothsense.files.instruments.analysers import CEDEX, FLEX2
 from brothsense.files.settings import AnalyteSource, FileFormat
 from brothsense.files.tables import cells
 from brothsense.files.tables.channels import Channel, channels_called, unit_factor
@@ -45,8 +44,8 @@ def match_analytes(
     for analyte, own in names.items():
         for name in own:
             found = channels_called(sheet, channels, name, everything)
-            if sheet.analyser == FLEX2 and name not in _source(sheet, analyte).column:
-                found = [channel for channel in found if channel.heading.name != "glutamate"]
+            if name not in _source(sheet, analyte).column:
+                found = [channel for channel in found if not channel.heading.needs_mapping]
             if len({channel.column for channel in found}) > 1:
                 sheet.notes.append(f"the {len(found)} columns named {name!r} count as replicates")
             matched |= dict.fromkeys(found, analyte)
@@ -85,10 +84,7 @@ def _numbers(
     rows = rows[wanted[rows]]
     source, texts = _source(sheet, analyte), sheet.text(channel.column, rows)
     parse = sheet.number_parser({*sheet.text(channel.column, channel.rows)})
-    flags, *dilutions = (
-        sheet.text(sheet.find([name]) if sheet.analyser == CEDEX else None, rows)
-        for name in ("flag", "dilution", "rerun dilution")
-    )
+    flags, *dilutions = (sheet.text(column, rows) for column in (sheet.flags, *sheet.methods))
     without_number = []
     for row, cell, flag, *dilution in zip(rows.tolist(), texts, flags, *dilutions, strict=True):
         if cells.is_missing(cell):
@@ -100,7 +96,7 @@ def _numbers(
             raise sheet.error(row, channel.column, str(error)) from None
         if flag[:1] in ("<", ">"):
             sign = sign or flag[0]
-        elif flag not in ("", "v"):  # "v" stands beside the results of diluted samples
+        elif flag:
             sheet.notes.append(
                 f"line {sheet.lines[row]}: {analyte} has the analyser's flag {flag!r}"
             )
@@ -111,7 +107,7 @@ def _numbers(
         )
     if channel.heading.unit_is_assumed and not source.unit and any(texts):
         sheet.notes.append(
-            f"a {FLEX2} export has no units; {channel.heading.label!r} was read in "
+            f"a {sheet.instrument} export has no units; {channel.heading.label!r} was read in "
             f"{channel.heading.unit} (files.analytes.{analyte}.unit)"
         )
 

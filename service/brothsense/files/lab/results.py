@@ -10,7 +10,6 @@ import numpy as np
 from brothsense.arrays import Bools
 from brothsense.engine.lab import LabValue
 from brothsense.errors import InputError, unknown
-from brothsense.files.instruments.analysers import CEDEX
 from brothsense.files.lab.analytes import (
     Measurement,
     column_names,
@@ -68,7 +67,7 @@ def read_lab_file(
     names = column_names(lab, format)
     wanted = [name for own in names.values() for name in own]
     sheet = parse_table(content, name, format, wanted, LAB_LIMITS)
-    file = LabFile(sheet.analyser or "table", notes=sheet.notes)
+    file = LabFile(sheet.instrument or "table", skipped=sheet.skipped, notes=sheet.notes)
     id_column = _id_column(sheet, wanted)
     ids, times = _ids(sheet, id_column), RowTimes(sheet, to)
     labels = [
@@ -80,7 +79,7 @@ def read_lab_file(
     analytes = match_analytes(sheet, channels, names)
     for label in unused(sheet, channels, analytes):
         file.ignored[label] = unknown("analyte", label, lab)
-    if sheet.analyser != CEDEX:
+    if not sheet.analyser:
         file.ignored |= {c.label: "is not needed" for c in others if c.label}
     if not analytes and len(sheet.lines):
         others_found = ", ".join(list(file.ignored)[:40]) or "times"
@@ -173,7 +172,7 @@ def _result(
     for one in sample:
         by_analyte.setdefault(one.analyte, []).append(one)
     try:
-        values = {name: combine(own, sheet.analyser == CEDEX) for name, own in by_analyte.items()}
+        values = {name: combine(own, bool(sheet.methods)) for name, own in by_analyte.items()}
     except ValueError as error:
         raise InputError(f"line {sheet.lines[rows[0]]}: {error}", sheet.name) from None
     return FoundResult(

@@ -1,6 +1,5 @@
 """When the sample in each row of a lab file was drawn, and how that is known."""
 
-import re
 from collections.abc import Iterator
 from datetime import tzinfo
 from typing import Literal
@@ -9,7 +8,6 @@ import numpy as np
 
 from brothsense.arrays import Bools
 from brothsense.errors import InputError
-from brothsense.files.instruments.analysers import FLEX2
 from brothsense.files.lab.vessels import Destination
 from brothsense.files.tables import roles
 from brothsense.files.tables.clocks import Clock, find_clock, read_times, side_clock
@@ -47,8 +45,6 @@ class RowTimes:
         self._ids = [id.casefold() for id in ids]
         self.analysed = self._read(self._analysis, zone, rows)
         self._reported = self._read(self._report, zone, rows)
-        if self._sampling:
-            self._sheet.data[self._sampling.column.index][self._defaulted()] = ""
         self._written = self._read(self._sampling, zone, rows)
         by_id: dict[str, set[int]] = {}
         for row, time in self._written.items():
@@ -78,20 +74,6 @@ class RowTimes:
         times = read_times(self._sheet, clock, zone, rows, is_log=False)
         found = times.in_run(self._to.started_at, self._sheet)[rows]
         return dict(zip(np.flatnonzero(rows).tolist(), found.tolist(), strict=True))
-
-    def _defaulted(self) -> Bools:
-        """Unless someone types a sample time, a FLEX2 repeats the analysis time there, and not
-        always with day and month in the same order."""
-
-        def parts(clock: Clock | None) -> list[tuple[list[int], list[int]]]:
-            texts = self._sheet.text(clock.column if clock else None)
-            numbers = [list(map(int, re.findall(r"\d{1,4}", text))) for text in texts]
-            return [(sorted(own[:3]), own[3:]) for own in numbers]
-
-        if self._sheet.analyser != FLEX2 or self._sheet.format.time_column:
-            return np.zeros(len(self._ids), dtype=bool)
-        pairs = zip(parts(self._sampling), parts(self._analysis), strict=True)
-        return np.array([sampled == analysed for sampled, analysed in pairs], dtype=bool)
 
     def source(self, row: int) -> TimeSource:
         if self._ids[row] in self._to.drawn:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from brothsense.errors import InputError
-from brothsense.files.instruments.analysers import CEDEX
 from brothsense.files.settings import matches
 from brothsense.files.tables import roles
 from brothsense.files.tables.headers import folded
@@ -33,14 +32,11 @@ def foreign_rows(sheet: Sheet, ids: list[str], to: Destination) -> list[str | No
     own = _own_names(sheet, to)
     vessels = sheet.text(sheet.labels(roles.VESSEL))
     batches = sheet.text(sheet.find(roles.BATCH) if sheet.analyser else None)
-    kinds = sheet.text(sheet.find(["type"]) if sheet.analyser == CEDEX else None)
     named, batch_names = sorted(set(vessels) - {""}), set(batches) - {""}
     if not own and len(named) > 1:
         raise InputError(f"holds the vessels {named[:10]}; name one in files.vessel", sheet.name)
 
-    def reason(sample: str, vessel: str, batch: str, kind: str) -> str | None:
-        if kind.upper() not in ("", "SAM"):
-            return "is a control or a calibration"
+    def reason(sample: str, vessel: str, batch: str) -> str | None:
         if vessel and own and not _is_among(vessel, own):
             return f"is of vessel {vessel!r}, not of {' or '.join(own)} (files.vessel)"
         if sample.casefold() in to.drawn:
@@ -60,7 +56,7 @@ def foreign_rows(sheet: Sheet, ids: list[str], to: Destination) -> list[str | No
             return f"is of batch {batch!r}; if that is this reactor's, add it to files.vessel"
         return None
 
-    rows = list(zip(ids, vessels, batches, kinds, strict=True))
+    rows = list(zip(ids, vessels, batches, strict=True))
     reasons = {row: reason(*row) for row in set(rows)}
     return [reasons[row] for row in rows]
 

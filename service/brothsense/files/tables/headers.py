@@ -40,6 +40,7 @@ class Column:
     name: str  # without the unit
     unit: str | None = None
     unit_is_assumed: bool = False
+    needs_mapping: bool = False  # if its label could be mistaken for an analyte of that name
 
     def is_called(self, name: str) -> bool:
         return folded(name) in (folded(self.label), folded(self.name))
@@ -64,9 +65,9 @@ def split_rows(lines: Iterable[str], separator: str) -> "Reader":
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def head_rows(text: str, separator: str) -> list[list[str]]:
+def head_rows(text: str, separator: str, count: int = HEAD_ROWS) -> list[list[str]]:
     lines = (line[0] for line in _LINE.finditer(text))  # without copying a large text
-    rows = islice(split_rows(lines, separator), HEAD_ROWS)
+    rows = islice(split_rows(lines, separator), count)
     return [[cell.strip() for cell in row] for row in rows]
 
 

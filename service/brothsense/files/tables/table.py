@@ -1,6 +1,6 @@
 """Any table that people bring, as named columns of text and numbers."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -28,7 +28,12 @@ class Sheet:
     lines: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     separator: str | None = None  # None in a workbook
     decimal_marks: set[str] = field(default_factory=set)  # as its first rows use them
-    analyser: str | None = None
+    lines_above: int = 0  # of the file, where the table is one of its sections
+    instrument: str | None = None  # that wrote the file
+    analyser: str | None = None  # the same, if it measures samples
+    flags: Column | None = None  # an analyser's remarks on each result
+    methods: list[Column] = field(default_factory=list)  # how an analyser ran each test
+    skipped: dict[int, str] = field(default_factory=dict)  # reasons by line
     has_axis: bool = False  # whether its header has the wavelengths of spectra
     notes: list[str] = field(default_factory=list)
 
@@ -52,6 +57,12 @@ class Sheet:
 
     def keep(self, rows: Bools) -> None:
         self.data, self.lines = [data[rows] for data in self.data], self.lines[rows]
+
+    def skip(self, reasons: Sequence[str | None]) -> None:
+        """Leaves out each row that has a reason."""
+        lines = zip(self.lines.tolist(), reasons, strict=True)
+        self.skipped |= {line: reason for line, reason in lines if reason}
+        self.keep(np.array([not reason for reason in reasons], dtype=bool))
 
     def require(self, name: str, setting: str) -> Column:
         if column := self.find([name]):

@@ -1,0 +1,1 @@
+"""Cell counters and chemistry analysers."""
