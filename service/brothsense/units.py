@@ -4,6 +4,7 @@ import math
 import re
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
+from unicodedata import normalize
 
 from pydantic import BeforeValidator
 
@@ -14,6 +15,11 @@ MS_PER_HOUR = 3_600_000
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _QUANTITY = re.compile(rf"\s*({_NUMBER})\s*(.*?)\s*")
+_POWER_OF_TEN = re.compile(
+    r"(?<![\w.])(?:(?:[x\u00d7]|^\*) ?)?"
+    r"(?:(?:10 ?\^ ?|(?:10?)?e)([-+]?\d\d?)(?![\d.])|10([3-9])(?= ?(?:cells|/)))",  # 106 was 10⁶
+    re.IGNORECASE,
+)
 _DURATION_MS = {"ms": 1, "s": 1000, "min": 60_000, "h": MS_PER_HOUR, "d": 24 * MS_PER_HOUR}
 _SPELLED_OUT = {"sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d"}
 _DEFINITIONS = (
@@ -35,10 +41,17 @@ def _registry() -> "pint.UnitRegistry[float]":
     return registry
 
 
+def with_plain_powers(unit: str) -> str:
+    """With `1e6` for `x10^6`, `10⁶`, `E6`, `million`, and `10e6`, by which labs mean the same."""
+    unit = re.sub(r"10([⁰¹²³⁴-⁹]+)", lambda m: "10^" + normalize("NFKC", m[1]), unit)
+    unit = re.sub(r"(?i)\b(?:millions?\b|mio\b\.?)", "1e6", unit)
+    return _POWER_OF_TEN.sub(lambda match: f"1e{int(match[1] or match[2])}", unit)
+
+
 @lru_cache(maxsize=1024)
 def _one(unit: str) -> Any:
     spelled = re.sub(r"(?i)vol[ .-]*%", "%", unit).replace("**", "^").strip()
-    spelled = re.sub(r"\b10\^(\d+)", r"1e\1", spelled)
+    spelled = re.sub(r"\b(?:N(?=m))?([cd]?m)3\b", r"\1^3", with_plain_powers(spelled[:100]))
     try:
         if len(spelled) > 60 or spelled.count("^") > 3 or not _is_plain(spelled):
             raise ValueError
@@ -99,7 +112,12 @@ def _spellings(unit: str) -> list[str]:
     unit = re.sub(r"\bM(?=(g|l|L|mol)\b)", "m", unit.strip())
     unit = re.sub(r"(?<=[a-zA-Z])-(\d)\b", r"^-\1", unit)
     lower = re.sub(r"\b(nl|od)\b", lambda match: match[0].upper(), unit.lower())
-    return [unit, lower, re.sub(r"^([muµμ])m$", r"\1M", lower)]
+    molar = re.sub(r"^([muµμ])m(?=$| ?/)", r"\1M", lower)
+    counted = re.fullmatch(
+        r"(?:\(?(1e\d+)\)?)? ?(?:(?:viable|total|live) cells|v?c|zellen|#)? ?/ ?([mµμu]?l)",
+        with_plain_powers(lower),
+    )
+    return [unit, lower, molar, *([f"{counted[1] or 1} cells/{counted[2]}"] if counted else [])]
 
 
 def is_per_volume(unit: str) -> bool:
