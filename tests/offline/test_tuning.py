@@ -9,7 +9,8 @@ from brothsense.errors import InputError
 from brothsense.models.text.noise import parse_noise
 from brothsense.offline.tuning.predictions import predict
 from brothsense.offline.tuning.search import tune
-from brothsense.offline.validation.folds import HELD, OPEN_LOOP, validate
+from brothsense.offline.validation.folds import validate
+from brothsense.offline.validation.trials import HELD, OPEN_LOOP
 from tests.support.batches import as_run
 from tests.support.models import WALK
 

@@ -132,8 +132,10 @@ def test_a_replay_gives_scores_findings_and_residuals_and_writes_its_files(tmp_p
     assert len(result.findings) == 1
     pd.testing.assert_frame_equal(pd.read_csv("f.csv"), result.findings)
     assert "Residuals" in (tmp_path / "r.html").read_text("utf-8")
-    assert result.scores.loc["x", ["count", "open_loop"]].tolist() == pytest.approx([2, 200**0.5])
-    assert result.comparisons.measured.tolist() == [30, 10]
+    assert result.scores.loc["x", ["count", "open_loop"]].tolist() == pytest.approx(
+        [3, 20 / 3**0.5]
+    )
+    assert result.comparisons.measured.tolist() == [30, 10, 20]
     residuals = result.residuals
     assert residuals[["channel", "time_h", "measured", "side"]].values.tolist() == [
         ["probe", 0, 10, 0],

@@ -6,7 +6,8 @@ import pytest
 
 from brothsense.offline.fitting.search import FitOptions
 from brothsense.offline.jobs.workbench import Workbench
-from brothsense.offline.validation.folds import HELD, OPEN_LOOP, validate
+from brothsense.offline.validation.folds import validate
+from brothsense.offline.validation.trials import HELD, OPEN_LOOP
 from tests.validation.scoring import LEAST_COVERAGE, show
 
 pytestmark = pytest.mark.validation

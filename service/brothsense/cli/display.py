@@ -55,7 +55,7 @@ def replayed(result: "ReplayResult") -> None:
     notes(dict.fromkeys(f"{record.span}: {record.message}" for record in result.finding_records))
     notes(result.doubts)
     if (scores := result.scores).empty:
-        print("There are no measured lab values to score against.")
+        print("There are no lab values to score against.")
         return
     table = Table("analyte", "unit", box=box.SIMPLE_HEAD)
     for heading in ("values", result.settings.estimator, "open-loop", "last lab value held"):

@@ -10,13 +10,22 @@ import typer
 from brothsense.errors import InputError
 
 ModelName = Annotated[str | None, typer.Option(help="A catalogue name or a model file.")]
-ConfigFile = Annotated[Path | None, typer.Option(help="A configuration, in place of --model.")]
+ConfigFile = Annotated[
+    Path | None, typer.Option(help="A configuration. With --model, that replaces its model.")
+]
 ReactorName = Annotated[str | None, typer.Option(help="Which one, if it has several.")]
 RunFolders = Annotated[list[Path], typer.Option(help="Run folders.")]
 ModelOut = Annotated[Path, typer.Option(help="The model file to write.")]
 ReportFile = Annotated[Path | None, typer.Option(help="An HTML file to write, with charts.")]
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", help="Such as initial.X=1.3 or online.CER.sd=5%.")
+]
+Group = Annotated[
+    str | None,
+    typer.Option(help="Finds the group in a folder's name, such as '(.*)_' for 036_R15."),
+]
+LabDelay = Annotated[
+    str | None, typer.Option(help="From sampling to result; overrides reported_h.")
 ]
 Hidden = Annotated[
     list[str] | None,

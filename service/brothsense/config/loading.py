@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -71,16 +72,43 @@ class Config:
 
     def only_reactor(self, name: str | None) -> ReactorSetup:
         """The reactor of that name, which may be left out if there is just one."""
-        if name is None and len(self.reactors) > 1:
-            raise InputError(f"say which of {', '.join(self.reactors)} is meant", "reactor")
-        if name is not None and name not in self.reactors:
-            raise InputError(unknown("reactor", name, self.reactors), "reactor")
-        return self.reactors[name or next(iter(self.reactors))]
+        return self.reactors[_only(self.reactors, name)]
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
     path = Path(path)
     return build_config(parse_toml(read_text(path), str(path)), str(path), path.resolve().parent)
+
+
+def load_with_model(
+    path: Path, reactor: str | None, model: Model, *, only_files: bool = False
+) -> tuple[ReactorSetup, ServiceConfig]:
+    """One reactor with another model, for past runs. The model that it names need not exist.
+
+    With `only_files`, neither need its calibrations.
+    """
+    source, document = str(path), parse_toml(read_text(path), str(path))
+    tables = subtables(document, "reactors") or validate(ConfigFile, document, source).reactors
+    name = _only(tables, reactor)
+    table = {k: v for k, v in dict(tables[name]).items() if k == "files" or not only_files}
+    document |= {"reactors": {name: table | {"model": model.source}}}
+    file = validate(ConfigFile, with_calibrations(document, source, path.resolve().parent), source)
+    config = file.reactors[name]
+    try:
+        settle(model, config.signals)  # `with_biases` takes the signals to be the model's
+        setup = ReactorSetup(name, config, with_biases(model, config.signals))
+        setup.settings()
+    except InputError as error:
+        raise InputError(f"reactors.{name} does not suit {model.source}: {error}", source) from None
+    return setup, file.service
+
+
+def _only(reactors: Collection[str], name: str | None) -> str:
+    if name is None and len(reactors) > 1:
+        raise InputError(f"say which of {', '.join(reactors)} is meant", "reactor")
+    if name is not None and name not in reactors:
+        raise InputError(unknown("reactor", name, reactors), "reactor")
+    return name or next(iter(reactors))
 
 
 def load_file_settings(path: Path) -> Config:

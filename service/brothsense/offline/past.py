@@ -33,6 +33,7 @@ class Run:
     model: Model
     tunings: tuple[Tuning, ...] = ()
     signals: Mapping[str, SignalSettings] = field(default_factory=dict)
+    group: str | None = None  # runs of one group are left out together
 
     @property
     def measured_values(self) -> int:

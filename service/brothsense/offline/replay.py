@@ -8,7 +8,7 @@ from typing import Any
 
 from brothsense import times, units
 from brothsense.arguments import PathLike, nested, path, plain
-from brothsense.config.loading import ReactorSetup, load_config
+from brothsense.config.loading import ReactorSetup, load_config, load_with_model
 from brothsense.config.reactor import ReactorConfig, SignalConfig
 from brothsense.config.service import ServiceConfig
 from brothsense.documents import validate
@@ -59,11 +59,14 @@ def as_model(given: ModelLike) -> Model:
 def choose_source(
     model: ModelLike | None, config: PathLike | None, reactor: str | None
 ) -> tuple[ReactorSetup, ServiceConfig]:
-    if config is not None and model is None:
+    """With both, the signals and the tuning come from the configuration, but not its model."""
+    if config is not None and model is not None:
+        return load_with_model(path(config, "config"), reactor, as_model(model))
+    if config is not None:
         loaded = load_config(path(config, "config"))
         return loaded.only_reactor(reactor), loaded.service
-    if model is None or config is not None:
-        raise InputError("give either a model (--model) or a configuration (--config)")
+    if model is None:
+        raise InputError("give a model (--model), a configuration (--config), or both")
     model = as_model(model)
     return ReactorSetup("", ReactorConfig(model=model.source), model), ServiceConfig()
 

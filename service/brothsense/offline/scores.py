@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from brothsense.engine.archive import Rows
+from brothsense.engine.lab import LabResult, LabValue
 from brothsense.engine.recording import Recording, Report, play
 from brothsense.engine.settings import RunSettings
 from brothsense.models.kernels.system import compile_system, evaluate_outputs
@@ -15,7 +16,7 @@ from brothsense.units import MS_PER_HOUR
 
 @dataclass(frozen=True)
 class Comparison:
-    """One measured lab value and what each method said of it before it was known."""
+    """One lab value and what each method said of it before it was known."""
 
     analyte: str
     time_h: float
@@ -23,6 +24,7 @@ class Comparison:
     estimate: float
     open_loop: float
     last_held: float
+    side: int = 0  # -1 or 1 where `measured` is a detection limit
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,18 @@ class Score:
     last_held: float
 
 
+def error_of(estimate: float, measured: float, side: int) -> float:
+    """Of a value such as `<0.2`, the distance to the limit; none on the right side of it."""
+    error = float(estimate - measured)
+    return 0.0 if error * side > 0 else error
+
+
+def stand_in(value: LabValue) -> float:
+    """A number to learn from. A value below a detection limit counts as half of the limit."""
+    return value.mean / 2 if value.side < 0 < value.mean else value.mean
+
+
 def compare(settings: RunSettings, recording: Recording, published: Rows) -> list[Comparison]:
-    """Values beyond a detection limit have no error to speak of, and are left out."""
     if not recording.reports:
         return []
     bare = settings.replace(estimator="open-loop", options={})
@@ -48,18 +60,18 @@ def compare(settings: RunSettings, recording: Recording, published: Rows) -> lis
     for report in sorted(recording.reports, key=lambda report: report.result.time):
         time = report.result.time
         for analyte, value in report.result.values.items():
-            if value.side == 0:
-                held = _last_known(recording.reports, analyte, time)
-                comparisons.append(
-                    Comparison(
-                        analyte,
-                        time / MS_PER_HOUR,
-                        value.mean,
-                        estimate.before(report, analyte, open_loop.at(0, analyte)),
-                        open_loop.between(time, analyte),
-                        open_loop.at(0, analyte) if held is None else held,
-                    )
+            last = last_known(recording.reports, analyte, time)
+            comparisons.append(
+                Comparison(
+                    analyte,
+                    time / MS_PER_HOUR,
+                    value.mean,
+                    estimate.before(report, analyte, open_loop.at(0, analyte)),
+                    open_loop.between(time, analyte),
+                    last.values[analyte].mean if last else open_loop.at(0, analyte),
+                    value.side,
                 )
+            )
     return comparisons
 
 
@@ -67,20 +79,20 @@ def score(comparisons: Sequence[Comparison]) -> list[Score]:
     scores = []
     for analyte in dict.fromkeys(comparison.analyte for comparison in comparisons):
         own = [c for c in comparisons if c.analyte == analyte]
-        errors = np.array([(c.estimate, c.open_loop, c.last_held) for c in own]) - [
-            [c.measured] for c in own
-        ]
+        said = [((c.estimate, c.open_loop, c.last_held), c) for c in own]
+        errors = np.array([[error_of(x, c.measured, c.side) for x in three] for three, c in said])
         scores.append(Score(analyte, len(own), *np.sqrt(np.mean(errors**2, axis=0)).tolist()))
     return scores
 
 
-def _last_known(reports: Sequence[Report], analyte: str, time: int) -> float | None:
+def last_known(reports: Sequence[Report], analyte: str, time: int) -> LabResult | None:
+    """The latest sample before `time` whose result for the analyte had been reported by then."""
     known = [
         r.result
         for r in reports
         if r.known_at <= time and r.result.time < time and analyte in r.result.values
     ]
-    return max(known, key=lambda result: result.time).values[analyte].mean if known else None
+    return max(known, key=lambda result: result.time, default=None)
 
 
 class _Reader:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from brothsense.cli.options import assignments
+from brothsense.cli.options import ConfigFile, LabDelay, assignments
 
 
 def replay(
@@ -13,9 +13,7 @@ def replay(
     model: Annotated[
         str | None, typer.Option(help="A catalogue name or a model file; an export has its own.")
     ] = None,
-    config: Annotated[
-        Path | None, typer.Option(help="A configuration, in place of --model.")
-    ] = None,
+    config: ConfigFile = None,
     reactor: Annotated[str | None, typer.Option(help="Which one, if it has several.")] = None,
     run: Annotated[Path | None, typer.Option(help="A run folder, or example:yeast.")] = None,
     online: Annotated[
@@ -35,9 +33,7 @@ def replay(
         list[str] | None, typer.Option("--set", help="Such as initial.X=1.3 or online.CER.sd=5%.")
     ] = None,
     adapt: Annotated[str | None, typer.Option(help="Parameters to adapt: a,b or none.")] = None,
-    lab_delay: Annotated[
-        str | None, typer.Option(help="From sampling to result; overrides reported_h.")
-    ] = None,
+    lab_delay: LabDelay = None,
     start: Annotated[
         str | None, typer.Option(help="The run's start, for files with time stamps.")
     ] = None,

@@ -51,6 +51,7 @@ class RunFile(FileTuning):
     """With `signals`, it describes its folder fully, in place of a configuration's signals."""
 
     signals: dict[str, SignalSettings] | None = None
+    group: str | int | None = None  # runs of one group are left out together
 
 
 @dataclass(frozen=True)

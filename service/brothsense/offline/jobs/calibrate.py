@@ -10,7 +10,7 @@ import pandas as pd
 
 from brothsense import units
 from brothsense.arguments import PathLike, nested, number, optional_path, whole
-from brothsense.config.loading import load_file_settings
+from brothsense.config.loading import load_file_settings, load_with_model
 from brothsense.config.service import ServiceConfig
 from brothsense.documents import validate
 from brothsense.errors import InputError, unknown, wrong_type
@@ -188,7 +188,8 @@ def _setting(
 ) -> tuple[Model | None, ServiceConfig, FileSettings, str]:
     """A configuration may name the very calibration that is yet to be made."""
     if model is not None and config is not None:
-        raise InputError("give either a model (--model) or a configuration (--config)")
+        setup, service = load_with_model(config, reactor, as_model(model), only_files=True)
+        return setup.model, service, setup.config.files, setup.name
     if config is None:
         return None if model is None else as_model(model), ServiceConfig(), FileSettings(), ""
     loaded = load_file_settings(config)

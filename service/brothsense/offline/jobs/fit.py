@@ -142,7 +142,11 @@ def fit(
     split = split_for(bench.runs, sensors, hidden) if weight or sweep else None
     with bench.monitor.progress("Fitting") as progress:
         found = search.fit(bench.runs, options, progress)
-    bench.note(note for part in found.problem.parts for note in part.trajectory.notes)
+    bench.note_by_run(
+        (own.run.name, note.removeprefix(f"{own.run.name}: "))
+        for own in (part.trajectory for part in found.problem.parts)
+        for note in own.notes
+    )
     compromises = {}
     if split:
         with bench.monitor.progress("Weighing observability") as progress:

@@ -72,8 +72,11 @@ class ReplayResult(Result):
 
     @property
     def comparisons(self) -> pd.DataFrame:
-        """What the scores are made of: each lab value, and what each method said before it."""
-        columns = "analyte", "time_h", "measured", "estimate", "open_loop", "last_held"
+        """What the scores are made of: each lab value, and what each method said before it.
+
+        `side` is -1 or 1 where `measured` is a detection limit.
+        """
+        columns = "analyte", "time_h", "measured", "estimate", "open_loop", "last_held", "side"
         return table(map(astuple, self._comparisons), columns)
 
     @property

@@ -43,7 +43,7 @@ def describe(
         methods = settings.estimator, "open-loop", "last lab value held"
         document.table(["analyte", "unit", "values", *methods], scores)
     else:
-        document.paragraph("There are no measured lab values to score against.")
+        document.paragraph("There are no lab values to score against.")
     for note in notes:
         document.paragraph(f"Note: {note}")
 
