@@ -64,7 +64,7 @@ def parse_table(
 ) -> Sheet:
     """The `wanted` names help to tell the header from title lines."""
     limits.check_size(len(content), name)
-    sheet = Sheet(name, format, has_axis=has_axis)
+    sheet = Sheet(name, format, wanted=wanted, has_axis=has_axis)
     known = [*wanted, *roles.ALL_NAMES, *format.time_column]
     try:
         if is_workbook(content):
@@ -95,7 +95,8 @@ def _head_size(sheet: Sheet) -> int:
 def _read_workbook(
     sheet: Sheet, content: bytes, known: Collection[str], limits: Limits
 ) -> Instrument | None:
-    rows = _only_table(sheet, read_sheets(content, sheet.name, sheet.format.sheet, limits), known)
+    sheets = read_sheets(content, sheet.name, sheet.format.sheet, limits, sheet.notes)
+    rows = _only_table(sheet, sheets, known)
     instrument = _recognised(sheet, rows[:HEAD_ROWS])
     if instrument and instrument.extract:
         raise InputError(

@@ -199,7 +199,7 @@ def test_other_cells_can_prove_what_a_mark_means(results):
         ("1,2\n3,4\n", "has no header"),
         (" \n", "is empty"),
         (b"PK\x03\x04 cut off", "is damaged"),
-        (b"\xd0\xcf\x11\xe0", "is an xls file"),
+        (b"\xd0\xcf\x11\xe0", "is damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0 and so on and on", "binary data"),
     ],
 )

@@ -28,6 +28,7 @@ class Sheet:
     lines: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     separator: str | None = None  # None in a workbook
     decimal_marks: set[str] = field(default_factory=set)  # as its first rows use them
+    wanted: Collection[str] = ()  # the names of the columns that it is read for
     lines_above: int = 0  # of the file, where the table is one of its sections
     instrument: str | None = None  # that wrote the file
     analyser: str | None = None  # the same, if it measures samples

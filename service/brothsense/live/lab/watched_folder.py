@@ -20,7 +20,7 @@ from brothsense.store.runs import Run
 
 logger = logging.getLogger(__name__)
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx"}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls"}
 _SHORTEST_PAUSE_S = 0.05
 _RETRY_AFTER_S = 60.0  # a refused file may be fine once it is unlocked, or a result is corrected
 
