@@ -43,11 +43,11 @@ def config_template(model: Model, reference: str) -> str:
         return f'{name} = {{ node = "nsu=urn:plant;s=R1.{name}", unit = {_quoted(unit)} }}'
 
     lines = []
-    if spec.inputs:
+    if model.signal_inputs:
         lines.append(
             '# Inputs. For a bottle on a scale: unit = "g", kind = "weight", density = "1.1 kg/L"'
         )
-    for name, feed in spec.inputs.items():
+    for name, feed in model.signal_inputs.items():
         optional = f"# {signal(name, feed.unit)}  # otherwise {feed.default or 0:g}"
         lines.append(signal(name, feed.unit) if feed.default is None else optional)
     if spec.online:

@@ -1,7 +1,7 @@
-"""Broth taken out and boluses put in."""
+"""Broth taken out, boluses put in, phases begun and parameters set."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from brothsense import units
@@ -9,7 +9,8 @@ from brothsense.errors import InputError, unknown
 from brothsense.estimators import jumps
 from brothsense.models.model import Model
 
-EventKind = Literal["sample", "harvest", "bolus"]
+EventKind = Literal["sample", "harvest", "bolus", "phase", "set"]
+WITHDRAWALS, SWITCHES = ("sample", "harvest"), ("phase", "set")
 
 _BY_ROLE = {
     "volume": jumps.VOLUME,
@@ -28,6 +29,27 @@ class Event:
     kind: EventKind
     volume: float
     amounts: Mapping[str, float]
+    phase: str | None = None  # that begins
+    values: Mapping[str, float] = field(default_factory=dict)  # of settable parameters
+
+    @property
+    def is_switch(self) -> bool:
+        return self.kind in SWITCHES
+
+    @property
+    def content(self) -> tuple[object, ...]:
+        """All but its id, such that events sort into the order in which they apply.
+
+        At one time, broth is drawn, then boluses go in, then a phase begins, then values are set.
+        """
+        rank = (None, "bolus", *SWITCHES).index(None if self.kind in WITHDRAWALS else self.kind)
+        amounts, values = tuple(sorted(self.amounts.items())), tuple(sorted(self.values.items()))
+        return self.time, rank, self.volume, amounts, self.phase or "", values, self.kind
+
+
+def in_order(events: Iterable[Event]) -> list[Event]:
+    """By their content, so that the order of their arrival leaves no trace."""
+    return sorted(events, key=lambda event: event.content)
 
 
 def scalings(model: Model) -> dict[str, int]:
@@ -58,8 +80,20 @@ def make_event(
     volume: float | str,
     concentrations: Mapping[str, float | str],
     amounts: Mapping[str, float | str],
+    phase: str | None = None,
+    values: Mapping[str, float | str] | None = None,
 ) -> Event:
     """Check an event. Each size is a number in the model's unit, or text such as `"5 mL"`."""
+    if phase is not None and kind != "phase":
+        raise InputError("is only for an event of the kind 'phase'", "phase")
+    if kind in SWITCHES:
+        moved = {"volume": _is_some(volume), "concentrations": concentrations, "amounts": amounts}
+        for key, part in moved.items():
+            if part:
+                raise InputError(f"a {kind} event moves no broth; record a bolus beside it", key)
+        return _switch(model, Event(id, time, kind, 0.0, {}), phase, values or {})
+    for name in values or ():
+        raise InputError("is only for an event of the kind 'phase' or 'set'", f"values.{name}")
     if model.volume is None:
         if volume == 0 and kind == "sample":
             return Event(id, time, kind, 0.0, {})
@@ -90,12 +124,74 @@ def make_event(
     return Event(id, time, kind, size, added)
 
 
-def _size(given: float | str, unit: str, field: str) -> float:
+def _is_some(volume: float | str) -> bool:
+    try:
+        return units.split_quantity(str(volume))[0] != 0
+    except ValueError:
+        return True
+
+
+def _switch(
+    model: Model, event: Event, phase: str | None, values: Mapping[str, float | str]
+) -> Event:
+    if event.kind == "phase":
+        if not model.spec.phases:
+            raise InputError("the model has no [phases]", "phase")
+        if phase is None:
+            raise InputError(f"is required: one of {', '.join(model.spec.phases)}", "phase")
+        phase = phase_called(model, phase)
+    elif not values:
+        raise InputError("needs the value of at least one settable parameter", "values")
+    checked = {name: _setting(model, name, given) for name, given in values.items()}
+    return replace(event, phase=phase, values=checked)
+
+
+def phase_called(model: Model, text: str) -> str:
+    """The phase with this name, or else the only one with this name or label in any letter case."""
+    phases, wanted = model.spec.phases, text.strip().casefold()
+    if text in phases:
+        return text
+    alike = [n for n, p in phases.items() if wanted in (n.casefold(), (p.label or n).casefold())]
+    if len(alike) != 1:
+        raise InputError(unknown("phase", text, phases), "phase")
+    return alike[0]
+
+
+def _setting(model: Model, name: str, given: float | str) -> float:
+    key = f"values.{name}"
+    if name in model.spec.parameters:
+        raise InputError("needs `settable = true` in the model before an event can set it", key)
+    if name not in model.settable:
+        raise InputError(unknown("settable parameter", name, model.settable), key)
+    spec = model.settable[name]
+    if not spec.min <= (value := _number(given, spec.unit, key)) <= spec.max:
+        raise InputError(f"must be from {spec.min:g} to {spec.max:g} {spec.unit}".strip(), key)
+    return value
+
+
+def check_agrees(event: Event, others: Iterable[Event]) -> None:
+    """Of two phases or values at one instant, nothing could tell which was meant to last."""
+    for other in (e for e in others if e.time == event.time and e.id != event.id):
+        if event.phase and other.phase and event.phase != other.phase:
+            raise InputError(f"the phase {other.phase!r} begins at the very same time", "phase")
+        for name, value in event.values.items():
+            if other.values.get(name, value) != value:
+                cause = f"is set to {other.values[name]:g} at the very same time"
+                raise InputError(cause, f"values.{name}")
+
+
+def _size(given: float | str, unit: str, key: str) -> float:
+    if (size := _number(given, unit, key)) < 0:
+        raise InputError("cannot be negative", key)
+    return size
+
+
+def _number(given: float | str, unit: str, key: str) -> float:
     try:
         number, written = units.split_quantity(str(given))
-        size = number * units.factor(written or unit, unit)
+        number *= units.factor(written or unit, unit)
     except ValueError as error:
-        raise InputError(str(error), field) from None
-    if not 0 <= size < 1e30:
-        raise InputError("cannot be negative" if size < 0 else "is too large", field)
-    return size
+        raise InputError(str(error), key) from None
+    if not abs(number) < 1e30:
+        raise InputError("is too large", key)
+    return number

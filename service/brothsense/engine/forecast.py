@@ -1,12 +1,14 @@
 """The present belief carried forward, and when it will cross a limit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.engine.archive import Checkpoint
+from brothsense.engine.events import Event, scalings
+from brothsense.engine.phases import switched_inputs, switches
 from brothsense.engine.ramps import Ramp
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import OBSERVATION, STEP, Steps
@@ -33,21 +35,34 @@ class Crossing(NamedTuple):
 
 
 def forecast(
-    settings: RunSettings, position: Checkpoint, inputs: Sequence[Ramp], hours: float
+    settings: RunSettings,
+    position: Checkpoint,
+    inputs: Sequence[Ramp],
+    hours: float,
+    events: Iterable[Event] = (),
 ) -> Forecast:
-    """Run the estimator on without observations, as if every sensor fell silent now."""
-    model = settings.model
-    now = position.cycle * settings.cycle_ms / MS_PER_HOUR
-    ends = np.linspace(0, hours, _STEPS + 1)
+    """Run the estimator on without observations, as if every sensor fell silent now.
+
+    `events` are the run's and any that are planned. Their phases and values apply.
+    """
+    model, ordered = settings.model, switches(events)
+    now_ms = position.cycle * settings.cycle_ms
+    now, shown = now_ms / MS_PER_HOUR, np.linspace(0, hours, _STEPS + 1)
+    switched_at = np.array([(event.time - now_ms) / MS_PER_HOUR for event in ordered])
+    ends = np.union1d(shown, switched_at[(switched_at > 0) & (switched_at < hours)])
     starts = np.append(0.0, ends[:-1])
     table = np.zeros(len(ends), STEP)
-    table["start"], table["end"], table["reports"] = now + starts, now + ends, True
+    table["start"], table["end"], table["reports"] = now + starts, now + ends, np.isin(ends, shown)
     table["cycle"] = position.cycle + 1 + np.arange(len(ends))
+    table["jumps"] = np.isin(ends, switched_at)
     means = np.empty((len(ends), len(inputs)))
-    for column, (ramp, spec) in enumerate(zip(inputs, model.spec.inputs.values(), strict=True)):
+    for column, (ramp, spec) in enumerate(zip(inputs, model.signal_inputs.values(), strict=True)):
         course = ramp.level + ramp.slope * (starts + ends) / 2
         means[:, column] = np.clip(course, spec.min, spec.max)
-    no_jumps = np.zeros((len(ends), len(model.spec.states))), np.empty(0, np.int64)
+    applied = np.searchsorted(switched_at, starts, "right")
+    means = np.hstack([means, switched_inputs(model, ordered, applied)])
+    scaling = np.array(list(scalings(model).values()) if ordered else [], np.int64)
+    no_jumps = np.zeros((len(ends), len(model.spec.states))), scaling
     estimator = build_estimator(
         settings.estimator, model, settings.options, settings.seed, settings.diagnosis
     )
@@ -55,7 +70,7 @@ def forecast(
         position.state, Steps(table, np.empty(0, OBSERVATION), means, *no_jumps)
     )
     bounds = np.array([(quantity.min, quantity.max) for quantity in model.quantities]).T
-    return Forecast(ends, *np.clip(np.moveaxis(estimates.table, 2, 0), *bounds))
+    return Forecast(shown, *np.clip(np.moveaxis(estimates.table, 2, 0), *bounds))
 
 
 def crossing(ahead: Forecast, column: int, side: int, limit: float) -> Crossing:

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from brothsense.arrays import Floats, Ints, Records
-from brothsense.engine.events import Event, scalings
+from brothsense.engine.events import Event, in_order, scalings
 from brothsense.engine.journal import Journal, Reread
+from brothsense.engine.phases import switched_inputs, switches
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import OBSERVATION, STEP, Steps
 from brothsense.signals.exclusions import Exclusion, spans_of
@@ -29,9 +30,7 @@ class Planner:
         cycle_ms = self._settings.cycle_ms
         grid = np.arange(first_cycle, last_cycle + 1) * cycle_ms
         after = max((first_cycle - 1) * cycle_ms, -1)
-        events = sorted(
-            (e for e in self._journal.events() if after < e.time <= grid[-1]), key=_order
-        )
+        events = in_order(e for e in self._journal.events() if after < e.time <= grid[-1])
         event_times = np.array([event.time for event in events], dtype=np.int64)
         # No online value may mix readings from both sides of a bolus.
         edges = np.unique(np.concatenate([[after], grid, event_times]))
@@ -46,7 +45,9 @@ class Planner:
         observations["time"] /= MS_PER_HOUR
         splits = np.concatenate([grid, times, *self._input_edges(exclusions, after, int(grid[-1]))])
         # Each event ends a step of its own, which may have no length.
-        ends = np.sort(np.concatenate([np.setdiff1d(splits, event_times), event_times]))
+        # So does a switch at a cycle's end once more, for the estimate to show what it changed.
+        again = np.intersect1d(grid, np.array([e.time for e in events if e.is_switch], np.int64))
+        ends = np.sort(np.concatenate([np.setdiff1d(splits, event_times), event_times, again]))
         starts = np.concatenate([[max(after, 0)], ends[:-1]])
         cycles, places = -(-ends // cycle_ms), np.arange(len(ends))
         table = np.zeros(len(ends), STEP)
@@ -56,12 +57,22 @@ class Planner:
         table["first"][1:] = table["stop"][:-1]
         table["reports"] = np.append(np.diff(cycles) > 0, True)
         inputs = self._settings.conditioner.inputs(self._journal, starts, ends, exclusions)
-        at = np.flatnonzero(np.isin(ends, event_times))
+        ties = np.arange(len(events)) - np.searchsorted(event_times, event_times)
+        at = np.searchsorted(ends, event_times) + ties
+        if self._model.switched_inputs:
+            inputs = np.hstack([inputs, self._switched(after, events, at, places)])
         return Steps(table, observations, inputs, *self._jumps(events, at, table))
+
+    def _switched(self, after: int, events: list[Event], at: Ints, places: Ints) -> Floats:
+        """By step, the inputs that events switch. Each of the `events` ends the step `at` it."""
+        ordered = switches(self._journal.events())
+        earlier = sum(event.time <= after for event in ordered)
+        steps = at[np.array([event.is_switch for event in events], bool)]
+        return switched_inputs(self._model, ordered, earlier + np.searchsorted(steps, places))
 
     def _input_edges(self, exclusions: Sequence[Exclusion], after: int, end: int) -> Iterator[Ints]:
         """Where inputs' exclusions begin and end. A step that is partly known counts as known."""
-        for name in self._model.spec.inputs if exclusions else ():
+        for name in self._model.signal_inputs if exclusions else ():
             for times in spans_of(exclusions, name):
                 yield times[(after < times) & (times <= end)]
 
@@ -103,14 +114,9 @@ class Planner:
         states = self._model.spec.states
         amounts = np.zeros((len(table), len(states)))
         for step, event in zip(at, events, strict=True):
-            table["jumps"][step] = event.volume > 0 or bool(event.amounts)
+            table["jumps"][step] = event.volume > 0 or bool(event.amounts) or event.is_switch
             table["added" if event.kind == "bolus" else "removed"][step] = event.volume
             amounts[step] = [event.amounts.get(name, 0.0) for name in states]
         return amounts, np.array(
             list(scalings(self._model).values()) if events else [], dtype=np.int64
         )
-
-
-def _order(event: Event) -> tuple[object, ...]:
-    """Broth is drawn before a bolus at the same time goes in."""
-    return event.time, event.kind == "bolus", event.volume, sorted(event.amounts.items())

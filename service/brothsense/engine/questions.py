@@ -1,13 +1,19 @@
-"""What people ask of a forecast, as text: inputs to hold, and limits to watch."""
+"""What people ask of a forecast, as text: inputs to hold, events to plan, and limits to watch."""
 
 import re
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from brothsense import units
+from brothsense.engine.events import Event, check_agrees, make_event
 from brothsense.engine.forecast import Crossing, Forecast, crossing
 from brothsense.engine.lab import finite
 from brothsense.errors import InputError, unknown
 from brothsense.models.model import Model
+
+_PLAN = re.compile(r"(?P<what>.*\S)\s+(?P<word>in|at)\s+(?P<when>[-+.\d].*)")
+_LONGEST_PLAN = 200
 
 
 class TimeToLimit(NamedTuple):
@@ -19,12 +25,48 @@ class TimeToLimit(NamedTuple):
 
 def held_input(model: Model, text: str) -> tuple[str, float]:
     """The name and the value, in the input's own unit, from a text such as "F=3 mL/h"."""
-    known = {name: spec.unit for name, spec in model.spec.inputs.items()}
+    known = {name: spec.unit for name, spec in model.signal_inputs.items()}
     name, _, value = _comparison(text, "=", "input", known, "feed")
     spec = model.spec.inputs[name]
     if not spec.min <= value <= spec.max:
         raise InputError(f"{name} must be from {spec.min:g} to {spec.max:g} {spec.unit}", "feed")
     return name, value
+
+
+def planned_events(model: Model, texts: Iterable[str], now: int) -> list[Event]:
+    """From texts such as "induced in 2 h", "S_feed=400 g/L at 30 h", or "induced" for `now`."""
+    events: list[Event] = []
+    for place, text in enumerate(texts):
+        try:
+            event = _planned(model, -1 - place, text.strip(), now)
+            check_agrees(event, events)
+        except ValueError as error:
+            cause = error.cause if isinstance(error, InputError) else str(error)
+            raise InputError(f"{text[:_LONGEST_PLAN]!r}: {cause}", "plan") from None
+        events.append(event)
+    return events
+
+
+def with_planned(recorded: Iterable[Event], planned: Iterable[Event]) -> list[Event]:
+    """A plan wins over what was recorded for the same instant."""
+    recorded = list(recorded)
+    taken = {event.time for event in recorded if event.is_switch}
+    return [*recorded, *(replace(e, time=e.time + (e.time in taken)) for e in planned)]
+
+
+def _planned(model: Model, id: int, text: str, now: int) -> Event:
+    if len(text) > _LONGEST_PLAN:
+        raise ValueError("is too long")
+    time = now
+    if match := _PLAN.fullmatch(text):
+        text = match["what"]
+        time = units.milliseconds(match["when"]) + (now if match["word"] == "in" else 0)
+    if time < now:
+        raise ValueError(f"the run is already at {now / units.MS_PER_HOUR:.4g} h")
+    name, is_value, value = text.partition("=")
+    if is_value:
+        return make_event(model, id, time, "set", 0, {}, {}, values={name.strip(): value})
+    return make_event(model, id, time, "phase", 0, {}, {}, phase=text)
 
 
 def time_to_limit(model: Model, ahead: Forecast, text: str) -> TimeToLimit:

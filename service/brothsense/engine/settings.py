@@ -122,5 +122,5 @@ def _adaptation(model: Model, adapt: list[str] | None) -> dict[str, Any]:
         return {}
     for name in adapt:
         if name not in model.spec.parameters:
-            raise InputError(unknown("parameter", name, model.spec.parameters), "adapt")
+            raise InputError(model.not_a_parameter(name), "adapt")
     return {"parameters": {name: {"adapt": name in adapt} for name in {*adapt, *model.adapted}}}

@@ -36,7 +36,7 @@ STEP = np.dtype(
         ("place", np.int64),
         ("first", np.int64),  # the range of the step's observations
         ("stop", np.int64),
-        ("jumps", np.bool_),
+        ("jumps", np.bool_),  # an event ends it. A change of phase removes and adds nothing
         ("removed", float),  # volume of broth taken out
         ("added", float),  # volume put in
         ("reports", np.bool_),  # whether an estimate is wanted after the step

@@ -17,8 +17,10 @@ def apply_jump(
 ) -> None:
     """Take broth out of every point, then mix in what was added."""
     volume = 0
-    while scaling[volume] != VOLUME:
+    while volume < len(scaling) and scaling[volume] != VOLUME:
         volume += 1
+    if volume == len(scaling):  # a change of phase, in a model that has no volume
+        return
     for i in range(points.shape[1]):
         before = points[volume, i]
         left = max(before - step.removed, system.components[volume].lower)

@@ -137,10 +137,6 @@ def _contents(settings: RunSettings, recording: Recording) -> dict[str, object]:
             for name, own in series.items()
         },
         "lab results": Counter((r.time, *pair) for r in results for pair in r.values.items()),
-        "events": Counter(
-            (e.time, e.kind, e.volume, *sorted(e.amounts.items()))
-            for e in recording.events
-            if e.time <= end
-        ),
+        "events": Counter(e.content for e in recording.events if e.time <= end),
         "exclusions": Counter((e.signal, e.start, e.end) for e in recording.exclusions),
     }

@@ -5,13 +5,15 @@ cycle has to wait.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from brothsense.engine.archive import Assessment, MemoryArchive
 from brothsense.engine.engine import Engine
+from brothsense.engine.events import Event
 from brothsense.engine.forecast import Forecast, forecast
 from brothsense.engine.lab import LabResult
+from brothsense.engine.questions import planned_events, with_planned
 from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramp
 from brothsense.errors import ConflictError, EstimationError
 from brothsense.store.archive import StoredArchive
@@ -26,10 +28,15 @@ class Projection:
     cycle: int  # from which it looks ahead
     inputs: dict[str, Ramp]
     forecast: Forecast
+    planned: list[Event]
 
 
 def look_ahead(
-    database: Database, run: Run, hours: float, what_if: Mapping[str, float]
+    database: Database,
+    run: Run,
+    hours: float,
+    what_if: Mapping[str, float],
+    plan: Sequence[str] = (),
 ) -> Projection:
     """Inputs go on as they are going, except those held at the values in `what_if`."""
     settings, archive = run.settings, StoredArchive(database, run)
@@ -43,11 +50,15 @@ def look_ahead(
         name: Ramp(what_if[name])
         if name in what_if
         else present_ramp(settings.hours(recent.cycles), rates)
-        for name, rates in zip(settings.model.spec.inputs, recent.inputs.T, strict=True)
+        for name, rates in zip(settings.model.signal_inputs, recent.inputs.T, strict=False)
     }
     start = MemoryArchive(archive.last_checkpoint(before=last + 1))
-    position = Engine(settings, StoredJournal(database, run.id), start).peek(last)
-    return Projection(last, inputs, forecast(settings, position, list(inputs.values()), hours))
+    journal = StoredJournal(database, run.id)
+    planned = planned_events(settings.model, plan, last * settings.cycle_ms)
+    position = Engine(settings, journal, start).peek(last)
+    events = with_planned(journal.events(), planned)
+    ahead = forecast(settings, position, list(inputs.values()), hours, events)
+    return Projection(last, inputs, ahead, planned)
 
 
 def try_result(database: Database, run: Run, result: LabResult) -> list[Assessment]:

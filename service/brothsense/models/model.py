@@ -8,11 +8,12 @@ from graphlib import CycleError, TopologicalSorter
 
 from brothsense.arrays import Floats
 from brothsense.errors import InputError, unknown
+from brothsense.models.text.expressions import TIME as TIME
 from brothsense.models.text.expressions import Expression, cannot_be_negative, generated
+from brothsense.models.text.phases import Switched
 from brothsense.models.text.regression import Regression
-from brothsense.models.text.schema import Bounded, Described, ModelFile, Parameter
+from brothsense.models.text.schema import Bounded, Described, Input, ModelFile, Parameter
 
-TIME = "t"
 _TIME_COLUMNS = ("time", "time_h", "reported_h")
 
 
@@ -47,6 +48,27 @@ class Model:
     @cached_property
     def adapted(self) -> dict[str, Parameter]:
         return {name: p for name, p in self.spec.parameters.items() if p.adapt}
+
+    @cached_property
+    def signal_inputs(self) -> dict[str, Input]:
+        """The inputs that the model file declares. They come first in `spec.inputs`."""
+        return {n: own for n, own in self.spec.inputs.items() if not isinstance(own, Switched)}
+
+    @cached_property
+    def switched_inputs(self) -> dict[str, Switched]:
+        """The inputs that stand for phases and settable parameters."""
+        return {n: own for n, own in self.spec.inputs.items() if isinstance(own, Switched)}
+
+    @cached_property
+    def settable(self) -> dict[str, Switched]:
+        """The parameters that events set. They are not among `spec.parameters`."""
+        return {name: own for name, own in self.switched_inputs.items() if own.settable}
+
+    def not_a_parameter(self, name: str, *others: str) -> str:
+        """Why `name` cannot be estimated as a parameter, or as one of the `others`."""
+        if name in self.settable:
+            return f"{name!r} is set by events, so it must be known and cannot be estimated"
+        return unknown("parameter", name, [*self.spec.parameters, *others])
 
     @cached_property
     def volume(self) -> str | None:
@@ -133,17 +155,17 @@ class Model:
             yield f"derivatives.{name}", 'is required; write "0" for a state that stays constant'
         for name in spec.online.keys() & spec.inputs.keys():
             yield f"online.{name}", "is already the name of an input"
-        for key, formula in self._formulas():
+        for key, formula in spec.formulas():
             for name in sorted(formula.names - defined.keys() - {TIME}):
-                yield key, unknown("name", name, defined)
+                yield key, unknown("name", name, (n for n in defined if "__" not in n))
         for title, values in spec.parameter_sets.items():
-            for name in values.keys() - spec.parameters.keys():
+            for name in values.keys() - spec.parameters.keys() - self.settable.keys():
                 yield f"parameter_sets.{title}", unknown("parameter", name, spec.parameters)
         yield from self._reaction_problems()
         if sum(state.role == "volume" for state in spec.states.values()) > 1:
             yield "states", 'only one state can have role = "volume"'
         reported = {quantity.name for quantity in self.quantities}
-        for name in sorted({*reported, *spec.inputs, *spec.online, *spec.lab}):
+        for name in sorted({*reported, *self.signal_inputs, *spec.online, *spec.lab}):
             is_interval = name.endswith(("_lo", "_hi")) and {name, name[:-3]} <= reported
             if is_interval or name in _TIME_COLUMNS:
                 yield name, "would clash with a column of the same name in tables; rename it"
@@ -158,19 +180,9 @@ class Model:
                 if name not in spec.states:
                     yield key, unknown("state", name, spec.states)
                 for used in sorted(formula.names - spec.parameters.keys()):
+                    if used in self.switched_inputs:
+                        yield key, f"must be constant, but events change {used!r}"
                     yield key, unknown("parameter", used, spec.parameters)
-
-    def _formulas(self) -> Iterator[tuple[str, Expression]]:
-        for name, reaction in self.spec.reactions.items():
-            yield f"reactions.{name}.per", reaction.per
-        for name, regression in self.regressions.items():
-            for formula in regression.formulas:
-                yield f"online.{name}.regression.features", formula
-        for name, formula in self.spec.derivatives.items():
-            yield f"derivatives.{name}", formula
-        for section in ("expressions", "online", "lab"):
-            for name, table in getattr(self.spec, section).items():
-                yield f"{section}.{name}", table.expr
 
 
 def measured_quantities(model: Model) -> dict[str, Quantity]:

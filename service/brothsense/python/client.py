@@ -149,15 +149,22 @@ class Client:
         concentrations: Mapping[str, float | str] | None = None,
         amounts: Mapping[str, float | str] | None = None,
         sample_id: str | None = None,
+        phase: str | None = None,
+        values: Mapping[str, float | str] | None = None,
     ) -> Reply:
-        """A `sample`, a `harvest` or a `bolus`."""
+        """A `sample`, a `harvest`, a `bolus`, the start of a `phase`, or a `set` of `values`."""
         sizes = {"volume": volume, "concentrations": concentrations, "amounts": amounts}
+        sizes |= {"phase": phase, "values": values}
         return self._post(
             "events", kind=kind, time=self._stamp(at, "at"), sample_id=sample_id, **sizes
         )
 
     def withdraw_event(self, id: int, *, reason: str | None = None) -> Reply:
         return self._withdraw("events", id, reason)
+
+    def phase(self) -> Reply:
+        """The `phase` that the run is in, its `began_h`, and the settable parameters' `values`."""
+        return self._get("phase")
 
     def exclude(
         self, signal: str, start: Moment, end: Moment | None = None, *, reason: str
@@ -202,10 +209,14 @@ class Client:
         *,
         feed: Mapping[str, float | str] | None = None,
         until: Names = None,
+        plan: Names = None,
     ) -> Forecast:
-        """`feed` holds inputs at values. `until` asks when limits such as `"S<1"` are crossed."""
-        held = held_inputs(feed)
-        reply = self._get("forecast", hours=hours, feed=held, until=arguments.texts(until, "until"))
+        """`feed` holds inputs at values. `until` asks when limits such as `"S<1"` are crossed.
+
+        `plan` begins phases and sets values, as in `"induced in 2 h"` or `"S_feed=400 at 30 h"`.
+        """
+        asked = {"until": arguments.texts(until, "until"), "plan": arguments.texts(plan, "plan")}
+        reply = self._get("forecast", hours=hours, feed=held_inputs(feed), **asked)
         ramps = {
             name: _fields(own, ("value", "slope_per_h")) for name, own in reply["inputs"].items()
         }

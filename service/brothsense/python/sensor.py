@@ -22,11 +22,12 @@ from brothsense.arguments import (
     whole,
 )
 from brothsense.engine.archive import Rows, View
-from brothsense.engine.events import EventKind, make_event
+from brothsense.engine.events import WITHDRAWALS, EventKind, check_agrees, make_event
 from brothsense.engine.findings import by_group
 from brothsense.engine.forecast import LONGEST_H, forecast
 from brothsense.engine.lab import LabResult, finite, parse_lab_values
-from brothsense.engine.questions import held_input, time_to_limit
+from brothsense.engine.phases import phase_at
+from brothsense.engine.questions import held_input, planned_events, time_to_limit, with_planned
 from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramp
 from brothsense.engine.recording import Report
 from brothsense.engine.settings import RunSettings, settle
@@ -185,23 +186,33 @@ class Sensor:
         concentrations: Mapping[str, float | str] | None = None,
         amounts: Mapping[str, float | str] | None = None,
         sample_id: str | None = None,
+        phase: str | None = None,
+        values: Mapping[str, float | str] | None = None,
     ) -> int:
-        """A `sample`, a `harvest` or a `bolus`. Returns its id.
+        """A `sample`, a `harvest`, a `bolus`, the start of a `phase`, or a `set` of `values`.
 
-        Each size is a number in the model's unit, or text such as `"5 mL"`.
+        Returns its id. Each size is a number in the model's unit, or text such as `"5 mL"`.
         """
         check_choice(kind, EventKind, "kind")
         added = present(concentrations, "concentrations"), present(amounts, "amounts")
         time = self._in_run(at, "at")
-        event = make_event(self.model, next(self._ids), time, kind, plain(volume), *added)
+        switch = None if phase is None else str(phase), present(values)
+        event = make_event(self.model, next(self._ids), time, kind, plain(volume), *added, *switch)
+        check_agrees(event, self._run.events.values())
         self._run.add_event(event)
-        if sample_id is not None and kind != "bolus":
+        if sample_id is not None and kind in WITHDRAWALS:
             self._samples[str(sample_id)] = event.id
         return event.id
 
     def withdraw_event(self, id: int) -> None:
         _find(self._run.events, id, "event")
         self._run.withdraw_event(id)
+
+    def phase(self) -> dict[str, Any]:
+        """The `phase` that the run is in, its `began_h`, and the settable parameters' `values`."""
+        state = phase_at(self.model, self._run.events.values(), self._run.now)
+        began_h = state.began[state.phase] / MS_PER_HOUR if state.phase else None
+        return {"phase": state.phase, "began_h": began_h, "values": state.values}
 
     def exclude(
         self, signal: str, start: Moment, end: Moment | None = None, *, reason: str = ""
@@ -245,10 +256,12 @@ class Sensor:
         *,
         feed: Mapping[str, float | str] | None = None,
         until: Names = None,
+        plan: Names = None,
     ) -> Forecast:
         """Inputs go on as they are going, except those that `feed` holds at a value.
 
-        `until` asks when limits such as `"S<1"` are crossed.
+        `until` asks when limits such as `"S<1"` are crossed. `plan` begins phases and sets values,
+        as in `"induced in 2 h"` or `"S_feed=400 at 30 h"`.
         """
         if not 0 < number(hours, "hours") <= LONGEST_H:
             raise InputError(f"must be above 0 and at most {LONGEST_H:g}", "hours")
@@ -259,10 +272,12 @@ class Sensor:
         past = settings.hours(recent.cycles)
         ramps = {
             name: present_ramp(past, recent.inputs[:, k])
-            for k, name in enumerate(model.spec.inputs)
+            for k, name in enumerate(model.signal_inputs)
         }
         ramps |= {name: Ramp(value) for name, value in held.items()}
-        ahead = forecast(settings, position, list(ramps.values()), float(hours))
+        planned = planned_events(model, texts(plan, "plan"), position.cycle * settings.cycle_ms)
+        events = with_planned(self._run.events.values(), planned)
+        ahead = forecast(settings, position, list(ramps.values()), float(hours), events)
         curves = {q.name: [own[:, k] for own in ahead[1:]] for k, q in enumerate(model.quantities)}
         limits = (time_to_limit(model, ahead, text) for text in texts(until, "until"))
         return Forecast(

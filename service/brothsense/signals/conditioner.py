@@ -84,8 +84,8 @@ class Conditioner:
         self, source: Readings, starts: Ints, ends: Ints, exclusions: Sequence[Exclusion] = ()
     ) -> Floats:
         """The mean of each input over each stretch; NaN where it is unknown."""
-        means = np.empty((len(starts), len(self._model.spec.inputs)))
-        for column, (name, spec) in enumerate(self._model.spec.inputs.items()):
+        means = np.empty((len(starts), len(self._model.signal_inputs)))
+        for column, (name, spec) in enumerate(self._model.signal_inputs.items()):
             excluded = spans_of(exclusions, name)
             rate = self._input(source, name, int(starts[0]), int(ends[-1]), excluded)
             if spec.default is not None and name not in self._configured:

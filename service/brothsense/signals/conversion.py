@@ -23,7 +23,7 @@ class Conversion:
 
 def signal_units(model: Model) -> dict[str, str]:
     """Every signal the model can take, with the unit it is wanted in."""
-    own = {name: s.unit for name, s in {**model.spec.inputs, **model.spec.online}.items()}
+    own = {name: s.unit for name, s in {**model.signal_inputs, **model.spec.online}.items()}
     has_gas_rates = not DRIVERS.keys().isdisjoint(model.spec.online)
     return own | {
         name: unit for name, unit in GAS_UNITS.items() if has_gas_rates and name not in own

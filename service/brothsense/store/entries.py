@@ -125,7 +125,7 @@ def _in_brief(content: dict[str, Any] | None) -> dict[str, Any] | None:
         }
     brief = {"time_h": content["time"] / MS_PER_HOUR, **content}
     del brief["time"]
-    if "values" in content:
+    if "kind" not in content:  # a lab result
         brief["values"] = {name: LabValue(**v).as_posted() for name, v in content["values"].items()}
     return brief
 

@@ -38,7 +38,9 @@ def lab_result(item: Item) -> LabResult:
 
 def event(item: Item) -> Event:
     content: dict[str, Any] = item.content
-    return Event(item.id, content["time"], content["kind"], content["volume"], content["amounts"])
+    moved = content["volume"], content["amounts"]
+    switched = content.get("phase"), content.get("values", {})
+    return Event(item.id, content["time"], content["kind"], *moved, *switched)
 
 
 def exclusion(item: Item) -> Exclusion:

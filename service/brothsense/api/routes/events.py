@@ -1,4 +1,4 @@
-"""Samples drawn, harvests and boluses."""
+"""Samples drawn, harvests, boluses, phases begun and parameters set."""
 
 from typing import Annotated
 
@@ -18,7 +18,7 @@ from brothsense.api.common import (
     instant_or_none,
 )
 from brothsense.documents import Table
-from brothsense.engine.events import EventKind
+from brothsense.engine.events import EventKind, make_event
 from brothsense.live.logbook.events import EventBook
 from brothsense.store.entries import Item
 from brothsense.store.runs import Run
@@ -31,15 +31,21 @@ Size = Annotated[
 ]
 
 
-class NewEvent(Table):
+class EventCorrection(Table):
     kind: EventKind
-    time: TimeText | None = Field(None, description="By default now")
+    time: TimeText | None = Field(None, description="By default as it was")
     volume: Size = 0.0
     concentrations: dict[str, Size] = Field({}, description="In the bolus, by state")
     amounts: dict[str, Size] = Field({}, description="Added by the bolus, by state")
+    phase: Label | None = Field(None, description="The one that begins")
+    values: dict[str, Size] = Field({}, description="Of settable parameters, from this time on")
     sample_id: Label | None = None
-    run: Label | None = None
     reason: Reason | None = Field(None, description="For the audit trail")
+
+
+class NewEvent(EventCorrection):
+    time: TimeText | None = Field(None, description="By default now")
+    run: Label | None = None
 
 
 class EventReply(BaseModel):
@@ -50,6 +56,8 @@ class EventReply(BaseModel):
     time_h: float
     volume: float
     amounts: dict[str, float]
+    phase: str | None = None
+    values: dict[str, float] = {}
     sample_id: str | None
     withdrawn: bool
 
@@ -72,7 +80,7 @@ def list_events(reactor: TheReactor, run: TheRun, withdrawn: bool = False) -> It
 def post_event(
     reactor: TheReactor, service: TheService, body: NewEvent, response: Response
 ) -> EventReply:
-    """Applied as an exact jump at its time, with a rollback if that is past."""
+    """Applied at its exact time, with a rollback if that is past."""
     filed = EventBook(reactor).post(
         reactor.runs.require(body.run),
         body.kind,
@@ -82,9 +90,26 @@ def post_event(
         body.amounts,
         body.sample_id,
         body.reason,
+        body.phase,
+        body.values,
     )
     response.status_code = 201 if filed.is_new else 200
     return _describe(filed.run, filed.item)
+
+
+@router.put("/{event_id}")
+def correct_event(
+    reactor: TheReactor, service: TheService, event_id: ItemId, body: EventCorrection
+) -> EventReply:
+    """Replaces the whole event, with a rollback. The earlier version stays on record."""
+    book = EventBook(reactor)
+    run, item = (filed := book.find(event_id)).run, filed.item
+    instant = instant_or_none(service, body.time, "time")
+    time = item.content["time"] if instant is None else book.time_in(run, instant, "time")
+    parts = body.volume, body.concentrations, body.amounts, body.phase, body.values
+    event = make_event(run.settings.model, item.id, time, body.kind, *parts)
+    sample_id = body.sample_id or item.content["sample_id"]
+    return _describe(run, book.correct(filed, event, sample_id, body.reason).item)
 
 
 @router.delete("/{event_id}")

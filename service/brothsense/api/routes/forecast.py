@@ -33,6 +33,12 @@ class Threshold(BaseModel):
     latest_h: float | None
 
 
+class PlannedEvent(BaseModel):
+    time_h: float
+    phase: str | None
+    values: dict[str, float]
+
+
 class ForecastReply(BaseModel):
     run: str
     status: Status = Field(description="Of the estimate that it starts from")
@@ -42,6 +48,7 @@ class ForecastReply(BaseModel):
     values: dict[str, Curve]
     inputs: dict[str, Assumption]
     thresholds: list[Threshold]
+    planned: list[PlannedEvent]
 
 
 @router.get("/forecast")
@@ -57,9 +64,16 @@ def get_forecast(
         list[str] | None,
         Query(max_length=100, description="Time to a threshold: `POX<1` or `PEN>10 g/L`"),
     ] = None,
+    plan: Annotated[
+        list[str] | None,
+        Query(
+            max_length=100,
+            description="Begin a phase or set a value: `induced in 2 h` or `S_feed=400 at 30 h`",
+        ),
+    ] = None,
 ) -> ForecastReply:
     """The present estimate and its uncertainty, carried forward. Nothing is stored."""
-    found = run_forecast(reactor.database, run, hours, feed or [], until or [])
+    found = run_forecast(reactor.database, run, hours, feed or [], until or [], plan or [])
     model, ahead, now = run.settings.model, found.curves, present(reactor, run)
     return ForecastReply(
         run=run.name,
@@ -90,5 +104,9 @@ def get_forecast(
                 latest_h=number_or_none(own.when.latest),
             )
             for own in found.thresholds
+        ],
+        planned=[
+            PlannedEvent(time_h=e.time / units.MS_PER_HOUR, phase=e.phase, values=dict(e.values))
+            for e in found.planned
         ],
     )

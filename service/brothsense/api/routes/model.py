@@ -27,6 +27,15 @@ class AnalyteReply(Labelled):
     quantity: str | None = Field(description="The one it measures directly")
 
 
+class PhaseReply(BaseModel):
+    label: str
+    set: dict[str, float] = Field(description="The values that it gives to settable parameters")
+
+
+class SettableReply(Labelled):
+    initial: float
+
+
 class ModelReply(BaseModel):
     name: str
     description: str
@@ -39,6 +48,8 @@ class ModelReply(BaseModel):
     substances: dict[str, str] = Field(
         description="What a bolus can hold: its concentration's unit"
     )
+    phases: dict[str, PhaseReply] = Field(description="A run starts in the first")
+    settable: dict[str, SettableReply] = Field(description="The parameters that events can set")
 
 
 @router.get("/model")
@@ -70,7 +81,9 @@ def get_model(
             )
             for name, lab in spec.lab.items()
         },
-        inputs={n: Labelled(label=i.label or n, unit=i.unit) for n, i in spec.inputs.items()},
+        inputs={
+            n: Labelled(label=i.label or n, unit=i.unit) for n, i in model.signal_inputs.items()
+        },
         signals={
             name: Labelled(
                 label=subjects.signal_label(model, name), unit=settings.conditioner.unit(name)
@@ -79,4 +92,9 @@ def get_model(
         },
         volume=model.volume,
         substances=bolus_units(model),
+        phases={n: PhaseReply(label=p.label or n, set=p.set) for n, p in spec.phases.items()},
+        settable={
+            name: SettableReply(label=own.label or name, unit=own.unit, initial=own.default)
+            for name, own in model.settable.items()
+        },
     )

@@ -11,7 +11,7 @@ import tomlkit
 from brothsense import times
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import RunSettings
-from brothsense.files.runs.events import ADDED
+from brothsense.files.runs.events import event_columns
 from brothsense.files.runs.exclusions import exclusions_csv
 from brothsense.files.runs.folder import MODEL_FILE
 from brothsense.files.tables.exports import to_spreadsheet_csv
@@ -141,16 +141,10 @@ def _lab(recording: Recording, sample_ids: Mapping[int, str | None]) -> str:
 
 
 def _events(recording: Recording, sample_ids: Mapping[int, str | None]) -> str:
-    added = sorted({name for event in recording.events for name in event.amounts})
-    headings = ["time_h", "kind", "sample_id", "volume", *(name + ADDED for name in added)]
+    headings, details = event_columns(recording.events)
     rows = [
-        [
-            e.time / MS_PER_HOUR,
-            e.kind,
-            sample_ids[e.id],
-            e.volume or None,
-            *map(e.amounts.get, added),
-        ]
-        for e in recording.events
+        [e.time / MS_PER_HOUR, e.kind, sample_ids[e.id], e.volume or None, *own]
+        for e, own in zip(recording.events, details, strict=True)
     ]
+    headings = ["time_h", "kind", "sample_id", "volume", *headings]
     return to_spreadsheet_csv(headings, rows) if rows else ""

@@ -96,6 +96,10 @@ def _check_journal_fits(old: RunSettings, new: RunSettings) -> None:
                 raise InputError(f"must keep its unit, {was.unit}", f"{section}.{name}")
             if name not in now and section in ("states", "lab"):
                 raise InputError("cannot be removed in a run", f"{section}.{name}")
+    for name in old.model.spec.phases.keys() - new.model.spec.phases.keys():
+        raise InputError("cannot be removed in a run", f"phases.{name}")
+    for name in old.model.settable.keys() - new.model.settable.keys():
+        raise InputError("must stay settable in a run", f"parameters.{name}")
     if new.model.volume != old.model.volume:
         raise InputError("must keep the state that is its volume", "model")
 

@@ -3,6 +3,7 @@
 import math
 
 from brothsense import times
+from brothsense.files.runs.events import event_columns
 from brothsense.files.tables.exports import to_spreadsheet_csv
 from brothsense.live.logbook.events import EventBook
 from brothsense.live.logbook.lab_results import LabBook, verdict_of
@@ -31,13 +32,13 @@ def lab_results_csv(reactor: Reactor, run: Run) -> str:
 
 def events_csv(reactor: Reactor, run: Run) -> str:
     events = [(journal.event(i), i.content["sample_id"]) for i in EventBook(reactor).items(run)]
-    added = sorted({name for event, _ in events for name in event.amounts})
+    further, details = event_columns([event for event, _ in events])
     rows = [
-        [e.id, e.kind, sample_id, *_when(run, e.time), e.volume, *map(e.amounts.get, added)]
-        for e, sample_id in events
+        [e.id, e.kind, sample_id, *_when(run, e.time), e.volume, *own]
+        for (e, sample_id), own in zip(events, details, strict=True)
     ]
     headings = ["id", "kind", "sample_id", "time", "time_h", "volume"]
-    return to_spreadsheet_csv([*headings, *(f"{name}_added" for name in added)], rows)
+    return to_spreadsheet_csv([*headings, *further], rows)
 
 
 def _when(run: Run, time: int) -> tuple[str, float]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from brothsense.errors import unknown
 
+TIME = "t"
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 # Names get this prefix in the tree, so that `lambda` or `exp` can be a user's own.
 PREFIX = "v_"

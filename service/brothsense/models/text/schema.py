@@ -1,6 +1,7 @@
 """The tables of a model file, each checked on its own."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
@@ -71,6 +72,7 @@ class Parameter(Bounded):
     sd: NoiseLevel = Noise(relative=0.2)
     drift: NoiseLevel = Noise()
     adapt: bool = False
+    settable: bool = False  # by an event, during a run
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -128,6 +130,11 @@ class Reaction(Table):
     yields: dict[Name, Formula] = Field(min_length=1)
 
 
+class Phase(Table):
+    label: str | None = None
+    set: dict[Name, Number] = Field({}, max_length=50)  # parameters' values from its start on
+
+
 class ModelFile(Table):
     name: str
     description: str = ""
@@ -138,8 +145,22 @@ class ModelFile(Table):
     parameters: dict[Name, Annotated[Parameter, _short_for("value")]] = Field({}, max_length=500)
     parameter_sets: dict[str, dict[Name, Number]] = Field({}, max_length=50)
     inputs: dict[Name, Input] = Field({}, max_length=50)
+    phases: dict[Name, Phase] = Field({}, max_length=30)  # a run starts in the first
     expressions: dict[Name, Annotated[Derived, _short_for("expr")]] = Field({}, max_length=500)
     derivatives: dict[Name, Formula]
     reactions: dict[Name, Reaction] = Field({}, max_length=50)
     online: dict[Name, OnlineChannel] = Field({}, max_length=100)
     lab: dict[Name, LabChannel] = Field({}, max_length=100)
+
+    def formulas(self) -> Iterator[tuple[str, Expression]]:
+        """Each with its key. Yields are left out, as they may use parameters alone."""
+        for name, reaction in self.reactions.items():
+            yield f"reactions.{name}.per", reaction.per
+        for name, channel in self.online.items():
+            for formula in channel.regression.formulas if channel.regression else ():
+                yield f"online.{name}.regression.features", formula
+        for name, formula in self.derivatives.items():
+            yield f"derivatives.{name}", formula
+        for section in ("expressions", "online", "lab"):
+            for name, table in getattr(self, section).items():
+                yield f"{section}.{name}", table.expr

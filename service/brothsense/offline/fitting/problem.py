@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from threadpoolctl import ThreadpoolController
 
 from brothsense.arrays import Floats, Ints
-from brothsense.errors import InputError, unknown
+from brothsense.errors import InputError
 from brothsense.models.model import Model
 from brothsense.offline.fitting.errors import Errors, Misfit, find_misfit, stated_errors
 from brothsense.offline.fitting.unknowns import INITIAL, Unknown, free_parameter, own_unknowns
@@ -175,7 +175,7 @@ def _shared_unknowns(models: Sequence[Model], free: Sequence[str]) -> list[Unkno
         if name in starts:
             continue
         if name not in spec.parameters:
-            raise InputError(unknown("parameter", name, [*spec.parameters, *starts]), "--free")
+            raise InputError(models[0].not_a_parameter(name, *starts), "--free")
         if len({model.spec.parameters[name].value for model in models}) > 1:
             raise InputError(
                 f"the runs set {name} to different values, so it cannot be fitted as one", "--free"

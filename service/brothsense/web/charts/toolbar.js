@@ -70,12 +70,16 @@ export function toolbar(run, now, onChange) {
     },
     /** Name what is drawn, and return the hours to draw it over. */
     show({ revised, forecast, truth, events }) {
-      const isWhatIf = Object.values(forecast?.inputs ?? {}).some((input) => input.what_if);
+      const isWhatIf =
+        forecast?.planned.length > 0 ||
+        Object.values(forecast?.inputs ?? {}).some((input) => input.what_if);
       const has = (kind) => events.some((event) => event.kind === kind);
       fill(
         extras,
         has("sample") && key("event", "Sample", "|"),
         has("bolus") && key("event", "Bolus", "◆"),
+        has("phase") && key("event", "Phase", "★"),
+        has("set") && key("event", "Value set", "✚"),
         has("harvest") && key("event", "Harvest", "■"),
         forecast && key("forecast", isWhatIf ? h("strong", {}, "What-if forecast") : "Forecast"),
         Object.keys(truth.values).length > 0 && key("truth", "Simulator's truth"),

@@ -5,7 +5,13 @@ import { describeEvent } from "../views/events.js";
 import { hours, localTime, pointText } from "../common/format.js";
 
 const Z_95 = 1.96;
-const EVENT_SYMBOLS = { sample: "line-ns-open", bolus: "diamond", harvest: "square" };
+const EVENT_SYMBOLS = {
+  sample: "line-ns-open",
+  bolus: "diamond",
+  harvest: "square",
+  phase: "star",
+  set: "cross",
+};
 
 function line(name, x, y, tone, style) {
   const hovertemplate = `${name} %{y:.4~g} at %{x:.2f} h<extra></extra>`;

@@ -64,7 +64,9 @@ export function labPanel(context) {
 
   function show(allResults, events) {
     results = allResults;
-    samples = events.filter((e) => e.kind !== "bolus" && e.sample_id && !e.withdrawn);
+    samples = events.filter(
+      (e) => ["sample", "harvest"].includes(e.kind) && e.sample_id && !e.withdrawn,
+    );
     const lines = [
       ...results.map((result) =>
         line(

@@ -89,8 +89,8 @@ function excluded({ signal, start_h, end_h, reason }) {
   return `${signal} from ${hours(start_h)} ${end} (${reason})`;
 }
 
-function stated({ time_h, kind, volume, values, amounts }) {
+function stated({ time_h, kind, phase, volume, values, amounts }) {
   const parts = Object.entries(values ?? amounts).map(([name, v]) => `${name} ${labText(v)}`);
-  const what = [kind, volume > 0 && `volume ${number(volume)}`, ...parts].filter(Boolean);
+  const what = [kind, phase, volume > 0 && `volume ${number(volume)}`, ...parts].filter(Boolean);
   return `${what.join(", ")} at ${hours(time_h)}`;
 }

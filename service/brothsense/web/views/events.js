@@ -1,18 +1,20 @@
-// Samples drawn, boluses and harvests.
+// Samples drawn, boluses, harvests, phases begun and values set.
 
 import { field, openForm, required } from "../common/dialog.js";
 import { button, fill, fold, h, row, table } from "../common/dom.js";
 import { hours, localTime, number } from "../common/format.js";
+import { describeValues, hasSwitches } from "./phases.js";
 import { session } from "../common/session.js";
 
-export function describeEvent(model, { kind, sample_id, volume, amounts }) {
-  const title = `${kind[0].toUpperCase()}${kind.slice(1)} ${sample_id ?? ""}`.trim();
+export function describeEvent(model, { kind, sample_id, volume, amounts, phase, values }) {
+  const name = phase ? model.phases[phase].label : sample_id;
+  const title = `${kind[0].toUpperCase()}${kind.slice(1)} ${name ?? ""}`.trim();
   const size = volume > 0 && `${number(volume)} ${model.quantities[model.volume].unit}`;
   const added = Object.entries(amounts).map(([name, amount]) => {
     const { label } = model.quantities[name];
     return volume ? `${label} at ${number(amount / volume)} ${model.substances[name]}` : label;
   });
-  return [title, size, ...added].filter(Boolean).join(", ");
+  return [title, size, ...added, ...describeValues(model, values)].filter(Boolean).join(", ");
 }
 
 export function eventPanel({ api, model }) {
@@ -43,5 +45,6 @@ export function eventPanel({ api, model }) {
     fill(list, rows.length ? table(["Time", "Event", "Change"], rows) : "None in this run.");
   }
 
-  return { element: fold(["Samples and boluses ", count], list), show };
+  const title = hasSwitches(model) ? "Samples, boluses and phases " : "Samples and boluses ";
+  return { element: fold([title, count], list), show };
 }

@@ -8,6 +8,7 @@ import { eventPanel } from "./events.js";
 import { findingBanners } from "./findings.js";
 import { forecastPanel } from "./forecast.js";
 import { labPanel } from "../lab/list.js";
+import { hasSwitches, phasePanel } from "./phases.js";
 import { doubts, isOld, tiles } from "./status.js";
 
 const LEAST_SILENCE_S = 60;
@@ -19,6 +20,7 @@ export function runView(context, showStatus) {
   const changed = h("p.banner.idle", { hidden: true });
   const [board, alarms, events] = [chartBoard(context), alarmPanel(context), eventPanel(context)];
   const forecast = run.ended_at ? null : forecastPanel(context, board.showForecast);
+  const phases = hasSwitches(model) ? phasePanel(context) : null;
   if (Object.keys(model.analytes).length) context.lab = labPanel(context);
   const aside = h("aside.stack", {}, forecast?.element, context.lab?.element);
   const element = h(
@@ -27,6 +29,7 @@ export function runView(context, showStatus) {
     alarms.open,
     changed,
     present,
+    phases?.element,
     h("div.columns", {}, board.main, aside),
     board.folds,
     events.element,
@@ -39,6 +42,7 @@ export function runView(context, showStatus) {
     context.lab?.show(results, happenings);
     events.show(happenings);
     board.showJournal(...[results, happenings].map((items) => items.filter((i) => !i.withdrawn)));
+    await phases?.load();
   }, signal);
 
   function show(estimate) {

@@ -75,7 +75,7 @@ def rivals_of(model: Model) -> list[Rival]:
     gases = [channel for channel, name in enumerate(spec.online) if name in GAS_RATES]
     if len(gases) > 1:
         rivals += each(_OF_A_SENSOR, *gases)
-    for index, name in enumerate(spec.inputs):
+    for index, name in enumerate(model.signal_inputs):
         rivals += each(_OF_AN_INPUT + (_OF_A_FLOW if is_flow(model, name) else []), index)
     for component, name in enumerate(model.adapted, len(spec.states)):
         if name in culture:
