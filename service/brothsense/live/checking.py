@@ -16,8 +16,9 @@ from brothsense.live.acquisition.clock import SKEW_MS
 from brothsense.opcua import pki, samples
 from brothsense.opcua.browsing import unit_of
 from brothsense.opcua.connection import connected, explain
-from brothsense.opcua.space import AddressSpace
-from brothsense.opcua.writeback import find_target
+from brothsense.opcua.history import HistoryReader, Span
+from brothsense.opcua.space import CLOCK, AddressSpace
+from brothsense.opcua.writing.targets import find_target
 from brothsense.signals.calibration import distances, objection
 from brothsense.store.database import Database
 
@@ -96,7 +97,7 @@ async def _check_reactor(config: Config, setup: ReactorSetup) -> AsyncIterator[F
 
 
 async def _skew_ms(space: AddressSpace) -> int:
-    [clock] = await space.values([ua.NodeId(ua.ObjectIds.Server_ServerStatus_CurrentTime)])
+    [clock] = await space.values([CLOCK])
     return (
         times.from_datetime(clock.value) - times.now() if isinstance(clock.value, datetime) else 0
     )
@@ -131,8 +132,13 @@ async def _check_tag(
         doubts.append("no time stamp")
     else:
         details.append(f"stamped {times.to_text(sample.stamp)}")
-        has_history = await space.history(node, sample.stamp, sample.stamp)
-        details.append("with history" if has_history else "no history")
+        assert reactor.opcua is not None
+        async with HistoryReader(space, reactor.opcua.timeout_s) as reader:
+            history, timed_out = await reader.read(node, Span(sample.stamp, sample.stamp))
+        if timed_out:
+            doubts.append("reading its history timed out")
+        else:
+            details.append("with history" if history else "no history")
         if reactor.clock == "wall" and sample.stamp - max(skew_ms, 0) > times.now() + SKEW_MS:
             doubts.append("the stamp is in the future")
     return Finding(key, "warning" if doubts else "ok", ", ".join(details + doubts))

@@ -2,31 +2,33 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine, Sequence
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 
-from brothsense.opcua.connection import connected, explain
+from brothsense.opcua.connection import connected, explain, is_cancelled
 from brothsense.opcua.receiver import Receiver
 from brothsense.opcua.settings import Access
 from brothsense.opcua.space import AddressSpace
-from brothsense.opcua.subscription import Subscription, Tag
-from brothsense.opcua.writeback import WriteBack
+from brothsense.opcua.subscriptions.items import Tag
+from brothsense.opcua.subscriptions.memory import ServerMemory
+from brothsense.opcua.subscriptions.subscription import Subscription
+from brothsense.opcua.writing.writeback import WriteBack
 
 logger = logging.getLogger(__name__)
 
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 3.0
-_LAST_WORDS_S = 2.0
 
 
 @dataclass
 class PlantLink:
-    """All that is read from one server and written to it, over one connection."""
+    """All that is read from one server over one connection, and all that is written to it."""
 
     access: Access
     receivers: list[Receiver] = field(default_factory=list)
     tags: list[Tag] = field(default_factory=list)
     write_backs: list[WriteBack] = field(default_factory=list)
-    _meanings: dict[int, str] = field(default_factory=dict, init=False)
+    _memory: ServerMemory = field(default_factory=ServerMemory, init=False)
     _problem: str | None = field(default=None, init=False)
     _delay_s: float = field(default=_FIRST_RETRY_S, init=False)
 
@@ -36,8 +38,7 @@ class PlantLink:
         asyncua's own reconnection keeps namespace indexes, and so can deliver another node's
         values. It also keeps the server's old certificate.
         """
-        task = asyncio.current_task()
-        while not (task and task.cancelling()):  # asyncua can swallow a cancellation
+        while not is_cancelled():
             try:
                 await self._follow()
             except Exception as error:  # asyncua raises all kinds, and each means: try again
@@ -47,24 +48,44 @@ class PlantLink:
 
     async def _follow(self) -> None:
         async with connected(self.access) as client:
-            space = await AddressSpace.of(client, self._meanings)
-            subscription = Subscription(space, self.access.settings, self.tags, self.receivers)
+            space = await AddressSpace.of(client, self._memory.meanings)
+            subscription = Subscription(
+                space,
+                self._another_session,
+                self.access.settings,
+                self._memory,
+                self.tags,
+                self.receivers,
+            )
             client.connection_lost_callback = subscription.end
+            await subscription.check_server()
             logger.info("Connected to %s", self.access.settings.url)
+            leaving = asyncio.Event()
+            work = [subscription.run(), subscription.check_forever()]
+            work += [each.run(space, self._another_session, leaving) for each in self.write_backs]
+            # Python 3.11's TaskGroup would leave this task marked as being cancelled.
+            tasks = [asyncio.create_task(each) for each in work]
             try:
-                await _until_one_fails(
-                    subscription.run(), *(write_back.run(space) for write_back in self.write_backs)
-                )
+                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                done.pop().result()
             except Exception as error:
                 if subscription.established:
                     self._problem, self._delay_s = None, _FIRST_RETRY_S
-                subscription.close()
                 self._report(error)  # now, as hanging up can take a while
                 raise
             except asyncio.CancelledError:
-                subscription.close()
-                await _withdraw(self.write_backs, space)
+                leaving.set()
                 raise
+            finally:
+                subscription.close()
+                for task in tasks:
+                    task.cancel()
+                await asyncio.gather(*tasks, return_exceptions=True)
+
+    @asynccontextmanager
+    async def _another_session(self) -> AsyncIterator[AddressSpace]:
+        async with connected(self.access) as client:
+            yield await AddressSpace.of(client, self._memory.meanings)
 
     def _report(self, error: Exception) -> None:
         problem = f"{self.access.settings.url}: {explain(error)}"
@@ -75,24 +96,3 @@ class PlantLink:
             receiver.connection(problem)
         for write_back in self.write_backs:
             write_back.problem = problem
-
-
-async def _until_one_fails(*work: Coroutine[object, object, None]) -> None:
-    """Python 3.11's TaskGroup would leave the caller marked as being cancelled."""
-    tasks = [asyncio.create_task(each) for each in work]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-
-
-async def _withdraw(write_backs: Sequence[WriteBack], space: AddressSpace) -> None:
-    try:
-        async with asyncio.timeout(_LAST_WORDS_S):
-            for write_back in write_backs:
-                await write_back.withdraw(space)
-    except Exception as error:
-        logger.warning("The plant was not told that the estimates end: %s", explain(error))

@@ -31,6 +31,17 @@ def explain(error: BaseException) -> str:
     return str(error) or type(error).__name__
 
 
+def is_disconnection(error: Exception) -> bool:
+    """Whether the whole session has failed, and not just one request."""
+    return any(word in type(error).__name__ for word in ("Session", "Channel", "Connect"))
+
+
+def is_cancelled() -> bool:
+    """asyncua can swallow a cancellation, so loops around its calls must ask."""
+    task = asyncio.current_task()
+    return bool(task and task.cancelling())
+
+
 @contextlib.asynccontextmanager
 async def connected(access: Access) -> AsyncIterator[Any]:
     """A new asyncua client, which only ever dials the configured address."""

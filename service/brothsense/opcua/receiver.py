@@ -11,6 +11,7 @@ class Backfill(NamedTuple):
 
     history: Sequence[Sample]  # from about the time asked for; empty if the server has none
     current: Sample  # stamped when it last changed, which may be long ago
+    was_running: bool = True  # False if the server was seen out of service meanwhile
 
 
 class Receiver(Protocol):
@@ -27,6 +28,12 @@ class Receiver(Protocol):
     def receive(self, samples: Sequence[tuple[str, Sample]]) -> None: ...
 
     def refused(self, key: str, reason: str) -> None: ...
+
+    def known_until(self) -> int:
+        """Up to when all has been passed on, by the receiver's own clock."""
+
+    def missed(self, key: str, since: int, reason: str) -> None:
+        """The tag's values after `since`, an earlier `known_until`, did not all arrive."""
 
     def overflowed(self) -> None: ...
 

@@ -26,6 +26,11 @@ def sample_of(reading: Any) -> Sample:
     return Sample(getattr(value, "Text", value), stamp)
 
 
+def is_missing(sample: Sample) -> bool:
+    """Whether the server says that there is no such node."""
+    return (sample.problem or "").endswith(("BadNodeIdUnknown", "BadNodeIdInvalid"))
+
+
 def overflowed(reading: Any) -> bool:
     return reading.StatusCode is not None and reading.StatusCode.value & _OVERFLOW == _OVERFLOW
 

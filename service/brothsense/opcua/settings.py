@@ -139,6 +139,7 @@ class WriteBackSettings(Table):
     values: dict[str, NodeText] = Field(min_length=1)  # by NAME, NAME_lo or NAME_hi
     heartbeat: NodeText
     status: NodeText | None = None
+    own_session: bool = True  # so that a slow write holds up nothing else
 
     @property
     def nodes(self) -> list[str]:

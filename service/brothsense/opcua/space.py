@@ -1,20 +1,28 @@
 """A connected server's nodes: finding, reading and writing them within its limits."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AbstractAsyncContextManager
 from typing import Any, Self
 
 from asyncua import ua
 
-from brothsense import times
 from brothsense.opcua.samples import Sample, sample_of
 from brothsense.opcua.settings import parse_node
 
 _MOST_PER_CALL = 500
 _LIMITS = ("MaxNodesPerRead", "MaxNodesPerWrite", "MaxNodesPerBrowse", "MaxMonitoredItemsPerCall")
-_HISTORY_PAGE = 2000
-_MOST_HISTORY = 2_000_000
-# Stamps are finer than our milliseconds, and servers differ in whether a window has its ends.
-_HISTORY_MARGIN_MS = 1000
+_DEEPEST_TYPE = 20
+_ANY_AGE_MS = 2**31 - 1
+
+CLOCK, STARTED, STATE, NAMESPACES = (
+    ua.NodeId(getattr(ua.ObjectIds, f"Server_{name}"))
+    for name in (
+        "ServerStatus_CurrentTime",
+        "ServerStatus_StartTime",
+        "ServerStatus_State",
+        "NamespaceArray",
+    )
+)
 
 
 class AddressSpace:
@@ -86,18 +94,22 @@ class AddressSpace:
             results += answers
         return results
 
-    async def read(self, nodes: Sequence[Any], attribute: str = "Value") -> list[Any]:
+    async def values(
+        self, nodes: Sequence[Any], attribute: str = "Value", *, cached: bool = False
+    ) -> list[Sample]:
+        """With `cached`, the server need not ask its device."""
         items = [ua.ReadValueId(node, ua.AttributeIds[attribute]) for node in nodes]
+        return [sample_of(reading) for reading in await self.read(items, cached=cached)]
+
+    async def read(self, items: Sequence[Any], *, cached: bool = False) -> list[Any]:
+        age = _ANY_AGE_MS if cached else 0
         return await self.in_batches(
             "MaxNodesPerRead",
             items,
             lambda batch: self.session.read(
-                ua.ReadParameters(0, ua.TimestampsToReturn.Both, batch)
+                ua.ReadParameters(age, ua.TimestampsToReturn.Both, batch)
             ),
         )
-
-    async def values(self, nodes: Sequence[Any], attribute: str = "Value") -> list[Sample]:
-        return [sample_of(reading) for reading in await self.read(nodes, attribute)]
 
     async def write(self, readings: Sequence[tuple[Any, Any]]) -> list[Any]:
         """Writes a DataValue to each node, and returns their status codes."""
@@ -108,49 +120,24 @@ class AddressSpace:
             "MaxNodesPerWrite", items, lambda batch: self.session.write(ua.WriteParameters(batch))
         )
 
-    async def history(self, node: Any, start: int, end: int) -> list[Sample]:
-        """In order, one for each time stamp; none if the server keeps none or fails midway."""
-        found: dict[int, Sample] = {}
-        start, end, onward = start - _HISTORY_MARGIN_MS, end + _HISTORY_MARGIN_MS, None
-        while len(found) < _MOST_HISTORY:
-            try:
-                readings, onward = await self._history_page(node, start, end, onward)
-            except ua.UaStatusCodeError as error:
-                if any(word in type(error).__name__ for word in ("Session", "Channel", "Connect")):
-                    raise  # the next connection may yet get it
-                return []
-            except TimeoutError:
-                # A slow historian must not cost the live values. A frozen server raises here.
-                await self.values([node])
-                return []
-            known = len(found)
-            for reading in readings:
-                sample = sample_of(reading)
-                if sample.stamp is not None and "BadBoundNot" not in (sample.problem or ""):
-                    found[sample.stamp] = sample
-            # Some servers end at a full page, and give no continuation point.
-            if not onward and len(readings) >= _HISTORY_PAGE and len(found) > known:
-                start = max(found) - 1
-            elif not onward:
-                return [found[stamp] for stamp in sorted(found)]
-        return []
+    async def built_in_type(self, data_type: Any) -> str:
+        """The name of the standard type that a vendor's type, such as a PLC's WORD, comes from."""
+        for _ in range(_DEEPEST_TYPE):
+            if not data_type.NamespaceIndex and data_type.Identifier <= ua.ObjectIds.Enumeration:
+                break
+            upward = ua.BrowseDescription(
+                NodeId=data_type,
+                BrowseDirection=ua.BrowseDirection.Inverse,
+                ReferenceTypeId=ua.NodeId(ua.ObjectIds.HasSubtype),
+                ResultMask=ua.BrowseResultMask.All,
+            )
+            [result] = await self.session.browse(ua.BrowseParameters(NodesToBrowse=[upward]))
+            if not result.References:
+                break
+            parent = result.References[0].NodeId
+            data_type = ua.NodeId(parent.Identifier, parent.NamespaceIndex)
+        return self.type_name(data_type)
 
-    async def _history_page(
-        self, node: Any, start: int, end: int, onward: bytes | None
-    ) -> tuple[list[Any], bytes | None]:
-        window = ua.ReadRawModifiedDetails(
-            IsReadModified=False,
-            StartTime=times.to_datetime(start),
-            EndTime=times.to_datetime(end),
-            NumValuesPerNode=_HISTORY_PAGE,
-            ReturnBounds=True,
-        )
-        request = ua.HistoryReadParameters(
-            HistoryReadDetails=window,
-            TimestampsToReturn=ua.TimestampsToReturn.Source,
-            ReleaseContinuationPoints=False,
-            NodesToRead=[ua.HistoryReadValueId(NodeId=node, ContinuationPoint=onward)],
-        )
-        [result] = await self.session.history_read(request)
-        result.StatusCode.check()
-        return getattr(result.HistoryData, "DataValues", None) or [], result.ContinuationPoint
+
+# Opens another session with the same server.
+SessionOpener = Callable[[], AbstractAsyncContextManager[AddressSpace]]

@@ -8,6 +8,8 @@ from brothsense.live.acquisition.buffer import Reading, ReadingBuffer
 from brothsense.signals.series import RETRACTED, Series
 
 _MOST_REPEATS = 50_000
+# A measurement that is repeated sooner than this has been restamped, and not measured again.
+_RESTAMP_MS = 15_000
 
 
 class SignalRecorder:
@@ -16,10 +18,16 @@ class SignalRecorder:
     An unchanged value sends nothing. For a total that means a rate of zero, which the journal must
     be told, since there silence means that the rate is unknown. So a total is repeated every
     `repeat_ms` after a reading, until one such step before the next.
+
+    Other servers send an unchanged value at each sample, with a new time stamp. That is no reading.
     """
 
-    def __init__(self, signal: str, buffer: ReadingBuffer, repeat_ms: int | None) -> None:
+    def __init__(
+        self, signal: str, buffer: ReadingBuffer, repeat_ms: int | None, is_measured: bool = False
+    ) -> None:
         self._signal, self._buffer, self._repeat_ms = signal, buffer, repeat_ms
+        self._is_measured = is_measured
+        self._changed_at = self._sampled_at = 0
         self.time: int | None = None  # of the last reading
         self.value = math.nan
         self.gap: int | None = None  # since when the journal has the signal as lost
@@ -40,15 +48,25 @@ class SignalRecorder:
             first -= 1
         self.time, self.value = int(tail.times[first]), float(tail.values[first])
         self._repeats = last - first
+        others = np.flatnonzero(tail.values[:first] != self.value)
+        self._changed_at = int(tail.times[others.max(initial=-1) + 1])
+        self._sampled_at = self.time
         if last + 1 < len(tail.times):
             self.gap, self.unwatched = int(tail.times[last + 1]), True
 
     def read(self, time: int, value: float) -> None:
-        if self.time is not None:
-            time = max(time, (self.time if self.gap is None else self.gap) + 1)
-        self._repeat(time, retract=True)
-        self._buffer.add(Reading(self._signal, time, value))
-        self.time, self.value, self.gap, self._repeats = time, value, None, 0
+        is_restamped, self._sampled_at = self._is_restamped(time, value), time
+        if is_restamped:
+            self.unchanged_until(time)
+        else:
+            if self.time is not None:
+                time = max(time, (self.time if self.gap is None else self.gap) + 1)
+            if value != self.value or self.gap is not None:
+                self._changed_at = time
+            self._repeat(time, retract=True)
+            self._buffer.keep(Reading(self._signal, time, value))
+            self.time, self.value, self.gap, self._repeats = time, value, None, 0
+        self.confirm()
 
     def fail(self, time: int, problem: str) -> None:
         """The sensor or its server says that there is no value from `time` on."""
@@ -58,6 +76,12 @@ class SignalRecorder:
     def lose_sight(self, time: int, problem: str) -> None:
         self._mark(time, problem, unwatched=True)
 
+    def miss(self, time: int, problem: str) -> None:
+        """It turns out that values after `time` did not arrive, so the silence was no calm."""
+        if self.time is not None and self.time + self._repeats * (self._repeat_ms or 0) > time:
+            self._repeat(time, retract=True)
+        self.lose_sight(time, problem)
+
     def close_gap(self) -> None:
         """All that was missed is about to be read."""
         if self.gap is not None:
@@ -65,12 +89,19 @@ class SignalRecorder:
         self.gap = None
 
     def confirm(self) -> None:
-        """The tag is back, with the reading that we already have."""
+        """The tag shows the reading that we have. Its age counts from its last change."""
         if self.time is not None:
-            self._buffer.note(Reading(self._signal, self.time, self.value))
+            self._buffer.note(Reading(self._signal, self._changed_at, self.value))
 
     def unchanged_until(self, time: int) -> None:
         self._repeat(time, retract=False)
+
+    def _is_restamped(self, time: int, value: float) -> bool:
+        if value != self.value:
+            return False
+        if self.gap is not None:  # a setting is in force again, and so is a sensor that had failed
+            return self._is_measured and self.unwatched
+        return not self._is_measured or time - self._sampled_at < _RESTAMP_MS
 
     def _mark(self, time: int, problem: str, *, unwatched: bool) -> None:
         self._buffer.complain(self._signal, problem)

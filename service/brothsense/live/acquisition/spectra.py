@@ -22,10 +22,13 @@ class Spectra:
         self.latest = dict.fromkeys(settings, Spectrum())
 
     def take(self, name: str, time: int, sample: Sample) -> None:
+        last = self.latest[name]
         try:
-            self.latest[name] = Spectrum(time, spectrum(sample, self._settings[name].length))
+            points = spectrum(sample, self._settings[name].length)
         except ValueError as error:
-            self.latest[name] = replace(self.latest[name], problem=str(error))
+            self.latest[name] = replace(last, problem=str(error))
+        else:  # one that is only restamped keeps its age
+            self.latest[name] = Spectrum(last.time if points == last.values else time, points)
 
 
 class OutlierError(ValueError):

@@ -5,7 +5,13 @@ from functools import partial
 
 from brothsense import units
 from brothsense.config.reactor import RUN_TAG, SPECTRUM, ReactorConfig
-from brothsense.live.acquisition.backfill import covers, saw_the_outage
+from brothsense.live.acquisition.backfill import (
+    between,
+    covers,
+    longest_silence,
+    reaches_present,
+    saw_the_outage,
+)
 from brothsense.live.acquisition.buffer import ReadingBuffer
 from brothsense.live.acquisition.clock import Clock
 from brothsense.live.acquisition.recorder import SignalRecorder
@@ -56,6 +62,15 @@ class TagAcquisition:
         else:
             self._pass_on(key, self._clock.now(), Sample(None, None, reason))
 
+    def known_until(self) -> int:
+        return self._complete_until
+
+    def missed(self, key: str, since: int, reason: str) -> None:
+        if key in self.recorders:
+            self.recorders[key].miss(min(since, self._clock.now()), reason)
+        else:
+            self.refused(key, reason)
+
     def receive(self, samples: Sequence[tuple[str, Sample]]) -> None:
         self._arrived(samples, may_go_back=True)
         for key, sample in samples:
@@ -74,9 +89,10 @@ class TagAcquisition:
         present = [(key, backfill.current) for key, backfill in backfills.items()]
         self._arrived(present, may_go_back=self.problem is not None)
         for key, backfill in backfills.items():
-            if key in self.recorders and self._fills_gap(key, backfills, server_started):
+            has_hole = self._has_hole(key, backfills, server_started)
+            if key in self.recorders and not has_hole and self._fills_gap(key, backfill):
                 self.recorders[key].close_gap()
-            self._replay(key, backfill)
+            self._replay(key, backfill, has_hole)
 
     def _arrived(self, samples: Sequence[tuple[str, Sample]], *, may_go_back: bool) -> None:
         self.times.arrived(samples, may_go_back=may_go_back)
@@ -85,32 +101,54 @@ class TagAcquisition:
             if (recorder.time or 0) > horizon:
                 self.recorders[name] = self._new_recorder(name)
 
-    def _fills_gap(self, key: str, backfills: Mapping[str, Backfill], started: int | None) -> bool:
+    def _has_hole(self, key: str, backfills: Mapping[str, Backfill], started: int | None) -> bool:
+        """Whether the server itself was out during the signal's gap, and recorded nothing."""
+        recorder = self.recorders.get(key)
+        if recorder is None or recorder.gap is None:
+            return False
+        if not backfills[key].was_running:
+            return True
+        lost_at = self.times.on_server_clock(recorder.gap)
+        return not (
+            self._clock.follows_source or saw_the_outage(backfills.values(), lost_at, started)
+        )
+
+    def _fills_gap(self, key: str, backfill: Backfill) -> bool:
         recorder, since = self.recorders[key], self.missing_since(key)
         if recorder.gap is None or recorder.time is None or since is None or not recorder.unwatched:
             return False
-        missed = [s for s in backfills[key].history if s.stamp and s.stamp > since]
-        lost_at = self.times.on_server_clock(recorder.gap)
-        return (
-            covers(backfills[key], since)
-            and all((self.times.time_of_past(key, s) or 0) > recorder.time for s in missed)
-            and (self._clock.follows_source or saw_the_outage(backfills.values(), lost_at, started))
+        missed = [s for s in backfill.history if s.stamp and s.stamp > since]
+        return covers(backfill, since) and all(
+            (self.times.time_of_past(key, s) or 0) > recorder.time for s in missed
         )
 
-    def _replay(self, key: str, backfill: Backfill) -> None:
+    def _replay(self, key: str, backfill: Backfill, has_hole: bool) -> None:
         """Pass on what is new of a tag's history, and then its present value."""
-        recorder, (history, current) = self.recorders.get(key), backfill
+        recorder, history, current = self.recorders.get(key), backfill.history, backfill.current
         # To a signal without readings all is new: a value from before the run holds at its start.
         since = 0 if recorder and recorder.time is None else self.missing_since(key) or 0
         floor = (recorder.gap or recorder.time or 0) if recorder else 0
+        is_unbroken = recorder is not None and recorder.gap is None
         time_of = partial(self.times.time_of_past, key)
 
         def is_new(sample: Sample) -> bool:
             return (sample.stamp or 0) > since and (time_of(sample) or 0) > floor
 
-        for sample in history:
-            if is_new(sample) and (sample.stamp or 0) < (current.stamp or 0):
-                self._pass_on(key, time_of(sample) or 0, sample)
+        past = [
+            (time, sample)
+            for sample in between(backfill, since, partial(self._is_known, key))
+            if (time := time_of(sample))
+            and (time > floor or (is_unbroken and sample.stamp == since))
+        ]
+        # Silence in a history means calm, except after its end and in a hole.
+        last_known = set() if reaches_present(backfill) else {len(past) - 1}
+        if has_hole:
+            moments = [floor, *(time for time, _ in past), self._clock.now()]
+            last_known.add(longest_silence(moments) - 1)
+        for i, (time, sample) in enumerate(past):
+            self._pass_on(key, time, sample)
+            if recorder and i in last_known:
+                recorder.lose_sight(time + 1, "the server's history has a hole")
         time, now = time_of(current), self._clock.now()
         if time and (not recorder or (is_new(current) and (history or self._can_date(key, time)))):
             self._pass_on(key, time, current)
@@ -161,4 +199,6 @@ class TagAcquisition:
     def _new_recorder(self, name: str) -> SignalRecorder:
         signal = self._config.signals[name]
         repeat_ms = units.milliseconds(signal.smooth or FEED_WINDOW) // _REPEATS_PER_WINDOW
-        return SignalRecorder(name, self._buffer, None if signal.kind == "rate" else repeat_ms)
+        return SignalRecorder(
+            name, self._buffer, None if signal.kind == "rate" else repeat_ms, name in self._measured
+        )

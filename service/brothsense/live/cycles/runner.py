@@ -16,7 +16,7 @@ from brothsense.live.acquisition.clock import LONGEST_LEAP_MS, SKEW_MS, Clock
 from brothsense.live.acquisition.tags import TagAcquisition
 from brothsense.live.cycles import metrics
 from brothsense.live.cycles.worker import Worker, Workers
-from brothsense.opcua.writeback import WriteBack
+from brothsense.opcua.writing.writeback import WriteBack
 from brothsense.signals.conversion import measured_signals
 from brothsense.signals.series import Series
 from brothsense.store.database import Database

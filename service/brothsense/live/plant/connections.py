@@ -10,7 +10,7 @@ from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.tasks import spawn
 from brothsense.opcua.client import PlantLink
 from brothsense.opcua.settings import Access
-from brothsense.opcua.subscription import Tag
+from brothsense.opcua.subscriptions.items import Tag
 
 
 class PlantConnections:

@@ -1,0 +1,1 @@
+"""Following tags over one connection, and noticing whatever the server failed to send."""

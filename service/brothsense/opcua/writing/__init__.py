@@ -1,0 +1,1 @@
+"""Estimates on their way to nodes of the plant's own server."""
