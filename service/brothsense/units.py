@@ -48,10 +48,24 @@ def with_plain_powers(unit: str) -> str:
     return _POWER_OF_TEN.sub(lambda match: f"1e{int(match[1] or match[2])}", unit)
 
 
+def with_plain_exponents(unit: str) -> str:
+    """With `g L^-1` for `g L-1`, `gL-1`, `g.L-1` and `g·L⁻¹`."""
+    unit = re.sub(
+        r"[\u2212\u2013]", "-", re.sub(r"[·⋅•∙]|(?<=[^\W\d])\.(?=[^\W\d]+\^?[-⁻])", " ", unit)
+    )
+    unit = re.sub(r"(?<=[^\W\d])⁻([¹²³])", lambda match: f"^-{normalize('NFKC', match[1])}", unit)
+    unit = re.sub(
+        r"(?<=[^\W\d])(?<![\d.][eE])\^?[({]?-(\d)(?!\d)(?:(?<=[({]-\d)[)}])?", r"^-\1", unit
+    )
+    unit = re.sub(r"(?<=\^-\d)\.?(?=[^\W\d])", " ", unit)
+    return re.sub(r"(g|mol)([mµμ]?[lL]\^-)", r"\1 \2", unit)
+
+
 @lru_cache(maxsize=1024)
 def _one(unit: str) -> Any:
     spelled = re.sub(r"(?i)vol[ .-]*%", "%", unit).replace("**", "^").strip()
     spelled = re.sub(r"\b(?:N(?=m))?([cd]?m)3\b", r"\1^3", with_plain_powers(spelled[:100]))
+    spelled = with_plain_exponents(spelled)
     try:
         if len(spelled) > 60 or spelled.count("^") > 3 or not _is_plain(spelled):
             raise ValueError
@@ -76,6 +90,12 @@ def factor(source: str, target: str) -> float:
     if not 0 < ratio < math.inf:
         raise ValueError(f"{source!r} cannot be converted to {target!r}")
     return ratio
+
+
+def in_si(unit: str) -> tuple[float, dict[str, float]]:
+    """Its size in SI units, and its powers by dimension, such as "[mass]"."""
+    one = _one(unit).to_base_units()
+    return float(one.magnitude), dict(one.dimensionality)
 
 
 def convertible(source: str, target: str) -> bool:
@@ -110,7 +130,6 @@ def written_factor(source: str, target: str, molar_mass: float | None = None) ->
 def _spellings(unit: str) -> list[str]:
     """As written, then for a writer who ignores case. No lab means megagrams by "Mg"."""
     unit = re.sub(r"\bM(?=(g|l|L|mol)\b)", "m", unit.strip())
-    unit = re.sub(r"(?<=[a-zA-Z])-(\d)\b", r"^-\1", unit)
     lower = re.sub(r"\b(nl|od)\b", lambda match: match[0].upper(), unit.lower())
     molar = re.sub(r"^([muµμ])m(?=$| ?/)", r"\1M", lower)
     counted = re.fullmatch(

@@ -8,6 +8,7 @@ from brothsense import units
 from brothsense.errors import InputError, unknown
 from brothsense.estimators import jumps
 from brothsense.models.model import Model
+from brothsense.models.roles import state_roles, unclear_role
 
 EventKind = Literal["sample", "harvest", "bolus", "phase", "set"]
 WITHDRAWALS, SWITCHES = ("sample", "harvest"), ("phase", "set")
@@ -18,6 +19,8 @@ _BY_ROLE = {
     "amount": jumps.AMOUNT,
     "other": jumps.UNAFFECTED,
 }
+_EFFECTS = {"concentration": "diluted by boluses", "amount": "reduced by samples and harvests"}
+NOTABLE_SHARE = 0.02  # of the volume; to move less changes no state by enough to doubt it
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,25 @@ def in_order(events: Iterable[Event]) -> list[Event]:
 
 
 def scalings(model: Model) -> dict[str, int]:
-    """How each state responds to a jump. Without a `role`, its unit decides."""
-    return {
-        name: _BY_ROLE[
-            state.role or ("concentration" if units.is_per_volume(state.unit) else "other")
-        ]
-        for name, state in model.spec.states.items()
-    }
+    """How each state responds to a jump."""
+    return {name: _BY_ROLE[own.role] for name, own in state_roles(model).items()}
+
+
+def role_doubts(model: Model, events: Iterable[Event], least_share: float = 0.0) -> list[str]:
+    """The states that were left as they were, although the events may have changed them.
+
+    With `least_share`, only once the events have moved that much of the start volume.
+    """
+    if model.volume is None:
+        return []
+    moved = {"amount": 0.0, "concentration": 0.0}
+    for event in events:
+        moved["amount" if event.kind in WITHDRAWALS else "concentration"] += event.volume
+    least, doubts = least_share * model.spec.states[model.volume].initial, []
+    for name, own in state_roles(model).items() if any(moved.values()) else ():
+        if effects := [_EFFECTS[role] for role in own.might_be if moved[role] > least]:
+            doubts.append(f"{name} was not {' or '.join(effects)}: {unclear_role(model, name)}")
+    return doubts
 
 
 def bolus_units(model: Model) -> dict[str, str]:
@@ -112,6 +127,8 @@ def make_event(
     added: dict[str, float] = {}
     for key, given in (("concentrations", concentrations), ("amounts", amounts)):
         for name, value in given.items():
+            if name in kinds and state_roles(model)[name].might_be:
+                raise InputError(unclear_role(model, name), f"{key}.{name}")
             if name not in dissolved:
                 raise InputError(unknown("substance", name, dissolved), f"{key}.{name}")
             unit = model.spec.states[name].unit

@@ -18,8 +18,9 @@ from brothsense.api.common import (
     instant_or_none,
 )
 from brothsense.documents import Table
-from brothsense.engine.events import EventKind, make_event
+from brothsense.engine.events import EventKind, make_event, role_doubts
 from brothsense.live.logbook.events import EventBook
+from brothsense.store import journal
 from brothsense.store.entries import Item
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
@@ -60,12 +61,16 @@ class EventReply(BaseModel):
     values: dict[str, float] = {}
     sample_id: str | None
     withdrawn: bool
+    warnings: list[str] = Field(description="States that it may have changed, but did not")
 
 
 def _describe(run: Run, item: Item) -> EventReply:
     time = item.content["time"]
     when = {"time": run.started_at + time, "time_h": time / MS_PER_HOUR}
-    return EventReply(id=item.id, run=run.name, withdrawn=item.withdrawn, **item.content | when)
+    warnings = [] if item.withdrawn else role_doubts(run.settings.model, [journal.event(item)])
+    return EventReply(
+        id=item.id, run=run.name, withdrawn=item.withdrawn, warnings=warnings, **item.content | when
+    )
 
 
 @router.get("")

@@ -6,13 +6,15 @@ from typing import Annotated
 import typer
 
 
-def check(config: Annotated[Path, typer.Argument(help="The configuration file.")]) -> None:
-    """Validate a configuration, then try its database and every tag. Writes nothing to a plant."""
-    from brothsense.admin.checking import check_configuration
+def check(
+    config: Annotated[Path, typer.Argument(help="The configuration file, or a model alone.")],
+) -> None:
+    """Validate a model, or a configuration with its database and tags. It only reads a plant."""
+    from brothsense.admin.checking import check_file
     from brothsense.cli.process import printable, quieten_asyncua
 
     quieten_asyncua()
-    findings = check_configuration(config)
+    findings = check_file(config)
     width = max(len(finding.subject) for finding in findings)
     for subject, verdict, detail in findings:
         print(printable(f"{subject:<{width}}  {verdict:<7}  {detail}"))

@@ -175,6 +175,7 @@ class _Charts:
     def _events(self) -> list[Scatter]:
         """Ticks along the bottom; `_grid` gives them an axis of their own."""
         symbols = {"sample": "line-ns-open", "bolus": "triangle-up", "harvest": "square"}
+        symbols |= {"phase": "star", "set": "cross"}
         traces = []
         for kind, symbol in symbols.items():
             if hours := [e.time / MS_PER_HOUR for e in self._recording.events if e.kind == kind]:
