@@ -13,9 +13,10 @@ from starlette.exceptions import HTTPException
 
 from brothsense.documents import explain
 from brothsense.errors import ConflictError, EstimationError, InputError, NotFoundError
-from brothsense.store.database import UnavailableError
+from brothsense.store.database import UnavailableError, UncertainError
 
 MEDIA_TYPE = "application/problem+json"
+_UNCERTAIN = "It is not known whether this was stored. Look before you send it again"
 
 
 class FieldProblem(BaseModel):
@@ -33,7 +34,7 @@ class Problem(BaseModel):
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": f"Refused, as {MEDIA_TYPE}; nothing was changed"},
-    503: {"model": Problem, "description": "The database is down or full; try again"},
+    503: {"model": Problem, "description": "The database is down or full; it is safe to try again"},
 }
 
 
@@ -66,6 +67,8 @@ def _respond(_: Request, error: Exception) -> Response:
             return problem(404, str(error))
         case ConflictError() | EstimationError():
             return problem(409, str(error))
+        case UncertainError():  # not 503, which invites a repeat
+            return problem(500, f"{error}. {_UNCERTAIN}")
         case UnavailableError():
             return problem(503, f"{error}. Try again shortly", headers={"Retry-After": "5"})
         case HTTPException():

@@ -78,15 +78,13 @@ class Reactor:
             raise InputError(
                 f"is before the run's start, {times.to_text(run.started_at)}", "ended_at"
             )
-        self.runs.end(run, end, reason)
-        return self._settled(run)
+        return self._settled(self.runs.end(run, end, reason))
 
     def retune(self, run: Run, change: Tuning, adopt: bool, reason: str) -> Run:
         """The revised history is computed anew from the run's start; the published one stays."""
         frozen = frozen_settings.retuned(run, self.setup, change, adopt)
         changed = change.choices() | ({"from_configuration": True} if adopt else {})
-        self.runs.retune(run, frozen, reason, changed)
-        return self._settled(run)
+        return self._settled(self.runs.retune(run, frozen, reason, changed))
 
     def add_readings(self, readings: list[Reading]) -> Run:
         """Journal readings that were checked against `settings`, and take them in at once."""
@@ -130,5 +128,8 @@ class Reactor:
             )
 
     def _settled(self, run: Run) -> Run:
+        """The change is stored, so an outage from here on must not be reported as its failure."""
         self.catch_up(run)
-        return self.runs.get(run.id)
+        with suppress(UnavailableError):
+            return self.runs.get(run.id)
+        return run

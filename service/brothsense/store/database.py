@@ -23,6 +23,10 @@ class UnavailableError(BrothsenseError):
     """The database is down or full. What failed was not stored, and can be tried again."""
 
 
+class UncertainError(UnavailableError):
+    """The database went away during a commit, so what was written may or may not be stored."""
+
+
 @dataclass
 class _Writes:
     turn: AbstractContextManager[object]
@@ -102,11 +106,12 @@ class Database:
     def writing(self) -> Iterator[Connection]:
         """A transaction that is on disk when the block ends."""
         try:
-            with explaining_outages(), self._writes.turn, self.engine.begin() as connection:
+            with explaining_outages(), self._writes.turn, self.engine.connect() as connection:
                 connection.exec_driver_sql("BEGIN" if self.is_shared else "BEGIN IMMEDIATE")
                 if self._guard:
                     self._guard(connection)
                 yield connection
+                (_commit_for_certain if self.is_shared else Connection.commit)(connection)
         except UnavailableError as error:
             self._writes.problem = str(error)
             raise
@@ -126,6 +131,7 @@ class Database:
         if self.format != (latest := upgrading.versions()[-1]):
             with self.writing() as connection:
                 if self.is_shared:  # instances may start together
+                    connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
                     connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
                 upgrading.upgrade(connection)
             self.format = latest
@@ -162,6 +168,20 @@ def explaining_outages() -> Iterator[None]:
         raise  # the statement is at fault, and would fail again
     except (exc.DBAPIError, exc.TimeoutError) as error:
         raise UnavailableError(f"the database is unavailable: {_cause(error)}") from error
+
+
+def _commit_for_certain(connection: Connection) -> None:
+    """A commit whose answer is lost may have taken effect, and must then not be repeated."""
+    session: Any = connection.connection.driver_connection
+    transaction = connection.exec_driver_sql("SELECT pg_current_xact_id()::text").scalar_one()
+    try:
+        connection.commit()
+    except exc.DBAPIError as error:
+        is_stored = error.connection_invalidated and session.has_committed(transaction)
+        if is_stored is None:
+            raise UncertainError(f"the database is unavailable: {_cause(error)}") from error
+        if not is_stored:
+            raise
 
 
 def _cause(error: BaseException) -> str:

@@ -36,8 +36,15 @@ def postgresql(address: URL) -> Engine:
         pool_timeout=10,
         hide_parameters=True,
     )
+    event.listen(engine, "do_connect", _open_session)
     event.listen(engine, "connect", _prepare_postgresql)
     return engine
+
+
+def _open_session(_dialect: object, _record: object, _: object, arguments: dict[str, Any]) -> Any:
+    from brothsense.store.sessions import Session  # users of SQLite need not load the driver
+
+    return Session.open(arguments)
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:
@@ -49,5 +56,6 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
 def _prepare_postgresql(connection: Any, _: object) -> None:
     connection.execute(
         "SET synchronous_commit = on; SET default_transaction_isolation = 'read committed';"
+        f"SET lock_timeout = '{2 * SILENCE_S}s';"
         f"SET idle_in_transaction_session_timeout = '{SILENCE_S}s'"
     )

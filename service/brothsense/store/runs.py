@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -67,6 +67,8 @@ _RESERVE = (
 
 
 class RunTable:
+    """A change returns the run without reading it back, as that could fail once it is stored."""
+
     def __init__(self, database: Database, reactor: str) -> None:
         self._database, self._reactor = database, reactor
 
@@ -99,17 +101,20 @@ class RunTable:
             if active := self.active():
                 raise ConflictError(f"run {active.name!r} is under way; end it first") from None
             raise ConflictError(f"name: {self._reactor} already has a run named {name!r}") from None
-        return self.get(run_id)
+        return Run(
+            run_id, self._reactor, name, started_at, None, 0, 0, -1, None, settings, made_from
+        )
 
-    def end(self, run: Run, ended_at: int, reason: str | None = None) -> None:
+    def end(self, run: Run, ended_at: int, reason: str | None = None) -> Run:
         with self._database.writing() as connection:
             is_under_way = runs.c.ended_at.is_(None)
             if _advance(connection, run, is_under_way, ended_at=ended_at, occupies=None) is None:
                 raise ConflictError(f"run {run.name!r} has already ended")
             details = {"ended_at": times.to_text(ended_at)}
             audit.record(connection, "run.ended", run_id=run.id, reason=reason, details=details)
+        return replace(run, ended_at=ended_at)
 
-    def retune(self, run: Run, frozen: Frozen, reason: str, changed: Mapping[str, object]) -> None:
+    def retune(self, run: Run, frozen: Frozen, reason: str, changed: Mapping[str, object]) -> Run:
         with self._database.writing() as connection:
             revision = run.revision + 1
             sequence = _advance(connection, run, runs.c.revision == run.revision, revision=revision)
@@ -117,6 +122,7 @@ class RunTable:
                 raise ConflictError(f"run {run.name!r} was retuned meanwhile; look, and try again")
             _add_tuning(connection, run.id, revision, sequence, frozen)
             audit.record(connection, "run.retuned", run_id=run.id, reason=reason, details=changed)
+        return replace(run, revision=revision, settings=frozen.settings, made_from=frozen.made_from)
 
     def record_progress(self, run_id: int, processed: int, failure: str | None) -> None:
         with self._database.writing() as connection:
