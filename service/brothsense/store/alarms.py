@@ -56,6 +56,15 @@ class AlarmTable:
             alarm_id = connection.execute(statement.returning(alarms.c.id)).scalar_one()
         return self._select(alarms.c.id == alarm_id)[0]
 
+    def record_past(self, run_id: int, trouble: Trouble, raised_at: int, cleared_at: int) -> None:
+        """One that is over, and that the webhook is told of in another way. It counts once."""
+        row = {"run_id": run_id, "key": trouble.key, "raised_at": raised_at}
+        over = {"cleared_at": cleared_at, "raised_unsent": False, "cleared_unsent": False}
+        with self._database.writing() as connection:
+            if not connection.execute(select(alarms.c.id).filter_by(**row)).first():
+                values = trouble._asdict() | _wording(trouble) | row | over
+                connection.execute(insert(alarms).values(values))
+
     def reword(self, alarm_id: int, trouble: Trouble) -> None:
         self._update(alarm_id, **_wording(trouble))
 

@@ -13,6 +13,7 @@ from brothsense.engine.forecast import LONGEST_H, Forecast
 from brothsense.errors import EstimationError, InputError
 from brothsense.live.alarms import limits
 from brothsense.live.alarms.findings import FindingAlarms
+from brothsense.live.alarms.outage import OutageAlarm
 from brothsense.live.alarms.webhook import Notifier
 from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.cycles.worker import Worker
@@ -158,8 +159,10 @@ class AlarmMonitor:
 
 def watching_alarms(service: Service) -> AbstractAsyncContextManager[None]:
     works: list[tuple[Reactor, Callable[[CycleRunner], Work]]] = []
+    outages = []
     for name, reactor in service.reactors.items():
         works.append((reactor, partial(_watch, reactor)))
+        notifier = None
         if webhook := reactor.setup.config.alarms.webhook:
             table = AlarmTable(service.database, name)
             try:
@@ -167,7 +170,9 @@ def watching_alarms(service: Service) -> AbstractAsyncContextManager[None]:
             except InputError as error:
                 raise InputError(str(error), f"reactors.{name}") from None
             works.append((reactor, partial(_deliver, notifier)))
-    return alongside(while_owning(reactor.ownership, work) for reactor, work in works)
+        outages.append(OutageAlarm(service, reactor, notifier))
+    owned = [while_owning(reactor.ownership, work) for reactor, work in works]
+    return alongside([*owned, *(alarm.watch_forever() for alarm in outages)])
 
 
 async def _deliver(notifier: Notifier, _: CycleRunner) -> None:

@@ -10,7 +10,7 @@ from brothsense import times, units
 from brothsense.config.alarms import Webhook
 from brothsense.config.secrets import keep_secret, reveal
 from brothsense.errors import InputError
-from brothsense.store.alarms import Alarm, AlarmTable, Change
+from brothsense.store.alarms import Alarm, AlarmTable, Change, Trouble
 from brothsense.store.database import UnavailableError
 
 logger = logging.getLogger(__name__)
@@ -50,11 +50,23 @@ class Notifier:
             await asyncio.sleep(_LOOK_EVERY_S)
 
     async def _deliver(self, alarm: Alarm, change: Change, at: int) -> None:
+        await self.send(alarm, change, at, alarm.run, alarm.id)
+        await self._mark_sent(alarm, change)
+
+    async def send(
+        self,
+        alarm: Alarm | Trouble,
+        change: Change,
+        at: int,
+        run: str | None,
+        alarm_id: int | None = None,
+    ) -> None:
+        """Needs no database. It returns once the message is taken, or the retries are used up."""
         body = {
             "event": change,
-            "id": alarm.id,
+            "id": alarm_id,
             "reactor": self._reactor,
-            "run": alarm.run,
+            "run": run,
             "kind": alarm.kind,
             "subject": alarm.subject,
             "message": alarm.message,
@@ -69,8 +81,7 @@ class Notifier:
                 break
             logger.warning("The webhook of %s failed: %s", self._reactor, failure)
         else:
-            logger.error("Gave up sending alarm %d of %s", alarm.id, self._reactor)
-        await self._mark_sent(alarm, change)
+            logger.error("Gave up sending an alarm of %s: %s", self._reactor, alarm.message)
 
     async def _mark_sent(self, alarm: Alarm, change: Change) -> None:
         """Waits out a full disk, on which the alarm would be found unsent again and again."""
