@@ -57,11 +57,28 @@ def test_a_window_of_readings_is_right_however_they_were_appended(
         Series(np.array(sorted(times)), np.full(len(times), RETRACTED if i % 3 == 2 else float(i)))
         for i, times in enumerate(parts)
     ]
-    for part in appended:
-        log.append({"CER": part, "OUR": Series(part.times + 1, part.values)})
+    for i, part in enumerate(appended):
+        log.append({"CER": part, "OUR": Series(part.times + 1, part.values)}, posted=i % 7 == 6)
     standing = combine(appended)
     expected = standing.where(standing.values != RETRACTED).window(start, start + length, earlier)
     np.testing.assert_array_equal(log.readings("CER", start, start + length, earlier), expected)
+    posted = log.last_posted(0)
+    log.compact(earlier, length + 10)
+    np.testing.assert_array_equal(log.readings("CER", start, start + length, earlier), expected)
+    assert log.last_posted(0) == posted
+
+
+def test_compacting_joins_processed_rows_and_tells_of_no_change(database):
+    run = RunTable(database, "R1").create("run", 0, settings_for(MONOD))
+    log = ReadingLog(database, run.id)
+    for first in range(0, 3000, 100):
+        log.append({"CER": Series(np.arange(first, first + 100), np.ones(100))})
+    log.compact(0, 28)
+    with database.reading() as connection:
+        rows = connection.exec_driver_sql("SELECT sequence, first_ms FROM readings ORDER BY 1")
+        assert rows.all() == [(20, 0), (28, 2000), (29, 2800), (30, 2900)]
+    assert log.changed_from(28) == {"CER": 2800}
+    assert log.readings("CER", -1, 3000, 0).times.tolist() == list(range(3000))
 
 
 def test_a_database_from_a_newer_version_is_refused(database, database_url, tmp_path):

@@ -80,7 +80,7 @@ async def serving(
             access_log=False,
             lifespan="off",
             ws="none",
-            timeout_graceful_shutdown=10,
+            timeout_graceful_shutdown=2,
         )
         options.load()
         options.ssl = tls

@@ -4,12 +4,16 @@ import asyncio
 import contextlib
 import gc
 import logging
+import os
 import signal
 import sys
-from collections.abc import Coroutine
+import threading
+from collections.abc import Callable, Coroutine
 
 from brothsense.cli.logs import LogFormat, start_logging
 from brothsense.config.secrets import redacting_errors
+
+_STOP_WITHIN_S = 7.0
 
 
 def quieten_asyncua() -> None:
@@ -30,9 +34,16 @@ def printable(line: str) -> str:
 
 
 def run_until_stopped(
-    main: Coroutine[object, object, None], log_format: LogFormat = "text"
+    main: Coroutine[object, object, None],
+    log_format: LogFormat = "text",
+    unsaved: Callable[[], int] = lambda: 0,
 ) -> None:
-    """Ctrl-C and SIGTERM cancel `main`, which then cleans up. A second signal ends the process."""
+    """Ctrl-C and SIGTERM cancel `main`, which then cleans up. A second signal ends the process.
+
+    So does a clean-up that takes too long. `unsaved` counts the readings that are then lost.
+    """
+    deadline = threading.Timer(_STOP_WITHIN_S, _exit_now, [unsaved])
+    deadline.daemon = True
     start_logging(log_format)
     quieten_asyncua()
 
@@ -41,6 +52,8 @@ def run_until_stopped(
 
         def stop(number: int, _: object) -> None:
             signal.signal(number, signal.SIG_DFL)
+            if deadline.ident is None:
+                deadline.start()
             loop.call_soon_threadsafe(task.cancel)
 
         before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
@@ -51,5 +64,18 @@ def run_until_stopped(
             for number, handler in before.items():
                 signal.signal(number, handler)
 
-    with redacting_errors():
-        asyncio.run(supervise())
+    try:
+        with redacting_errors():
+            asyncio.run(supervise())
+    finally:
+        deadline.cancel()
+
+
+def _exit_now(unsaved: Callable[[], int]) -> None:
+    """A thread that waits for the database, or compiles, cannot be interrupted."""
+    logger = logging.getLogger(__name__)
+    if lost := unsaved():
+        logger.error("%d readings are lost, as the database did not take them in time", lost)
+    else:
+        logger.warning("Stopping without waiting for work under way; no reading is lost")
+    os._exit(1 if lost else 0)

@@ -5,12 +5,10 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AsyncExitStack, asynccontextmanager
-from datetime import UTC
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 
 import numpy as np
-from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from brothsense.config.loading import Config
 from brothsense.engine.recording import Recording, play
@@ -32,7 +30,8 @@ logger = logging.getLogger(__name__)
 
 _TICK_S = 0.25
 _MOST_THREADS = 32
-_LAST_CHANCE_S = 8.0  # for the database to take the waiting readings when the service stops
+_FLUSH_EVERY_S = 1.0  # a crash loses the readings of this time, and of one tick more
+_LAST_CHANCE_S = 5.0  # for the database to take the waiting readings when the service stops
 
 
 class Service:
@@ -45,6 +44,8 @@ class Service:
         }
         self._threads = ThreadPoolExecutor(min(len(self.reactors), _MOST_THREADS), "cycle")
         self._coordinator_thread = ThreadPoolExecutor(1, "locks")  # never waits behind cycles
+        self._journal_thread = ThreadPoolExecutor(1, "journal")  # nor does this
+        self._flushed_at = time.monotonic()
         self._ticks: dict[str, Future[None]] = {}
         self.opcua_url: str | None = None  # of our own server, while it runs
 
@@ -79,14 +80,7 @@ class Service:
                 )
             )
             stack.push_async_callback(self._connections.close)
-            scheduler = AsyncIOScheduler(timezone=UTC)
-            # A late tick must still run, since it computes whatever is due by then.
-            scheduler.add_job(
-                self._tick, "interval", seconds=_TICK_S, misfire_grace_time=None, coalesce=True
-            )
-            scheduler.start()
-            stack.push_async_callback(_stop_scheduler, scheduler)
-            await self._tick()
+            await stack.enter_async_context(alongside([self._tick_forever()]))
             yield
 
     async def _start_server(self, stack: AsyncExitStack) -> EstimateServer | None:
@@ -111,7 +105,13 @@ class Service:
             _warm_up(name, settings)
         self._coordinator.review()
 
-    async def _tick(self) -> None:
+    async def _tick_forever(self) -> None:
+        """The event loop's timers are monotonic, so a step of the clock does not touch them."""
+        while True:
+            _logging_bugs("the service", self._tick)
+            await asyncio.sleep(_TICK_S)
+
+    def _tick(self) -> None:
         """Returns at once, so a reactor that is busy holds up no other."""
         self._connections.serve(
             [runner for r in self.reactors.values() if (runner := r.ownership.runner)]
@@ -119,6 +119,14 @@ class Service:
         self._submit("the coordinator", self._coordinator_thread, self._coordinator.review)
         for reactor in self.reactors.values():
             self._submit(reactor.name, self._threads, partial(_tick, reactor))
+        if time.monotonic() - self._flushed_at > _FLUSH_EVERY_S - _TICK_S / 2:
+            self._flushed_at = time.monotonic()
+            self._submit("the journal", self._journal_thread, self._flush)
+
+    def _flush(self) -> None:
+        for reactor in self.reactors.values():
+            with suppress(UnavailableError):  # the coordinator reports it
+                reactor.ownership.flush()
 
     def _submit(self, key: str, threads: ThreadPoolExecutor, work: Callable[[], None]) -> None:
         if key not in self._ticks or self._ticks[key].done():
@@ -128,6 +136,8 @@ class Service:
         self._coordinator_thread.shutdown(cancel_futures=True)
         for reactor in self.reactors.values():
             reactor.ownership.release()
+        self._journal_thread.shutdown(cancel_futures=True)
+        self._flush()  # now, as a long computation may hold the rest up until the process is ended
         self._threads.shutdown(cancel_futures=True)
         try:
             self._flush_all()
@@ -147,11 +157,6 @@ class Service:
                         f"{self.waiting} readings are lost, as {error}"
                     ) from None
                 time.sleep(_TICK_S)
-
-
-async def _stop_scheduler(scheduler: AsyncIOScheduler) -> None:
-    scheduler.shutdown(wait=False)
-    await asyncio.sleep(0)  # it stops on the loop's next turn
 
 
 def _logging_bugs(whose: str, work: Callable[[], None]) -> None:

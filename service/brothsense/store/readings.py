@@ -1,10 +1,11 @@
 """The journal's raw readings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
-from sqlalchemy import bindparam, func, insert, select
+from sqlalchemy import bindparam, delete, func, insert, select
 
 from brothsense import times
 from brothsense.signals.series import EMPTY, RETRACTED, Series, combine
@@ -36,6 +37,9 @@ _POSTED = (
     )
     .order_by(readings.c.sequence)
 )
+_DELETE = delete(readings).where(
+    readings.c.run_id == bindparam("run"), readings.c.sequence == bindparam("number")
+)
 
 
 class ReadingLog:
@@ -43,14 +47,7 @@ class ReadingLog:
         self._database, self._run_id = database, run_id
 
     def append(self, series: Mapping[str, Series], *, posted: bool = False) -> None:
-        rows: list[dict[str, Any]] = []
-        for signal, (instants, values) in series.items():
-            packed = np.empty(len(instants), _READING)
-            packed["time"], packed["value"] = instants, values
-            for first in range(0, len(packed), _MOST_IN_A_ROW):
-                part = packed[first : first + _MOST_IN_A_ROW]
-                span = {"first_ms": int(part["time"][0]), "last_ms": int(part["time"][-1])}
-                rows.append({"signal": signal, "data": part.tobytes(), **span})
+        rows = [row for signal, each in series.items() for row in _pack(signal, each)]
         if not rows:
             return
         with self._database.writing() as connection:
@@ -64,13 +61,41 @@ class ReadingLog:
                 count = sum(len(each.times) for each in series.values())
                 audit.record_readings(connection, self._run_id, count)
 
+    def compact(self, after: int, up_to: int) -> None:
+        """Join each signal's short rows among these entries, which must all be processed.
+
+        Readings are journalled every second, and so many rows would be slow to read. A joined row
+        has the number of its last part, so the same reading wins where two have the same time.
+        """
+        query = (
+            select(readings)
+            .where(
+                readings.c.run_id == self._run_id,
+                readings.c.sequence.between(after + 1, up_to),
+            )
+            .order_by(readings.c.sequence)
+        )
+        with self._database.reading() as connection:
+            rows = sorted(connection.execute(query), key=lambda row: row.signal)
+        parts, joined = [], []
+        for stretch in _short_stretches(rows):
+            last = stretch[-1]
+            [row] = _pack(last.signal, _series(b"".join(part.data for part in stretch)))
+            joined.append(last._asdict() | row)
+            parts += [{"run": self._run_id, "number": part.sequence} for part in stretch]
+        if joined:
+            with self._database.writing() as connection:
+                connection.execute(_DELETE, parts)
+                connection.execute(insert(readings), joined)
+
     def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
         key = {"run": self._run_id, "signal": signal, "start": start}
         with self._database.reading() as connection:
-            inside = plain_rows(connection, _OVERLAPPING, key | {"end": end})
             limit = earlier + 1
             while True:
                 before = plain_rows(connection, _BEFORE, key | {"limit": limit})
+                # Second, as compacting meanwhile can only move a reading to a row that ends later.
+                inside = plain_rows(connection, _OVERLAPPING, key | {"end": end})
                 series = _unpack([*before, *inside])
                 # Rows can overlap, so only what is later than the oldest row is surely complete.
                 if (
@@ -107,9 +132,36 @@ class ReadingLog:
             return connection.execute(query).scalar()
 
 
+def _short_stretches(rows: Sequence[Any]) -> Iterator[list[Any]]:
+    """Rows from the plant that follow each other in one signal, and together fit into one."""
+    for (_, posted), group in groupby(rows, lambda row: (row.signal, row.posted)):
+        stretches: list[list[Any]] = []
+        room = 0
+        for row in () if posted else group:
+            if len(row.data) > room:
+                stretches.append([])
+                room = _MOST_IN_A_ROW * _READING.itemsize
+            stretches[-1].append(row)
+            room -= len(row.data)
+        yield from (stretch for stretch in stretches if len(stretch) > 1)
+
+
+def _pack(signal: str, series: Series) -> Iterator[dict[str, Any]]:
+    packed = np.empty(len(series.times), _READING)
+    packed["time"], packed["value"] = series
+    for first in range(0, len(packed), _MOST_IN_A_ROW):
+        part = packed[first : first + _MOST_IN_A_ROW]
+        span = {"first_ms": int(part["time"][0]), "last_ms": int(part["time"][-1])}
+        yield {"signal": signal, "data": part.tobytes(), **span}
+
+
+def _series(data: bytes) -> Series:
+    packed = np.frombuffer(data, _READING)
+    return combine([Series(packed["time"], packed["value"])])
+
+
 def _unpack(rows: Sequence[Any]) -> Series:
     if not rows:
         return EMPTY
-    packed = np.frombuffer(b"".join([data for _, _, data in sorted(rows)]), _READING)
-    series = combine([Series(packed["time"], packed["value"])])
+    series = _series(b"".join([data for _, _, data in sorted(rows)]))
     return series.where(series.values != RETRACTED)

@@ -49,8 +49,13 @@ class ReadingBuffer:
         self._capacity = capacity
         self._lock = threading.Lock()
         self._latest: dict[str, Latest] = {}
-        self.waiting = 0
+        self._queued = self._taken = 0
         self.dropped = 0
+
+    @property
+    def waiting(self) -> int:
+        """With those that are being written."""
+        return self._queued + self._taken
 
     @property
     def latest(self) -> Mapping[str, Latest]:
@@ -70,8 +75,8 @@ class ReadingBuffer:
             queue = self._queues[reading.signal]
             queue.times.append(reading.time)
             queue.values.append(reading.value)
-            self.waiting += 1
-            if self.waiting > self._capacity:
+            self._queued += 1
+            if self._queued > self._capacity:
                 self._shed()
 
     def add(self, reading: Reading) -> None:
@@ -99,22 +104,25 @@ class ReadingBuffer:
     def taking(self) -> Iterator[dict[str, Series]]:
         """The waiting readings. If the block fails, they wait on."""
         taken = self._take()
+        self._taken = sum(len(series.times) for series in taken.values())
         try:
             yield taken
         except BaseException:
             self._put_back(taken)
             raise
+        finally:
+            self._taken = 0
 
     def _take(self) -> dict[str, Series]:
         with self._lock:
-            queues, self._queues, self.waiting = self._queues, defaultdict(_Queue), 0
+            queues, self._queues, self._queued = self._queues, defaultdict(_Queue), 0
         return {name: queue.series() for name, queue in queues.items() if queue.times}
 
     def _put_back(self, series: Mapping[str, Series]) -> None:
         with self._lock:
             for name, older in series.items():
                 self._queues[name].put_first(older)
-                self.waiting += len(older.times)
+                self._queued += len(older.times)
 
     def _shed(self) -> None:
         """Drop the oldest tenth of the busiest signal, and mark it as lost for that time."""
@@ -122,7 +130,7 @@ class ReadingBuffer:
         count, is_marked = len(queue.times) // 10 + 1, math.isnan(queue.values[0])
         queue.times[0], queue.values[0] = min(queue.times[: count + 1]), math.nan
         del queue.times[1 : count + 1], queue.values[1 : count + 1]
-        self.waiting -= count
+        self._queued -= count
         self.dropped += count + (not is_marked)
 
 

@@ -27,7 +27,7 @@ from brothsense.units import MS_PER_HOUR
 
 logger = logging.getLogger(__name__)
 
-_FLUSH_EVERY_S = 30.0
+_TIDY_EVERY_S = 30.0
 # Between runs, readings are kept this long for a run that is started in hindsight.
 _IDLE_MEMORY_MS = 2 * MS_PER_HOUR
 _LONGEST_TAIL = 20_000  # readings, among which a total's last real one is looked for
@@ -55,7 +55,7 @@ class CycleRunner:
         self._idle_settings = setup.settings()
         self.worker: Worker | None = None  # of the run under way
         self._switching = threading.RLock()  # held while readings go to a run, or runs change
-        self._flushed_at = time.monotonic()
+        self._tidied_at = time.monotonic()
         self._due_since: float | None = None
 
     @property
@@ -124,24 +124,19 @@ class CycleRunner:
             self._due_since = self._due_since or time.monotonic()
             with metrics.CYCLE_SECONDS.labels(self.name).time():
                 self.catch_up(run)
-        elif time.monotonic() - self._flushed_at > _FLUSH_EVERY_S:
-            self.flush()
-            if run:  # some of those readings may be about cycles that are over
-                self.catch_up(run)
         self._due_since = None
+        if time.monotonic() - self._tidied_at > _TIDY_EVERY_S:
+            self._tidy()
+            self._tidied_at = time.monotonic()
 
     def flush(self) -> None:
         with self._switching:
-            if self.run is None:
-                now = self.clock.now()
-                self.buffer.forget_outside(now - _IDLE_MEMORY_MS, now + SKEW_MS)
-            else:
+            if self.run:
                 with self.buffer.taking() as series:
                     if self.has_successor:  # who would not know to close a gap that we open
                         series = {name: _up_to_last_value(s) for name, s in series.items()}
                     log = ReadingLog(self._database, self.run.id)
                     log.append(shifted(series, -self.run.started_at))
-            self._flushed_at = time.monotonic()
 
     def catch_up(self, run: Run) -> None:
         """Bring a run's estimates up to date with its journal and, if it goes on, the clock."""
@@ -153,6 +148,14 @@ class CycleRunner:
                 if due > worker.target or self._due_since:
                     self.flush()
         worker.catch_up(due, self._check_still_owner)
+
+    def _tidy(self) -> None:
+        with self._switching:
+            if (worker := self.worker) is None:
+                now = self.clock.now()
+                self.buffer.forget_outside(now - _IDLE_MEMORY_MS, now + SKEW_MS)
+                return
+        worker.compact()
 
     def _check_still_owner(self, _: int = 0) -> None:
         """Cuts a long recomputation short. The next owner does it again."""

@@ -15,6 +15,7 @@ from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database, UnavailableError
 from brothsense.store.journal import StoredJournal
 from brothsense.store.locks import NotOwnerError
+from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import Run, RunTable
 
 logger = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ class Worker:
         self._run_id, self._revision = run.id, run.revision
         self._journal = StoredJournal(database, run.id)
         self._engine: Engine | None = None
-        self._seen = run.processed
+        self._seen = self._compacted = run.processed
         self._busy = threading.Lock()
         archive = StoredArchive(database, run)
         self.target = archive.last_cycle()  # never goes back, even if the clock does
@@ -77,6 +78,13 @@ class Worker:
             self.has_failed, self.findings = failure is not None, self._findings
             if (run.processed, run.failure) != (self._seen, failure):
                 self._runs.record_progress(run.id, self._seen, failure)
+
+    def compact(self) -> None:
+        """Join the journal's rows of readings that were processed since the last call."""
+        with self._busy:
+            processed = self._runs.get(self._run_id).processed
+            ReadingLog(self._database, self._run_id).compact(self._compacted, processed)
+            self._compacted = processed
 
     def _note_findings(self, batch: Batch) -> None:
         self._findings = extended(self._findings, int(batch.rows.cycles[0]), batch.rows.findings)
