@@ -74,6 +74,9 @@ def main(
         ),
     ] = None,
     history: Annotated[bool, typer.Option(help="Whether the server keeps history.")] = True,
+    writable: Annotated[
+        bool, typer.Option("--writable", help="Add tags for a soft sensor to write to.")
+    ] = False,
 ) -> None:
     """Serve a simulated or recorded cultivation over OPC UA, or write one as a run folder."""
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
@@ -89,6 +92,7 @@ def main(
                 "service_url": service,
                 "faults": faults,
                 "history": history,
+                "writable": writable,
                 "end_previous": end_previous,
             }
             plant = (
@@ -98,10 +102,10 @@ def main(
             )
             with signed_in(token_file, ca_file):
                 asyncio.run(_serve_until_stopped(plant, start_runs=service is not None))
-        elif service is not None or reactor or any(each.place == "network" for each in faults):
+        elif service is not None or reactor or {f.place for f in faults} & {"network", "server"}:
             raise PlantError(
                 "--folder writes one run to files: leave out --service and --reactor, "
-                "and any outage"
+                "and any outage or fault of the server"
             )
         else:
             write_run_folder(simulate(find_scenario(scenario), seed, faults=faults), folder)

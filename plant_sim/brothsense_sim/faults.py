@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from brothsense_sim.errors import PlantError
 from brothsense_sim.recording import Array
 
-Place = Literal["network", "instrument", "process", "lab"]
+Place = Literal["network", "server", "instrument", "process", "lab"]
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,24 @@ KINDS = {
     "bolus": Kind("process", "bolus:F_glc@12=0.1", "feed", "the litres added", 0),
     "collapse": Kind("process", "collapse@12=0.02", None, "the share of capacity left", 0, 1),
     "lab": Kind("lab", "lab:X@12=1.5", "analyte", "the factor on the result", 0),
+    "restamp": Kind("server", "restamp@0=5", None, "the process seconds between samples", 0.01),
+    "changes-only": Kind("server", "changes-only@0"),
+    "same-millisecond": Kind("server", "same-millisecond:CER@5+1", "tag"),
+    "clock-reset": Kind("server", "clock-reset@5"),
+    "stall": Kind("server", "stall@5"),
+    "unlink": Kind("server", "unlink:CER@5", "tag"),
+    "delete": Kind("server", "delete:CER@5+0.5", "tag"),
+    "slow-sampling": Kind("server", "slow-sampling@0=10", None, "the interval in seconds", 0, 3600),
+    "slow-publishing": Kind("server", "slow-publishing@0=10", None, "the seconds", 0, 3600),
+    "slow-keep-alive": Kind("server", "slow-keep-alive@0=60", None, "the seconds", 0, 3600),
+    "lost-publish": Kind("server", "lost-publish@5", None, "1 if it is kept", 0, 1, False),
+    "overflow": Kind("server", "overflow@5+1=2", None, "the values that a queue holds", 2),
+    "renumber": Kind("server", "renumber@5"),
+    "suspended": Kind("server", "suspended@5+1"),
+    "slow-history": Kind("server", "slow-history@5+3=10", None, "the seconds for a page", 0),
+    "slow-write": Kind("server", "slow-write:SoftX@5+1=10", "writable tag", "the seconds", 0),
+    "failing-write": Kind("server", "failing-write:SoftX@5+1", "writable tag"),
+    "subtypes": Kind("server", "subtypes@0"),
 }
 _FORM = re.compile(r"([\w-]+)(?::(.+))?@([\d.]+)(?:\+([\d.]+))?(?:=([^=]+))?")
 

@@ -21,6 +21,12 @@ class History(HistoryDict):  # type: ignore[misc]
     def add(self, node: Any, reading: Any) -> None:
         self._readings.setdefault(node, []).append(reading)
 
+    def move(self, old: Any, new: Any) -> None:
+        self._readings[new] = self._readings.pop(old, [])
+
+    def clear(self) -> None:
+        self._readings.clear()
+
     async def read_node_history(
         self, node_id: Any, start: datetime | None, end: datetime | None, nb_values: int
     ) -> tuple[list[Any], datetime | None]:

@@ -1,21 +1,25 @@
 """Play recorded runs in (sped-up) real time, over OPC UA and HTTP."""
 
 import asyncio
+import heapq
+import itertools
 import logging
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack
 from datetime import UTC, datetime
-from typing import Any, Self
+from operator import itemgetter
+from typing import Any, Literal, Self
 
 import httpx
 import numpy as np
 
 from brothsense_sim import lab, service
 from brothsense_sim.errors import PlantError
-from brothsense_sim.faults import Fault, parse_faults
+from brothsense_sim.faults import KINDS, Fault, parse_faults
+from brothsense_sim.nodes import WRITABLE
 from brothsense_sim.recording import Recording
 from brothsense_sim.server import TagServer
 
@@ -23,6 +27,10 @@ log = logging.getLogger(__name__)
 
 SHORTEST_SLEEP_S = 0.05
 SUBSCRIBER_PATIENCE_S = 30
+
+# A time in hours, a reactor, and what happens then. A number is a row of its readings.
+Entry = tuple[float, str, int | lab.Message | Literal["switch", "restamp"]]
+_TIME = itemgetter(0)
 
 
 class Player(ABC):
@@ -49,6 +57,7 @@ class Player(ABC):
         faults: Sequence[Fault | str] = (),
         history: bool = True,
         end_previous: bool = False,
+        writable: bool = False,
     ) -> None:
         _check(host, port, speed, reactors)
         self.name, self.speed, self._reactors = name, speed, reactors
@@ -56,7 +65,8 @@ class Player(ABC):
         self._service_url = None if service_url is None else service.parse_service_url(service_url)
         self._end_previous = end_previous
         self._client: httpx.AsyncClient | None = None
-        self._server = TagServer(host, port, history=history)
+        writable |= any(f.tag in WRITABLE or f.kind == "subtypes" for f in self.faults)
+        self._server = TagServer(host, port, history=history, writable=writable)
 
     @abstractmethod
     def _record(self, number: int) -> Recording:
@@ -75,10 +85,12 @@ class Player(ABC):
         for number, reactor in enumerate(self._reactors):
             self.recordings[reactor] = await asyncio.to_thread(self._record, number)
             await self._server.add_reactor(reactor, self.recordings[reactor].tags.values())
+            self._check_targets(self.recordings[reactor])
         self.started_at = datetime.now(UTC).replace(microsecond=0)
         for reactor, recording in self.recordings.items():
             for row in range(int((recording.time_h <= 0).sum())):
                 await self._show(reactor, row)
+        await self._set_faults(0)
         async with AsyncExitStack() as stack:
             if self._service_url is not None:
                 self._client = await stack.enter_async_context(service.connect(self._service_url))
@@ -146,18 +158,38 @@ class Player(ABC):
             await self._server.set_reachable(not out)
             if isinstance(happening, lab.Message):
                 outbox.add(happening)
+            elif happening == "switch":
+                await self._set_faults(time_h)
+            elif happening == "restamp":
+                await self._server.restamp(lab.moment(self.started_at, time_h))
             else:
                 await self._show(reactor, happening)
 
-    def _timeline(self) -> list[tuple[float, str, int | lab.Message]]:
-        """All that happens after time zero, in order: rows of readings, and the lab's messages."""
-        timeline: list[tuple[float, str, int | lab.Message]] = []
+    def _check_targets(self, recording: Recording) -> None:
+        for fault in self._server_faults:
+            if target := KINDS[fault.kind].target:
+                fault.check_target(recording.tags if target == "tag" else WRITABLE)
+
+    @property
+    def _server_faults(self) -> list[Fault]:
+        return [fault for fault in self.faults if fault.place == "server"]
+
+    async def _set_faults(self, time_h: float) -> None:
+        faults = [fault for fault in self._server_faults if fault.covers(time_h)]
+        await self._server.set_faults(faults, lab.moment(self.started_at, time_h))
+
+    def _timeline(self) -> Iterator[Entry]:
+        """All that happens after time zero, in order. At one time, faults switch first."""
+        end_h = max(float(recording.time_h[-1]) for recording in self.recordings.values())
+        edges = {edge for fault in self._server_faults for edge in (fault.start_h, fault.end_h)}
+        timeline: list[Entry] = [(edge, "", "switch") for edge in edges if 0 < edge <= end_h]
         for reactor, recording in self.recordings.items():
             times = recording.time_h.tolist()
             timeline += [(time_h, reactor, row) for row, time_h in enumerate(times) if time_h > 0]
             for message in lab.messages(reactor, recording.samples, self.started_at):
                 timeline.append((message.due_h, reactor, message))
-        return sorted(timeline, key=lambda entry: entry[0])
+        restamps = [_restamps(f, end_h) for f in self._server_faults if f.kind == "restamp"]
+        return heapq.merge(sorted(timeline, key=_TIME), *restamps, key=_TIME)
 
     async def _show(self, reactor: str, row: int) -> None:
         recording = self.recordings[reactor]
@@ -168,6 +200,15 @@ class Player(ABC):
                 await self._server.write(
                     reactor, tag.name, None if tag.is_bad(row) else value.tolist(), time
                 )
+
+
+def _restamps(fault: Fault, end_h: float) -> Iterator[Entry]:
+    """Each comes half a period late, so that it does not fall on a reading."""
+    for count in itertools.count():
+        time_h = fault.start_h + (count + 0.5) * (fault.size or 1) / 3600
+        if time_h >= min(fault.end_h, end_h):
+            return
+        yield time_h, "", "restamp"
 
 
 def _check(host: str, port: int, speed: float, reactors: Sequence[str]) -> None:

@@ -1,30 +1,39 @@
-"""The plant's OPC UA server: one read-only variable for each tag of each reactor."""
+"""The plant's OPC UA server, and switching its faults on and off."""
 
 import asyncio
 import errno
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import datetime
 
 from asyncua import Server, ua
 
 from brothsense_sim.errors import PlantError
+from brothsense_sim.faults import Fault
 from brothsense_sim.history import History
-from brothsense_sim.recording import NAMESPACE, Tag, node_name
+from brothsense_sim.nodes import PlantNodes
+from brothsense_sim.recording import Tag
+from brothsense_sim.server_faults.clock import ServerClock
+from brothsense_sim.server_faults.requests import FaultyHistory, FaultyWrites
+from brothsense_sim.server_faults.subscriptions import FaultySubscriptions
+from brothsense_sim.server_faults.switches import Switches
+from brothsense_sim.server_faults.tags import TagValues, Value
 
-UNECE_URI = "http://www.opcfoundation.org/UA/units/un/cefact"
-UNECE_CODES = {"g": b"GRM", "%": b"P1", "g/L": b"GL", "L/min": b"L2"}
 LONGEST_FLUSH_S = 5.0
 LONGEST_RETURN_S = 15.0  # how long a client gets to come back after an outage
 
 
 class TagServer:
-    def __init__(self, host: str, port: int, *, history: bool) -> None:
+    def __init__(self, host: str, port: int, *, history: bool, writable: bool = False) -> None:
         self._host = host
         self._port = port
-        self._server = Server()
-        self._namespace = 0
-        self._nodes: dict[tuple[str, str], ua.NodeId] = {}
+        self._server = server = Server()
         self._history = History() if history else None
+        self._nodes = PlantNodes(server, history=history, writable=writable)
+        self._switches, self._clock = Switches(), ServerClock(server)
+        self._values = TagValues(server, self._nodes, self._history, self._clock, self._switches)
+        self.subscriptions = FaultySubscriptions(self._switches, server.iserver)
+        self.history_reads = FaultyHistory(self._switches, server.iserver)
+        self._faults: list[Fault] = []
         self._reachable = True
         self._missed: list[str] = []  # reactors whose subscribers an outage has cut off
 
@@ -43,43 +52,15 @@ class TagServer:
         self._server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         self._server.set_identity_tokens([ua.AnonymousIdentityToken])
         self._server.allow_remote_admin(False)
+        self._server.disable_clock()
+        inside = self._server.iserver
+        inside.subscription_service, inside.history_manager = self.subscriptions, self.history_reads
+        inside.attribute_service = FaultyWrites(self._switches, inside)
         if self._history:
-            self._server.iserver.history_manager.set_storage(self._history)
-        self._namespace = await self._server.register_namespace(NAMESPACE)
+            self.history_reads.set_storage(self._history)
 
     async def add_reactor(self, reactor: str, tags: Iterable[Tag]) -> None:
-        ns = self._namespace
-        parent = await self._server.nodes.objects.add_object(
-            ua.NodeId(reactor, ns), ua.QualifiedName(reactor, ns)
-        )
-        for tag in tags:
-            name = node_name(reactor, tag.name)
-            empty = 0.0 if tag.axis is None else [0.0] * len(tag.axis)
-            node = await parent.add_variable(
-                ua.NodeId(name, ns), ua.QualifiedName(tag.name, ns), empty, ua.VariantType.Double
-            )
-            if tag.axis is not None:
-                await node.write_value_rank(ua.ValueRank.OneDimension)
-                await node.write_array_dimensions([len(tag.axis)])
-            await node.write_attribute(
-                ua.AttributeIds.Description,
-                ua.DataValue(ua.Variant(ua.LocalizedText(tag.description))),
-            )
-            await node.add_property(
-                ua.NodeId(f"{name}.EngineeringUnits", ns),
-                ua.QualifiedName("EngineeringUnits", 0),
-                _engineering_units(tag.unit),
-                datatype=ua.NodeId(ua.ObjectIds.EUInformation),
-            )
-            await self._server.write_attribute_value(
-                node.nodeid,
-                ua.DataValue(None, ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData)),
-            )
-            if self._history:
-                await node.write_attribute(ua.AttributeIds.Historizing, ua.DataValue(True))
-                for access in (ua.AttributeIds.AccessLevel, ua.AttributeIds.UserAccessLevel):
-                    await node.set_attr_bit(access, ua.AccessLevel.HistoryRead)
-            self._nodes[reactor, tag.name] = node.nodeid
+        await self._nodes.add_reactor(reactor, tags)
 
     async def start(self) -> None:
         try:
@@ -87,9 +68,69 @@ class TagServer:
         except OSError as error:
             raise self._cannot_listen(error) from error
         self._port = self._server.bserver.port
+        self._ticking = asyncio.create_task(self._clock.tick_forever())
+        await self._show_state()
 
     async def stop(self) -> None:
+        self._ticking.cancel()
+        await asyncio.wait([self._ticking])
         await self._server.stop()
+
+    async def set_faults(self, faults: Iterable[Fault], time: datetime) -> None:
+        """Those that are in force from this process time on."""
+        before, self._faults = self._faults, list(faults)
+        if before == self._faults:
+            return
+        begun = self._switches.set(self._faults)
+        for fault in before:
+            if fault not in self._faults:
+                await self._end(fault, time)
+        for fault in begun:
+            await self._begin(fault, time)
+        if any(fault.kind == "subtypes" for fault in (*before, *self._faults)):
+            await self._nodes.use_subtypes(self._switches.is_on("subtypes"))
+
+    async def _begin(self, fault: Fault, time: datetime) -> None:
+        if fault.kind == "delete":
+            await self._values.report_deleted(fault, time)
+        self.subscriptions.strike(fault)
+        match fault.kind:
+            case "delete":
+                for key in self._nodes.tags.keys() - self._nodes.deleted:
+                    if key[1] == fault.tag:
+                        await self._nodes.delete_tag(*key)
+            case "renumber":
+                await self._values.renumber()
+            case "suspended":
+                await self._show_state()
+            case "clock-reset":
+                was_reachable = self._reachable and self._server.bserver is not None
+                if was_reachable:
+                    await self.set_reachable(False)
+                await self._clock.reset(time)
+                self._values.forget()
+                await self._values.restamp(time)
+                if was_reachable:
+                    await self.set_reachable(True)
+
+    async def _end(self, fault: Fault, time: datetime) -> None:
+        if self._switches.is_on(fault.kind, fault.tag):
+            return  # another like it goes on
+        match fault.kind:
+            case "delete":
+                keys = [key for key in self._nodes.deleted if key[1] == fault.tag]
+                for key in keys:
+                    await self._nodes.add_tag(*key)
+                await self._values.restamp(time, keys)
+            case "suspended":
+                await self._values.restamp(time)
+                await self._show_state()
+            case "clock-reset":
+                self._clock.correct()
+
+    async def _show_state(self) -> None:
+        is_suspended = self._switches.is_on("suspended")
+        await self._clock.show_state(ua.ServerState["Suspended" if is_suspended else "Running"])
 
     async def set_reachable(self, reachable: bool) -> None:
         """An outage drops all connections and sessions. Tags and history go on meanwhile."""
@@ -98,11 +139,10 @@ class TagServer:
         if reachable:
             await self._server.bserver.start()
         else:
-            self._missed += filter(self.is_watched, {reactor for reactor, _ in self._nodes})
+            self._missed += filter(self.is_watched, self._nodes.reactors)
             await self.flush()
             await self._server.bserver.stop()
-            service = self._server.iserver.subscription_service
-            await service.delete_subscriptions(list(service.subscriptions))
+            await self.subscriptions.delete_subscriptions(list(self.subscriptions.subscriptions))
         self._reachable = reachable
 
     async def wait_until_heard(self) -> None:
@@ -118,32 +158,29 @@ class TagServer:
                     break
         self._missed = []
 
-    async def write(
-        self, reactor: str, tag: str, value: float | list[float] | None, time: datetime
-    ) -> None:
+    async def write(self, reactor: str, tag: str, value: Value, time: datetime) -> None:
         """None is a failed sensor."""
-        reading = ua.DataValue(
-            ua.Variant(value),
-            ua.StatusCode(ua.StatusCodes.BadSensorFailure if value is None else 0),
-            SourceTimestamp=time,
-            ServerTimestamp=datetime.now(UTC),
-        )
-        if self._history:
-            self._history.add(self._nodes[reactor, tag], reading)
-        await self._server.write_attribute_value(self._nodes[reactor, tag], reading)
+        await self._values.write((reactor, tag), value, time)
+
+    async def restamp(self, time: datetime) -> None:
+        """Send each tag's value again, with this time stamp."""
+        await self._values.restamp(time)
+
+    def read(self, reactor: str, tag: str) -> object:
+        return self._server.read_attribute_value(self._nodes.id_of(reactor, tag)).Value.Value
 
     def is_watched(self, reactor: str) -> bool:
         """Whether a client subscribes to any of the reactor's tags."""
         space = self._server.iserver.aspace
         return any(
-            space[node].attributes[ua.AttributeIds.Value].datachange_callbacks
-            for (owner, _), node in self._nodes.items()
-            if owner == reactor
+            space[self._nodes.id_of(*key)].attributes[ua.AttributeIds.Value].datachange_callbacks
+            for key in self._nodes.tags.keys() - self._nodes.deleted
+            if key[0] == reactor
         )
 
     async def flush(self) -> None:
         """Give each subscription two turns to publish what it has queued; stopping drops it."""
-        subscriptions = self._server.iserver.subscription_service.subscriptions.values()
+        subscriptions = self.subscriptions.subscriptions.values()
         if intervals_ms := [each.data.RevisedPublishingInterval for each in subscriptions]:
             await asyncio.sleep(min(0.5 + 2 * max(intervals_ms) / 1000, LONGEST_FLUSH_S))
 
@@ -161,13 +198,3 @@ class TagServer:
         if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
             return PlantError(f"port {self._port} on {self._host} is in use: choose another port")
         return PlantError(f"cannot listen on {self.url}: {error}")
-
-
-def _engineering_units(unit: str) -> ua.EUInformation:
-    code = UNECE_CODES.get(unit)
-    return ua.EUInformation(
-        NamespaceUri=UNECE_URI,
-        UnitId=int.from_bytes(code) if code else -1,  # -1 is the standard's "no code"
-        DisplayName=ua.LocalizedText(unit),
-        Description=ua.LocalizedText(unit),
-    )
