@@ -71,7 +71,7 @@ def parse_table(
             instrument = _read_workbook(sheet, content, known, limits)
         else:
             text = decode(content, name, format.encoding, sheet.notes)
-            instrument = _read_text(sheet, text, wanted, known, limits)
+            instrument = _read_text(sheet, text, known, limits)
     except (csv.Error, pd.errors.ParserError) as error:
         cause = str(error).rpartition("C error: ")[2].strip()
         raise InputError(f"is not a table: {cause}", name) from None
@@ -121,7 +121,7 @@ def _only_table(
 
 
 def _read_text(
-    sheet: Sheet, text: str, wanted: Collection[str], known: Collection[str], limits: Limits
+    sheet: Sheet, text: str, known: Collection[str], limits: Limits
 ) -> Instrument | None:
     if declared := re.match(r'"?sep=([^\r\n"]).*', text, re.IGNORECASE):  # for Excel
         text = text[declared.end() :]
@@ -131,7 +131,7 @@ def _read_text(
     instrument = _recognised(sheet, head)
     if instrument and instrument.extract:
         limits.check_shape(text.count("\n"), 0, sheet.name)
-        text, sheet.lines_above = instrument.extract(sheet, text, wanted)
+        text, sheet.lines_above = instrument.extract(sheet, text)
         sheet.format = sheet.format.replace(header_line=1)
         sheet.separator = given or headers.find_separator(text, known)
         head = headers.head_rows(text, sheet.separator)

@@ -3,7 +3,9 @@
 Numbers, units, times and limits of size are left to the reader of plain tables.
 """
 
-from collections.abc import Callable, Collection
+import csv
+import io
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -53,8 +55,8 @@ class Instrument:
 
     name: str
     recognises: Callable[[Head], bool]
-    # For a report in sections: the text of the one table to read, given the wanted column names.
-    extract: Callable[[Sheet, str, Collection[str]], Extract] | None = None
+    # For a report in sections: the text of the one table to read.
+    extract: Callable[[Sheet, str], Extract] | None = None
     # For a header that the reader of plain tables cannot describe.
     header: Callable[[Head], Header] | None = None
     # Gives the filled table's columns their usual names and units, and leaves out rows.
@@ -74,3 +76,22 @@ def take(sheet: Sheet, *names: str) -> list[Column]:
     taken = [column for name in names for column in sheet.columns if column.is_called(name)]
     sheet.columns = [column for column in sheet.columns if column not in taken]
     return taken
+
+
+def imply_units(sheet: Sheet, units: dict[str, str]) -> None:
+    """For columns that the instrument always writes in one unit, without saying so."""
+    known = {folded(name): unit for name, unit in units.items()}
+    sheet.columns = [replace(c, unit=c.unit or known.get(folded(c.name))) for c in sheet.columns]
+
+
+def flag(sheet: Sheet, name: str, *, unless: Collection[str]) -> None:
+    """Makes this column the analyser's remarks, which are noted beside its results."""
+    for column in take(sheet, name):
+        usual = [cell.casefold() in unless for cell in sheet.text(column)]
+        sheet.flags, sheet.data[column.index][usual] = column, ""
+
+
+def as_text(rows: Iterable[Iterable[str]], separator: str) -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
+    return text.getvalue()

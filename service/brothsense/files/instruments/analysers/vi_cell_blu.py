@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from brothsense.files.instruments.contract import Head, Instrument, take
+from brothsense.files.instruments.contract import Head, Instrument, imply_units, take
 from brothsense.files.tables.headers import Column, folded
 from brothsense.files.tables.table import Sheet
 
@@ -13,7 +13,8 @@ def _recognises(head: Head) -> bool:
 
 
 def _interpret(sheet: Sheet) -> None:
-    take(sheet, "Dilution", "Reanalysis date/time")
+    take(sheet, "Dilution", "Reanalysis date/time", "Cell type")
+    imply_units(sheet, dict.fromkeys(["Cell count", "Viable cells"], "cells"))  # in the images
     sheet.columns = [_described(column) for column in sheet.columns]
 
 

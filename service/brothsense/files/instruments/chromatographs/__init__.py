@@ -1,0 +1,1 @@
+"""Results of HPLC software."""

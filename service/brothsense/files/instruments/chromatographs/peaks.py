@@ -1,0 +1,80 @@
+"""What the results of all chromatographs share: amounts among areas, and several detectors."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from brothsense.errors import InputError
+from brothsense.files.instruments.contract import take
+from brothsense.files.tables.headers import Column, folded
+from brothsense.files.tables.table import Sheet
+
+_AMOUNT = r"(?:amount|concentration|conc\.?)"
+_OF_COMPOUND = re.compile(rf"{_AMOUNT}[ _|:]+(.+)|(.+?)[ _|:]+{_AMOUNT}", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(?:sum|total|mean|average|min(?:imum)?|max(?:imum)?|(?:rel|%)?\.?(?:std\.?dev|r?sd)\.?%?):?"
+)
+
+
+def names_by_detector(sheet: Sheet, peaks: Sequence[tuple[str, str]]) -> list[str]:
+    """For each compound and its detector, the name that its amount answers to.
+
+    Two detectors' amounts are no replicates: one of them may hardly see the compound.
+    """
+    wanted = set(map(folded, sheet.wanted))
+    detectors: dict[str, dict[str, None]] = {}
+    for compound, detector in peaks:
+        detectors.setdefault(compound, {})[f"{compound} {detector}".strip()] = None
+    for compound, names in detectors.items():
+        if len(names) > 1 and folded(compound) in wanted and wanted.isdisjoint(map(folded, names)):
+            raise InputError(
+                f"has {compound} from {len(names)} detectors; name one of {list(names)[:10]} in "
+                "files.analytes",
+                sheet.name,
+            )
+    full = (f"{compound} {detector}".strip() for compound, detector in peaks)
+    return [
+        name if len(detectors[compound]) > 1 or folded(name) in wanted else compound
+        for (compound, _), name in zip(peaks, full, strict=True)
+    ]
+
+
+def interpret_summary(
+    sheet: Sheet, compounds: Sequence[str], amounts: Sequence[str], detectors: Sequence[str]
+) -> None:
+    """Each list has the names that a column may have, the best first."""
+    skip_statistics(sheet)
+    compound = sheet.find(compounds)
+    rivals = [c for name in amounts if (c := sheet.find([name]))]
+    if not compound or not rivals:
+        if compound and not rivals and sheet.find(["Area"]):
+            raise InputError("has peak areas and no amounts; export the amounts", sheet.name)
+        sheet.columns = [_of_compound(column) for column in sheet.columns]
+        return
+    amount = next((c for c in rivals if not sheet.is_missing(c).all()), rivals[0])
+    new = {compound: "analyte", amount: "value"}
+    if unit := sheet.find([f"{amount.name} Unit", f"{amount.name} Units"]):
+        new[unit] = "unit"
+    others = [c for c in rivals if c != amount]
+    take(sheet, *(f"{c.name}{unit}" for c in others for unit in ("", " Unit", " Units")))
+    sheet.columns = [replace(c, name=new.get(c, c.name)) for c in sheet.columns]
+    for detector in take(sheet, *detectors)[:1]:
+        rows = np.flatnonzero(~sheet.is_missing(amount))
+        peaks = list(zip(sheet.text(compound, rows), sheet.text(detector, rows), strict=True))
+        sheet.data[compound.index][rows] = names_by_detector(sheet, peaks)
+
+
+def _of_compound(column: Column) -> Column:
+    """In a wide table, "Glucose Amount" is glucose and "Glucose Area" is not."""
+    match = _OF_COMPOUND.fullmatch(column.name)
+    if not match or (name := match[1] or match[2]).casefold() in ("unit", "units", "sample"):
+        return column
+    return replace(column, name=name)
+
+
+def skip_statistics(sheet: Sheet) -> None:
+    firsts = (next(filter(None, row), "") for row in zip(*sheet.data, strict=True))
+    is_statistic = (_STATISTIC.fullmatch(folded(str(cell))) for cell in firsts)
+    sheet.skip(["sums up other rows" if own else None for own in is_statistic])
