@@ -35,7 +35,7 @@ from brothsense.signals.series import EMPTY, Series, combine
 from brothsense.signals.settings import SignalSettings
 from brothsense.units import MS_PER_HOUR
 
-_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls")
 MODEL_FILE = "model.toml"
 _SPECTRA = re.compile(r"spectra(-.+)?")
 _Table = tuple[Times, dict[str, Floats]]
@@ -83,7 +83,8 @@ def run_folder(folder: Path) -> RunFiles:
         for path in named("run", [".toml"])
     ]
     stems = {path.stem.lower() for path in folder.iterdir()}
-    spectra = [p for stem in sorted(stems) if _SPECTRA.fullmatch(stem) for p in named(stem)]
+    stems = {stem for stem in stems if _SPECTRA.fullmatch(stem)}
+    spectra = [p for stem in sorted(stems) for p in named(stem, [*_SUFFIXES, ""])]  # or a folder
     online = named("online") or ([] if spectra else [folder / "online.csv"])
     tuning = (*tunings, RunFile())[0]
     return RunFiles(

@@ -1,19 +1,23 @@
-"""Tables of spectra: a row for each, and a column for each wavelength or wavenumber."""
+"""Spectra with their ids and times, from a table or from a folder of files."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from pathlib import Path
 
 import numpy as np
 
 from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError
 from brothsense.files.lab.vessels import Destination, keep_own_vessel
-from brothsense.files.reading import read_table
-from brothsense.files.settings import FileSettings
+from brothsense.files.reading import format_of, parse_table
+from brothsense.files.settings import FileFormat, FileSettings
+from brothsense.files.spectra.columns import LOWEST_POSITION, names_an_axis, turned
+from brothsense.files.spectra.folders import FolderSheet, has_spectrum_files, listed, read_folder
 from brothsense.files.tables.clocks import Times, find_clock, read_times
 from brothsense.files.tables.headers import axis_in
-from brothsense.files.tables.sources import TableFile
+from brothsense.files.tables.sources import ONLINE_LIMITS, TableFile, read_bytes
 from brothsense.files.tables.table import Sheet, line_list
 from brothsense.signals.calibration import Calibration, objection
 from brothsense.signals.spectra import MOST_POINTS, Scans, is_axis
@@ -28,7 +32,18 @@ class SpectraFile:
         if (clock := find_clock(self.sheet)) is None:
             return None
         every = np.ones(len(self.sheet.lines), dtype=bool)
-        return read_times(self.sheet, clock, zone, every, is_log=True)
+        return read_times(self.sheet, clock, zone, every, is_log=not self.is_folder)
+
+    @property
+    def is_folder(self) -> bool:
+        return isinstance(self.sheet, FolderSheet)
+
+    def places(self, rows: Ints) -> str:
+        """Where a user finds these spectra."""
+        lines = self.sheet.lines[rows].tolist()
+        if isinstance(self.sheet, FolderSheet):
+            return f"in {listed([self.sheet.files[line - 1] for line in lines])}"
+        return f"on {line_list(lines)}"
 
     def on(self, axis: Floats, needed: Ints, whose: str) -> Floats:
         """The spectra on another axis, of which the file must have the `needed` points."""
@@ -44,7 +59,37 @@ class SpectraFile:
 
 
 def read_spectra(path: TableFile, settings: FileSettings, to: Destination) -> SpectraFile:
-    sheet = read_table(path, settings, has_axis=True)
+    format, name = format_of(path, settings), str(path)
+    if isinstance(path, Path) and has_spectrum_files(path):
+        return SpectraFile(*read_folder(path, format))
+    content = read_bytes(path, ONLINE_LIMITS)
+    try:
+        sheet = parse_table(content, name, format, (), ONLINE_LIMITS, has_axis=True)
+    except InputError:
+        if not (other := _by_columns(content, name, format)):
+            raise
+        return _from_table(other, to)
+    return _from_table((_is_doubtful(sheet) and _by_columns(content, name, format)) or sheet, to)
+
+
+def _is_doubtful(sheet: Sheet) -> bool:
+    """Whether its header could as well be hours or sample numbers, above columns of spectra."""
+    labels = [column.label for column in sheet.columns]
+    first = next(iter(axis_in(labels).values()), "")
+    is_low = len(re.split(r"[.,]", first)[0]) < len(str(LOWEST_POSITION))
+    return is_low or any(map(names_an_axis, labels[:3]))
+
+
+def _by_columns(content: bytes, name: str, format: FileFormat) -> Sheet | None:
+    if not (found := turned(content, name, format)):
+        return None
+    text, separator = found
+    format = format.replace(separator=separator, header_line=1)
+    name = f"{name} (columns read as lines)"
+    return parse_table(text.encode(), name, format, (), ONLINE_LIMITS, has_axis=True)
+
+
+def _from_table(sheet: Sheet, to: Destination) -> SpectraFile:
     positions = axis_in([column.label for column in sheet.columns])
     if len(positions) > MOST_POINTS:
         raise InputError(f"has more than {MOST_POINTS:,} points in a spectrum", sheet.name)
@@ -112,8 +157,8 @@ def read_calibrated(
         readings[signal.name] = np.where(usable, found.values, np.nan)
         if len(rows := np.flatnonzero(~usable)):
             sheet.notes.append(
-                f"{signal.name} leaves out {len(rows)} of {len(usable)} spectra, on "
-                f"{line_list(sheet.lines[rows].tolist())}. On the first of them "
+                f"{signal.name} leaves out {len(rows)} of {len(usable)} spectra, "
+                f"{file.places(rows)}. On the first of them "
                 f"{objection(found, rows[0], limit)}"
             )
         if 2 * len(rows) > len(usable):

@@ -22,7 +22,7 @@ from brothsense.files.tables.table import line_list
 from brothsense.models.model import Model
 from brothsense.models.text.schema import LabChannel
 from brothsense.offline.calibration.samples import Reference, Source
-from brothsense.offline.calibration.standards import pair_by_row
+from brothsense.offline.calibration.standards import ids_decide, pair_without_times, read_lab_sheets
 from brothsense.signals.spectra import Preprocessing
 
 _MOST_REPLICATES = 5
@@ -52,10 +52,12 @@ class ReferenceReader:
                 f"{name}: left out {len(spectra) - len(whole)} of {len(spectra)} spectra, which "
                 "have empty points; --range can leave those points out instead"
             )
-        timing = self._times(tables, settings) if files.lab else None
+        own = [table.sheet for table in tables]
+        lab = read_lab_sheets(files.lab, settings, self.analyte, self.lab, self.to)
+        by_time = lab and (self.interval_ms is not None or not ids_decide(own, lab))
+        timing = self._times(tables, settings) if by_time else None
         if timing is None:
-            own = [table.sheet for table in tables]
-            references, hours = pair_by_row(own, files.lab, settings, self.analyte, self.lab), None
+            references, hours = pair_without_times(own, lab, self.analyte, self.lab), None
         else:
             at, started_at = timing
             found = sorted(self._results(files, settings, started_at))

@@ -1,0 +1,1 @@
+"""Spectra as spectrometers write them: a file for each, or a column for each."""
