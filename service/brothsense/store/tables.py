@@ -59,6 +59,7 @@ runs = Table(
     Column("journal_length", BigInteger, nullable=False),
     Column("processed", BigInteger, nullable=False),
     Column("failure", AnyText),
+    Column("clock", Text),  # JSON, from which a restart finds the run's time again
     UniqueConstraint("reactor", "name"),
 )
 
