@@ -1,5 +1,6 @@
 """Write a recording as a run folder, for replay."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -34,6 +35,8 @@ def write_run_folder(recording: Recording, folder: Path) -> None:
     files["run.toml"] = "[initial]\n" + "".join(
         f"{name} = {value}\n" for name, value in recording.initial.items()
     )
+    if recording.gates:
+        files["run.toml"] += "".join(_signal(recording, name) for name in recording.online)
     try:
         if taken := [name for name in files if (folder / name).exists()]:
             raise PlantError(f"{folder} already holds {', '.join(taken)}: choose another folder")
@@ -42,3 +45,9 @@ def write_run_folder(recording: Recording, folder: Path) -> None:
             (folder / name).write_text(text, encoding="utf-8")
     except OSError as error:
         raise PlantError(f"cannot write the run folder {folder}: {error.strerror}") from error
+
+
+def _signal(recording: Recording, name: str) -> str:
+    gate = recording.gates.get(name, {})
+    keys = (f"gate.{key} = {json.dumps(value)}\n" for key, value in gate.items())
+    return f"\n[signals.{name}]\n{''.join(keys)}"

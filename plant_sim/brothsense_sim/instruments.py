@@ -1,7 +1,7 @@
 """Instruments turn the truth into tags, and know how a soft sensor is to read those tags."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from brothsense_sim.recording import Array, Distortion, Table, Tag, undistorted
 
-Wiring = dict[str, tuple[str, dict[str, str]]]
+Wiring = dict[str, tuple[str, dict[str, Any]]]
 """For each of the soft sensor's signals: the tag's name, and the other configuration keys."""
 
 

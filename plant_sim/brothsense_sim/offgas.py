@@ -11,6 +11,7 @@ NORMAL_LITRES_PER_MOL = 22.414
 CO2_IN = 0.0004
 O2_IN = 0.2095
 INERT_IN = 1 - CO2_IN - O2_IN
+SPAN_GAS = (0.05, 0.15)  # CO2 and O2
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,17 @@ class OffGas:
         rng: np.random.Generator,
         distort: Distortion = undistorted,
     ) -> tuple[list[Tag], Table]:
+        return self._analysed(time_h, *self._exhaust(time_h, truth), rng, distort)
+
+    def _exhaust(self, time_h: Array, truth: Table) -> tuple[Array, Array]:
+        """The fractions of CO2 and of O2 that reach the analyser."""
         inflow = _moles_per_hour(np.full_like(time_h, self.air))
         co2, o2 = _fractions(truth["CER"], truth["OUR"], inflow)
-        co2, o2 = self._lagged(time_h, co2, CO2_IN), self._lagged(time_h, o2, O2_IN)
+        return _lagged(time_h, co2, CO2_IN, self.lag_h), _lagged(time_h, o2, O2_IN, self.lag_h)
+
+    def _analysed(
+        self, time_h: Array, co2: Array, o2: Array, rng: np.random.Generator, distort: Distortion
+    ) -> tuple[list[Tag], Table]:
         co2_shown = self.co2_error.apply(time_h, 100 * co2, rng)
         o2_shown = self.o2_error.apply(time_h, 100 * o2, rng)
         air_shown = self.air_error.apply(time_h, np.full_like(time_h, self.air), rng)
@@ -51,13 +60,60 @@ class OffGas:
         tags = _with_rates(co2_tag, o2_tag, air_tag, distort)
         return tags, {tag.name: tag.good_values for tag in tags[-2:]}
 
-    def _lagged(self, time_h: Array, fraction: Array, start: float) -> Array:
-        if not self.lag_h:
-            return fraction
-        lagged = np.full_like(fraction, start)
-        for i, kept in enumerate(np.exp(-np.diff(time_h) / self.lag_h)):
-            lagged[i + 1] = kept * lagged[i] + (1 - kept) * (fraction[i] + fraction[i + 1]) / 2
-        return lagged
+
+@dataclass(frozen=True)
+class SharedOffGas(OffGas):
+    """A valve gives the analyser this reactor's gas at position 1, and then its neighbours'.
+
+    At position 0 it is calibrated. The gas follows the valve's tag, so a frozen one is stuck.
+    """
+
+    reactors: int = 2
+    turn_min: float = 10
+    neighbours_share: float = 0.4
+    """Of this culture's gas rates."""
+    washout_s: float = 20
+    """Time constant with which one gas replaces another in the analyser."""
+    calibrations_h: tuple[float, ...] = ()
+    """When each begins. It takes as long as two turns."""
+
+    @property
+    def wiring(self) -> Wiring:
+        gate = {"signal": "valve", "open_at": 1, "settle": f"{6 * self.washout_s:g} s"}
+        wiring = super().wiring
+        for signal in ("co2_out", "o2_out"):
+            wiring[signal][1]["gate"] = gate
+        return wiring | {"valve": ("Valve", {})}
+
+    def read(
+        self,
+        time_h: Array,
+        truth: Table,
+        rng: np.random.Generator,
+        distort: Distortion = undistorted,
+    ) -> tuple[list[Tag], Table]:
+        position = 1 + np.floor(time_h * 60 / self.turn_min + 1e-9) % self.reactors
+        for start_h in self.calibrations_h:
+            position[(start_h <= time_h) & (time_h < start_h + self.turn_min / 30)] = 0
+        valve = distort(Tag("Valve", "", "The reactor whose off-gas is analysed", position))
+        gases = []
+        for own, inlet, span in zip(
+            self._exhaust(time_h, truth), (CO2_IN, O2_IN), SPAN_GAS, strict=True
+        ):
+            others = inlet + self.neighbours_share * (own - inlet)
+            drawn = np.select([valve.values == 1, valve.values == 0], [own, span], others)
+            gases.append(_lagged(time_h, drawn, inlet, self.washout_s / 3600))
+        tags, columns = self._analysed(time_h, gases[0], gases[1], rng, distort)
+        return [*tags, valve], columns | {"valve": valve.good_values}
+
+
+def _lagged(time_h: Array, fraction: Array, start: float, lag_h: float) -> Array:
+    if not lag_h:
+        return fraction
+    lagged = np.full_like(fraction, start)
+    for i, kept in enumerate(np.exp(-np.diff(time_h) / lag_h)):
+        lagged[i + 1] = kept * lagged[i] + (1 - kept) * (fraction[i] + fraction[i + 1]) / 2
+    return lagged
 
 
 def _with_rates(co2: Tag, o2: Tag, air: Tag, distort: Distortion) -> list[Tag]:

@@ -1,7 +1,8 @@
 """A whole run as plain data: what the simulation makes, and the server and folder writer use."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,3 +76,5 @@ class Recording:
     truth: Table
     initial: dict[str, float]
     """The nominal start values that an estimator is told; the true ones are in `truth`."""
+    gates: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For the columns of `online` that are valid only at times: the soft sensor's `gate`."""

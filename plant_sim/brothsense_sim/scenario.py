@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Scenario:
             signal: tag for each in self.instruments for signal, (tag, _) in each.wiring.items()
         }
 
-    def signals(self, reactor: str) -> dict[str, dict[str, str]]:
+    def signals(self, reactor: str) -> dict[str, dict[str, Any]]:
         """The `signals` table of a configuration that reads this reactor's raw tags."""
         return {
             signal: {"node": f"nsu={NAMESPACE};s={node_name(reactor, tag)}", **keys}
@@ -93,16 +94,20 @@ def simulate(
 
     tags: dict[str, Tag] = {}
     online: Table = {}
+    gates: dict[str, dict[str, Any]] = {}
     distort = partial(distorted, time_h, struck)
     for instrument, rng in zip(scenario.instruments, instrument_rngs, strict=True):
         shown, columns = instrument.read(time_h, truth | metered, rng, distort)
         tags |= {tag.name: tag for tag in shown}
         online |= columns
+        for _, keys in instrument.wiring.values():
+            if gate := keys.get("gate"):
+                gates |= {column: gate for column in columns if column != gate["signal"]}
     for fault in struck:
         if fault.place == "instrument":
             fault.check_target(tags)
     samples = misreported(scenario.sampling.analyse(sampled_h, sampled, lab_rng), struck)
-    return Recording(time_h, tags, online, samples, truth, dict(scenario.initial))
+    return Recording(time_h, tags, online, samples, truth, dict(scenario.initial), gates)
 
 
 def _by_tag_name(scenario: Scenario, fault: Fault) -> Fault:

@@ -9,10 +9,20 @@ from brothsense_sim.scenarios.penicillin import PENICILLIN
 from brothsense_sim.scenarios.penicillin_nir import PENICILLIN_NIR
 from brothsense_sim.scenarios.two_substrate import TWO_SUBSTRATE
 from brothsense_sim.scenarios.yeast import YEAST
+from brothsense_sim.scenarios.yeast_shared import YEAST_SHARED
 
 SCENARIOS: dict[str, Scenario] = {
     scenario.name: scenario
-    for scenario in (PENICILLIN, YEAST, HYBRIDOMA, TWO_SUBSTRATE, HEK293, ECOLI, PENICILLIN_NIR)
+    for scenario in (
+        PENICILLIN,
+        YEAST,
+        HYBRIDOMA,
+        TWO_SUBSTRATE,
+        HEK293,
+        ECOLI,
+        PENICILLIN_NIR,
+        YEAST_SHARED,
+    )
 }
 
 
