@@ -95,3 +95,17 @@ BUMP = {
     "vectors": [[0.1, -0.2], [-0.3, 0.4]],
     "weights": [0.002, -0.001],
 }
+
+# A measured input, whose sum the state is.
+GAS_DRIVEN = """
+name = "gas-driven"
+cycle = "5 min"
+[states]
+X = { unit = "g", initial = 10.0 }
+[inputs]
+CER = { unit = "mol/h", sd = "5%" }
+[derivatives]
+X = "25 * CER"
+[lab]
+X = { expr = "X", unit = "g", sd = 0.1 }
+"""

@@ -53,7 +53,7 @@ def config_template(model: Model, reference: str) -> str:
     if spec.online:
         lines.append("# Online measurements. Each is optional: remove those you do not have.")
     lines += [signal(name, channel.unit) for name, channel in spec.online.items()]
-    if not DRIVERS.keys().isdisjoint(spec.online):
+    if not DRIVERS.keys().isdisjoint([*spec.online, *spec.inputs]):
         lines.append(_GAS)
     if spectral := [name for name in spec.online if name.endswith("_nir")]:
         lines += [

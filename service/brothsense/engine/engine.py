@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from brothsense.engine.archive import Archive, Assessment, Batch, Checkpoint, Rows
+from brothsense.engine.doubts import with_lapses
 from brothsense.engine.journal import Journal
 from brothsense.engine.planner import Planner
 from brothsense.engine.settings import RunSettings
@@ -103,6 +104,7 @@ class Engine:
             [no_findings(len(p.table)) if p.findings is None else p.findings for p in parts]
         )
         cycles = table["cycle"][table["reports"]]
+        findings = with_lapses(model, findings, self._planner.lapses(cycles))
         observed_in = np.repeat(table["cycle"], table["stop"] - table["first"])
         channels = steps.observations["channel"]
         online = channels < len(model.spec.online)

@@ -6,8 +6,8 @@ from typing import Protocol
 
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult
-from brothsense.signals.conditioner import Readings
 from brothsense.signals.exclusions import Exclusion
+from brothsense.signals.measurements import Readings
 from brothsense.signals.series import EMPTY, Series
 
 

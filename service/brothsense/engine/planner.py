@@ -10,7 +10,8 @@ from brothsense.engine.journal import Journal, Reread
 from brothsense.engine.phases import switched_inputs, switches
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import OBSERVATION, STEP, Steps
-from brothsense.signals.exclusions import Exclusion, spans_of
+from brothsense.signals.exclusions import Exclusion
+from brothsense.signals.validity.lapses import Lapse
 from brothsense.units import MS_PER_HOUR
 
 # A reading this fresh counts as taken at the cycle's end. An older one splits the cycle.
@@ -43,7 +44,9 @@ class Planner:
         ]
         times = observations["time"].astype(np.int64)
         observations["time"] /= MS_PER_HOUR
-        splits = np.concatenate([grid, times, *self._input_edges(exclusions, after, int(grid[-1]))])
+        conditioner, source = self._settings.conditioner, Reread(self._journal)
+        input_edges = conditioner.input_edges(source, after, int(grid[-1]), exclusions)
+        splits = np.concatenate([grid, times, *input_edges])
         # Each event ends a step of its own, which may have no length.
         # So does a switch at a cycle's end once more, for the estimate to show what it changed.
         again = np.intersect1d(grid, np.array([e.time for e in events if e.is_switch], np.int64))
@@ -56,12 +59,17 @@ class Planner:
         table["stop"] = np.searchsorted(times, ends, side="right")
         table["first"][1:] = table["stop"][:-1]
         table["reports"] = np.append(np.diff(cycles) > 0, True)
-        inputs = self._settings.conditioner.inputs(self._journal, starts, ends, exclusions)
+        inputs = conditioner.inputs(source, starts, ends, exclusions)
         ties = np.arange(len(events)) - np.searchsorted(event_times, event_times)
         at = np.searchsorted(ends, event_times) + ties
         if self._model.switched_inputs:
             inputs = np.hstack([inputs, self._switched(after, events, at, places)])
         return Steps(table, observations, inputs, *self._jumps(events, at, table))
+
+    def lapses(self, cycles: Ints) -> Iterator[Lapse]:
+        """Of the measurements, at the ends of these cycles."""
+        times, exclusions = cycles * self._settings.cycle_ms, list(self._journal.exclusions())
+        return self._settings.conditioner.lapses(Reread(self._journal), times, exclusions)
 
     def _switched(self, after: int, events: list[Event], at: Ints, places: Ints) -> Floats:
         """By step, the inputs that events switch. Each of the `events` ends the step `at` it."""
@@ -69,12 +77,6 @@ class Planner:
         earlier = sum(event.time <= after for event in ordered)
         steps = at[np.array([event.is_switch for event in events], bool)]
         return switched_inputs(self._model, ordered, earlier + np.searchsorted(steps, places))
-
-    def _input_edges(self, exclusions: Sequence[Exclusion], after: int, end: int) -> Iterator[Ints]:
-        """Where inputs' exclusions begin and end. A step that is partly known counts as known."""
-        for name in self._model.signal_inputs if exclusions else ():
-            for times in spans_of(exclusions, name):
-                yield times[(after < times) & (times <= end)]
 
     def _online(self, edges: Ints, exclusions: Sequence[Exclusion]) -> Iterator[Records]:
         """Observations, as yet with times in milliseconds."""

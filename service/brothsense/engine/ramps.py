@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brothsense.arrays import Floats
+from brothsense.engine.settings import RunSettings
 from brothsense.signals.smoothing import MAD_TO_SD
 
 LOOK_BACK_H = 6.0
@@ -16,6 +17,15 @@ _MOST_SWITCHES = 5  # a feed that is switched more often is pulsed
 class Ramp(NamedTuple):
     level: float  # NaN while unknown
     slope: float = 0.0  # per hour
+
+
+def present_ramps(settings: RunSettings, hours: Floats, inputs: Floats) -> dict[str, Ramp]:
+    """By input. A measured one has no plan to follow, so its future is unknown."""
+    ramps = {}
+    for column, (name, spec) in enumerate(settings.model.signal_inputs.items()):
+        is_read = spec.measured and (spec.default is None or settings.conditioner.has(name))
+        ramps[name] = Ramp(np.nan) if is_read else present_ramp(hours, inputs[:, column])
+    return ramps
 
 
 def present_ramp(hours: Floats, rates: Floats) -> Ramp:

@@ -25,3 +25,15 @@ class Finding(NamedTuple):
 
 
 Findings = tuple[Finding, ...]  # of one estimate: by group, and in a group the likeliest first
+
+
+def joined(own: Findings, inner: Findings) -> Findings:
+    """Where both name a cause, that of `own` is kept, as it is certain."""
+    if not own:
+        return inner
+    causes = {finding.cause for finding in own}
+    first = max((finding.group for finding in inner), default=-1) + 1
+    return (
+        *(finding for finding in inner if finding.cause not in causes),
+        *(finding._replace(group=first + finding.group) for finding in own),
+    )

@@ -17,6 +17,7 @@ from brothsense.estimators.horizon.fho import (
     MheOptions,
     check_start_bounds,
 )
+from brothsense.estimators.input_errors import HidingInputErrors, with_input_errors
 from brothsense.estimators.kalman.ekf import ExtendedKalmanFilter
 from brothsense.estimators.kalman.ukf import UkfOptions, UnscentedKalmanFilter
 from brothsense.estimators.observer.obe import ObserverBasedEstimator
@@ -30,7 +31,7 @@ class _Method(NamedTuple):
     options: type[Table]
     build: Callable[[Model, Any, int], Estimator]
     check: Callable[[Model, Any], object] | None = None  # refuses a model it cannot work with
-    adapts: bool = True  # whether it estimates parameters
+    adapts: bool = True  # whether it estimates parameters, and inputs' errors
     with_rivals: Callable[[Model, Any, int], Estimator] | None = None  # in place of `build`
 
 
@@ -85,7 +86,8 @@ def compile_search(name: str, model: Model) -> None:
     """Compile what an estimator with diagnosis needs once a run goes wrong. All banks share it."""
     if METHODS[name].with_rivals:
         options = UkfOptions()
-        KalmanBank(model, options.scaling, options.outlier_limit).compile_search()
+        inner = with_input_errors(model)
+        KalmanBank(inner, options.scaling, options.outlier_limit).compile_search()
 
 
 def build_estimator(
@@ -93,7 +95,10 @@ def build_estimator(
 ) -> Estimator:
     checked = check_options(name, options)
     with_rivals = METHODS[name].with_rivals if diagnosis else None
-    estimator = (with_rivals or METHODS[name].build)(model, checked, seed)
+    inner = with_input_errors(model) if METHODS[name].adapts else model
+    estimator = (with_rivals or METHODS[name].build)(inner, checked, seed)
+    if inner is not model:
+        estimator = HidingInputErrors(model, inner, estimator)
     if name == "open-loop":
         return estimator
     if model.regressions:

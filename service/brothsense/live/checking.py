@@ -62,8 +62,8 @@ def _check_our_server(config: Config) -> Finding:
 async def _check_reactor(config: Config, setup: ReactorSetup) -> AsyncIterator[Finding]:
     reactor, settings = setup.config, setup.settings()
     yield Finding("model", "ok", f"{setup.model.name}, estimated by {settings.estimator}")
-    for name, spec in settings.model.spec.inputs.items():
-        if name not in reactor.signals and spec.default is None:
+    for name, spec in settings.model.signal_inputs.items():
+        if not settings.conditioner.has(name) and spec.default is None:
             yield Finding(name, "warning", "has no signal; it is unknown until readings are posted")
     for name, signal in reactor.signals.items():
         if signal.calibration:

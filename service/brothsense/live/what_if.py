@@ -14,7 +14,7 @@ from brothsense.engine.events import Event
 from brothsense.engine.forecast import Forecast, forecast
 from brothsense.engine.lab import LabResult
 from brothsense.engine.questions import planned_events, with_planned
-from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramp
+from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramps
 from brothsense.errors import ConflictError, EstimationError
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database
@@ -46,12 +46,8 @@ def look_ahead(
         raise ConflictError(f"run {run.name!r} has no estimate to carry forward: {cause}")
     first = last - math.ceil(LOOK_BACK_H * MS_PER_HOUR / settings.cycle_ms)
     recent = archive.history("revised", first, last)
-    inputs = {
-        name: Ramp(what_if[name])
-        if name in what_if
-        else present_ramp(settings.hours(recent.cycles), rates)
-        for name, rates in zip(settings.model.signal_inputs, recent.inputs.T, strict=False)
-    }
+    inputs = present_ramps(settings, settings.hours(recent.cycles), recent.inputs)
+    inputs |= {name: Ramp(value) for name, value in what_if.items()}
     start = MemoryArchive(archive.last_checkpoint(before=last + 1))
     journal = StoredJournal(database, run.id)
     planned = planned_events(settings.model, plan, last * settings.cycle_ms)

@@ -153,6 +153,11 @@ class Model:
             yield f"derivatives.{name}", unknown("state", name, spec.states)
         for name in spec.states.keys() - spec.derivatives.keys():
             yield f"derivatives.{name}", 'is required; write "0" for a state that stays constant'
+        for name, channel in spec.online.items():
+            if (other := channel.instead_of) and other not in spec.online:
+                yield f"online.{name}.instead_of", unknown("channel", other, spec.online)
+            elif other and spec.online[other].instead_of:
+                yield f"online.{name}.instead_of", "must name a channel that has no instead_of"
         for name in spec.online.keys() & spec.inputs.keys():
             yield f"online.{name}", "is already the name of an input"
         for key, formula in spec.formulas():

@@ -23,7 +23,7 @@ from brothsense.files.settings import FileSettings
 from brothsense.files.tables.frames import Tables, table_files
 from brothsense.models.model import Model
 from brothsense.models.text.loading import load_model
-from brothsense.signals.conversion import conversions, signal_units
+from brothsense.signals.conversion import conversions, gate_names, signal_units
 
 ModelLike = Model | PathLike  # a model, its name in the catalogue, or its file
 
@@ -114,19 +114,37 @@ def load_past_run(
     recording = reader.read(files, delay)
     present = _signals_present(setup, recording) if described is None else setup.config.signals
     settings = settle(setup.model, present, setup.config, files.tuning, tuning)
-    for name, spec in settings.model.spec.inputs.items():
-        if spec.default is None and name not in settings.signals and described is None:
+    for name, spec in settings.model.signal_inputs.items():
+        if spec.default is None and not settings.conditioner.has(name) and described is None:
             raise InputError(
                 f"the online data have no column {name!r}, and the model needs it. "
                 f"If it was constant, say so, as in --set inputs.{name}=0"
             )
-    unused = [name for name in recording.series if name not in settings.conditioner.signals]
+    _check_gates_read(settings, recording)
+    used = {*settings.conditioner.signals, *gate_names(setup.config.signals)}
+    unused = [name for name in recording.series if name not in used]
     notes = reader.notes + [f"ignored {name!r}, as the ready gas rates are used" for name in unused]
+    notes += [
+        f"ignored {name!r} from the first reading of {other!r}, which tells the same"
+        for name, channel in settings.model.spec.online.items()
+        if (other := channel.instead_of) in recording.series and settings.conditioner.has(name)
+    ]
     idle = {own.signal for own in recording.exclusions} - {*settings.conditioner.excludable}
     notes += [
         f"excluding {name!r} has no effect, as the run does not use it" for name in sorted(idle)
     ]
     return PastRun(settings, recording, notes, reader.started_at)
+
+
+def _check_gates_read(settings: RunSettings, recording: Recording) -> None:
+    for name in recording.series.keys() & settings.signals.keys():
+        for gate in settings.signals[name].gate or ():
+            if gate.signal not in recording.series and settings.signals[gate.signal].value is None:
+                raise InputError(
+                    f"the online data have no values of {gate.signal!r}, so it is unknown which "
+                    "readings are valid",
+                    f"signals.{name}.gate",
+                )
 
 
 def run_reader(
@@ -144,11 +162,13 @@ def run_reader(
 
 
 def signals_in_use(setup: ReactorSetup, read: Collection[str]) -> dict[str, SignalConfig]:
-    """Those that have readings, and the constants."""
-    configured = setup.config.signals.items()
-    return dict.fromkeys(read, SignalConfig()) | {
-        name: signal for name, signal in configured if name in read or signal.value is not None
+    """Those that have readings, the constants, and the gates of all those."""
+    configured, known = setup.config.signals, signal_units(setup.model)
+    signals = dict.fromkeys(read, SignalConfig()) | {
+        name: own for name, own in configured.items() if name in read or own.value is not None
     }
+    signals = {name: own for name, own in signals.items() if name in known}
+    return signals | {name: configured[name] for name in gate_names(signals)}
 
 
 def file_settings(settings: FileSettings, files: RunFiles, tuning: Tuning) -> FileSettings:
@@ -161,7 +181,7 @@ def file_settings(settings: FileSettings, files: RunFiles, tuning: Tuning) -> Fi
 
 def _wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
     wanted = {}
-    for name, unit in signal_units(setup.model).items():
+    for name, unit in signal_units(setup.model, setup.config.signals).items():
         signal = setup.config.signals.get(name, SignalConfig())
         channel = setup.model.spec.online.get(name)
         if signal.value is None:
@@ -179,6 +199,8 @@ def _signals_present(setup: ReactorSetup, recording: Recording) -> dict[str, Sig
     signals = signals_in_use(setup, recording.series)
     bare, configured = conversions(setup.model, {}), conversions(setup.model, setup.config.signals)
     for name, signal in setup.config.signals.items():
+        if name not in bare:  # a gate
+            continue
         if name not in signals and signal.column:
             raise InputError(
                 f"no online file has values in a column {signal.column!r}", f"signals.{name}"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from brothsense.arrays import Floats
 from brothsense.engine.archive import MemoryArchive
+from brothsense.engine.doubts import inputs_kept_off, noiseless_channels, unknown_inputs
 from brothsense.engine.recording import Recording
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import ACCEPTED, Z_95
@@ -50,13 +51,16 @@ def residual_table(
 
 
 def doubts(settings: RunSettings, archive: MemoryArchive) -> Iterator[str]:
-    """Lab values that were not simply accepted, and inputs that were unknown."""
+    """Lab values that were not simply accepted, unknown inputs, and channels without noise."""
     rows = archive.history("revised")
     hours = settings.hours(rows.cycles)
     for assessment in archive.assessments:
         if assessment.verdict != ACCEPTED:
             yield f"at {hours[assessment.cycle]:.4g} h, {assessment.doubt(settings.model)}"
-    for name, during in zip(settings.model.spec.inputs, np.isnan(rows.inputs.T), strict=True):
-        if during[1:].any():
-            first = hours[during][0]
-            yield f"in {during.sum()} cycles, the first at {first:.4g} h, {name} is unknown"
+    begun = rows.where(slice(1, None))
+    for name, column in unknown_inputs(settings, begun).items():
+        during = np.isnan(rows.inputs[:, column])
+        note = f"in {during.sum()} cycles, the first at {hours[during][0]:.4g} h, {name} is unknown"
+        yield f"{note} ({settings.hours(during.sum()):.3g} h in all)"
+    yield from inputs_kept_off(settings, begun, lambda: rows)
+    yield from noiseless_channels(settings, rows)

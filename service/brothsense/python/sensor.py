@@ -22,13 +22,14 @@ from brothsense.arguments import (
     whole,
 )
 from brothsense.engine.archive import Rows, View
+from brothsense.engine.doubts import inputs_kept_off, noiseless_channels, unknown_inputs
 from brothsense.engine.events import WITHDRAWALS, EventKind, check_agrees, make_event
 from brothsense.engine.findings import by_group
 from brothsense.engine.forecast import LONGEST_H, forecast
 from brothsense.engine.lab import LabResult, finite, parse_lab_values
 from brothsense.engine.phases import phase_at
 from brothsense.engine.questions import held_input, planned_events, time_to_limit, with_planned
-from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramp
+from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramps
 from brothsense.engine.recording import Report
 from brothsense.engine.settings import RunSettings, settle
 from brothsense.errors import InputError, unknown
@@ -270,10 +271,7 @@ class Sensor:
         looked_at = math.ceil(LOOK_BACK_H * MS_PER_HOUR / settings.cycle_ms) + 1
         recent = self._run.archive().history("revised").where(slice(-looked_at, None))
         past = settings.hours(recent.cycles)
-        ramps = {
-            name: present_ramp(past, recent.inputs[:, k])
-            for k, name in enumerate(model.signal_inputs)
-        }
+        ramps = present_ramps(settings, past, recent.inputs)
         ramps |= {name: Ramp(value) for name, value in held.items()}
         planned = planned_events(model, texts(plan, "plan"), position.cycle * settings.cycle_ms)
         events = with_planned(self._run.events.values(), planned)
@@ -326,7 +324,7 @@ class Sensor:
 
     def _reading_of(self, name: str, value: object) -> float:
         try:
-            if name not in (known := signal_units(self.model)):
+            if name not in (known := signal_units(self.model, self._setup.config.signals)):
                 raise ValueError(unknown("signal", name, known))
             if (signal := self._setup.config.signals.get(name)) and signal.value is not None:
                 raise ValueError("is a constant in the configuration")
@@ -356,8 +354,10 @@ class Sensor:
 
     def _reasons(self, row: Rows) -> list[str]:
         reasons = [group[0].message for group in by_group(row.findings[0])]
-        is_unknown = zip(self.model.spec.inputs, np.isnan(row.inputs[0]), strict=True)
-        reasons += [f"{name} is unknown" for name, missing in is_unknown if missing]
+        settings = self._run.settings
+        reasons += noiseless_channels(settings, row)
+        reasons += inputs_kept_off(settings, row, lambda: self._run.archive().history("revised"))
+        reasons += [f"{name} is unknown" for name in unknown_inputs(settings, row)]
         return reasons + [
             f"{own.signal} is excluded from {own.start_h:.4g} h: {own.reason}".removesuffix(": ")
             for own in self._run.exclusions.values()

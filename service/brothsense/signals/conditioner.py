@@ -1,61 +1,45 @@
 """Everything between a run's raw readings and its model.
 
-Each result depends only on a bounded stretch of readings before it, and nothing is carried from
-one call to the next. So it is the same however cycles are batched, and after any rollback.
+Each result depends only on readings before it, and nothing is carried from one call to the next.
+So it is the same however cycles are batched, and after any rollback.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from functools import partial
-from typing import Protocol
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from brothsense import units
 from brothsense.arrays import Floats, Ints
-from brothsense.errors import InputError
 from brothsense.models.model import Model
+from brothsense.models.text.noise import Noise
 from brothsense.signals import channels, feeds
-from brothsense.signals.conversion import conversions, measured_signals
+from brothsense.signals.conversion import gate_names, measured_signals
 from brothsense.signals.exclusions import Exclusion, Spans, spans_of
-from brothsense.signals.offgas import AMBIENT, DRIVERS, gas_rate
-from brothsense.signals.series import EMPTY, Series
+from brothsense.signals.measurements import ALWAYS, Measurements, Readings
+from brothsense.signals.offgas import DRIVERS, GAS_UNITS
+from brothsense.signals.series import Series
 from brothsense.signals.settings import SignalSettings
-from brothsense.signals.smoothing import SPIKE_WINDOW, find_frozen
+from brothsense.signals.smoothing import find_spikes
+from brothsense.signals.validity.lapses import Lapse, expiring, frozen_input, hold_ms, missed_turns
 
 FEED_WINDOW = "5 min"
-_ALWAYS = np.array([np.iinfo(np.int64).min // 2])
-
-
-class Readings(Protocol):
-    def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
-        """Raw readings after `start` up to `end`, and as many as `earlier` of those before."""
+_USUAL_GAS_NOISE = Noise(relative=0.03)
 
 
 class Conditioner:
     def __init__(self, model: Model, signals: Mapping[str, SignalSettings]) -> None:
         self._model = model
         self._configured = signals
-        self._measured = measured_signals(model)
-        self._conversions = conversions(model, signals)
-        self._settings = {name: signals.get(name, SignalSettings()) for name in self._conversions}
-        # A rate that is configured itself is not derived from the gas signals as well.
-        self._gas_rates = {
-            name: self._gas_factor(name)
-            for name, driver in DRIVERS.items()
-            if name in model.spec.online and name not in signals and driver in signals
-        }
-        for needed in ("co2_out", "air") if self._gas_rates else ():
-            if needed not in signals:
-                raise InputError("is needed to derive rates from the off-gas", f"signals.{needed}")
+        self._measurements = Measurements(model, signals)
+        self._settings, self._gas_rates = self._measurements.settings, self._measurements.gas_rates
+        self._own = {*model.signal_inputs, *model.spec.online}
+        measured = measured_signals(model, signals)
+        self._measured_inputs = [name for name in model.signal_inputs if name in measured]
 
     @property
     def signals(self) -> list[str]:
         """The signals whose readings would be used."""
-        gases = (
-            {*DRIVERS.values(), "air", *AMBIENT}
-            - self._model.spec.inputs.keys()
-            - self._model.spec.online.keys()
-        )
+        gases = GAS_UNITS.keys() - self._own - {*gate_names(self._configured)}
         return [
             name
             for name, signal in self._settings.items()
@@ -67,96 +51,120 @@ class Conditioner:
     @property
     def excludable(self) -> list[str]:
         """All that an exclusion has an effect on: derived rates and constants too."""
-        spec, gases = self._model.spec, self._configured if self._gas_rates else ()
-        return [n for n in self._settings if n in spec.inputs or n in spec.online or n in gases]
+        gases = GAS_UNITS.keys() & self._configured.keys() if self._gas_rates else ()
+        return [name for name in self._settings if name in self._own or name in gases]
 
     def unneeded(self, excluded: Collection[str]) -> set[str]:
-        """The `excluded` signals, and the gas signals if no rate is left to derive from them."""
+        """The `excluded` signals, and the gas signals and gates that serve only those."""
+        idle = {*excluded, *(self._settings.keys() - self._own)}
         if any(name not in excluded and DRIVERS[name] not in excluded for name in self._gas_rates):
-            return set(excluded)
-        spec = self._model.spec
-        return {*excluded, *(self._settings.keys() - spec.inputs.keys() - spec.online.keys())}
+            idle -= GAS_UNITS.keys() - {*excluded}
+        needed = {name: signal for name, signal in self._configured.items() if name not in idle}
+        return idle - {*gate_names(needed)}
 
     def unit(self, signal: str) -> str:
-        return self._conversions[signal].unit
+        return self._measurements.conversions[signal].unit
+
+    def has(self, name: str) -> bool:
+        """Whether a channel or an input is configured, or derived from signals that are."""
+        return name in self._configured or name in self._gas_rates
+
+    def takes_turns(self, name: str) -> bool:
+        """Whether a channel or an input has readings only while a gate is open."""
+        return bool(self._settings[self._measurements.signal_of(name)].gate)
 
     def inputs(
         self, source: Readings, starts: Ints, ends: Ints, exclusions: Sequence[Exclusion] = ()
     ) -> Floats:
         """The mean of each input over each stretch; NaN where it is unknown."""
         means = np.empty((len(starts), len(self._model.signal_inputs)))
+        start, end = int(starts[0]), int(ends[-1])
         for column, (name, spec) in enumerate(self._model.signal_inputs.items()):
-            excluded = spans_of(exclusions, name)
-            rate = self._input(source, name, int(starts[0]), int(ends[-1]), excluded)
-            if spec.default is not None and name not in self._configured:
-                rate = Series(np.append(_ALWAYS, rate.times), np.append(spec.default, rate.values))
-            rate = excluded.as_unknown(rate)
+            if name in self._measured_inputs:
+                rate = self._measured_input(source, name, start, end, exclusions)
+            else:
+                excluded = spans_of(exclusions, name)
+                rate = self._set_input(source, name, start, end, excluded)
+                rate = excluded.as_unknown(self._after_default(name, rate))
             means[:, column] = np.clip(feeds.mean_between(rate, starts, ends), spec.min, spec.max)
         return means
+
+    def input_edges(
+        self, source: Readings, after: int, end: int, exclusions: Sequence[Exclusion]
+    ) -> Iterator[Ints]:
+        """Where inputs are excluded or go stale, and where that ends.
+
+        Steps must end there, as one that is partly known counts as known.
+        """
+        for name in self._model.signal_inputs:
+            edges: Sequence[Ints] = spans_of(exclusions, name)
+            if name in self._measured_inputs:
+                times, values = self._measured_input(source, name, after, end, exclusions)
+                edges = [times[np.diff(np.isnan(values), prepend=True)]]
+            yield from (times[(max(after, 0) < times) & (times <= end)] for times in edges)
 
     def observe(
         self, source: Readings, channel: str, edges: Ints, exclusions: Sequence[Exclusion] = ()
     ) -> channels.Observed:
         """An online channel's observation in each cycle, from one of the `edges` to the next."""
-        spec = self._model.spec.online[channel]
-        signal = DRIVERS[channel] if channel in self._gas_rates else channel
-        settings = self._settings[signal]
+        spec, measurements = self._model.spec.online[channel], self._measurements
+        settings = self._settings[measurements.signal_of(channel)]
         smooth_ms = units.milliseconds(settings.smooth or "0 s")
-        frozen_ms = units.milliseconds(spec.frozen_after or "0 s")
-        series = spans_of(exclusions, channel, signal).left_out(
-            partial(self._read, source, signal),
-            int(edges[0]) - smooth_ms - frozen_ms,
-            int(edges[-1]),
-            SPIKE_WINDOW,
-        )
-        frozen = find_frozen(*series, frozen_ms) & (frozen_ms > 0)
-        if channel in self._gas_rates and len(series.times):
-            series = self._gas_rate(source, channel, series.times, exclusions)
-        correlation_ms = units.milliseconds(spec.correlation)
+        start, end = int(edges[0]) - smooth_ms, int(edges[-1])
+        series, frozen_since = measurements.watched(source, channel, start, end, exclusions)
+        if spec.instead_of and len(series.times):
+            other = measurements.values(source, spec.instead_of, exclusions, start, end, 1)
+            alone = series.times < other.times.min(initial=end + 1)
+            series, frozen_since = series.where(alone), frozen_since[alone]
         return channels.observe(
-            series, frozen, edges, spec.sd, correlation_ms, smooth_ms, settings.spike_limit
+            series,
+            ~np.isnan(frozen_since),
+            edges,
+            spec.sd,
+            units.milliseconds(spec.correlation),
+            smooth_ms,
+            settings.spike_limit,
         )
 
-    def _read(self, source: Readings, name: str, start: int, end: int, earlier: int) -> Series:
-        constant, conversion = self._settings[name].value, self._conversions[name]
-        if constant is None:
-            times, raw = source.readings(name, start, end, earlier)
-        else:
-            times, raw = _ALWAYS, np.array([constant])
-        return Series(times, raw * conversion.gain + conversion.offset) if len(times) else EMPTY
+    def lapses(
+        self, source: Readings, times: Ints, exclusions: Sequence[Exclusion] = ()
+    ) -> Iterator[Lapse]:
+        """What no estimator can see, as it gets no readings then."""
+        for name in (*self._measured_inputs, *self._model.spec.online):
+            asked = self._measurements, source, name, times, exclusions
+            if is_input := name in self._measured_inputs:
+                yield frozen_input(*asked)
+            if self.takes_turns(name):
+                yield from missed_turns(*asked, is_input=is_input)
 
-    def _input(self, source: Readings, name: str, start: int, end: int, excluded: Spans) -> Series:
-        settings = self._settings[name]
-        if settings.kind == "rate":
-            return self._read(source, name, start, end, earlier=1)
-        window_ms = units.milliseconds(settings.smooth or FEED_WINDOW)
-        total = self._read(
-            source, name, start - window_ms - feeds.tick_ms(window_ms), end, earlier=2
-        )
-        total = excluded.as_lost(total)  # no slope may reach across a span
-        return feeds.rate_of(total, start, end, window_ms, self._conversions[name].max_rate)
+    def _after_default(self, name: str, rate: Series) -> Series:
+        default = self._model.signal_inputs[name].default
+        if default is None or self.has(name):
+            return rate
+        return Series(np.append(ALWAYS, rate.times), np.append(default, rate.values))
 
-    def _gas_rate(
-        self, source: Readings, name: str, times: Ints, exclusions: Sequence[Exclusion]
+    def _measured_input(
+        self, source: Readings, name: str, start: int, end: int, exclusions: Sequence[Exclusion]
     ) -> Series:
-        gases = {gas: np.full(len(times), percent) for gas, percent in AMBIENT.items()}
-        for gas in ("air", *DRIVERS.values(), *AMBIENT):
-            if gas in self._configured:
-                series = self._read(source, gas, int(times[0]), int(times[-1]), 1)
-                excluded = spans_of(exclusions, gas)
-                mask = excluded.as_lost if gas in self._measured else excluded.as_unknown
-                gases[gas] = mask(series).held_at(times)
-        air = gases.pop("air")
-        rate = gas_rate(name, air, gases)
-        if name == "CER" and (no_oxygen := spans_of(exclusions, "o2_out")):
-            gases.pop("o2_out", None)  # CER can do without it
-            rate = np.where(no_oxygen.cover(times), gas_rate(name, air, gases), rate)
-        return Series(times, rate * self._gas_rates[name])
+        measurements = self._measurements
+        settings = self._settings[measurements.signal_of(name)]
+        held_ms = hold_ms(settings)
+        series, frozen_since = measurements.watched(source, name, start - held_ms, end, exclusions)
+        usable = Series(series.times, np.where(np.isnan(frozen_since), series.values, np.nan))
+        if name in DRIVERS:  # others, such as base, come in pulses that must all count
+            noise = self._model.signal_inputs[name].sd or _USUAL_GAS_NOISE
+            usable = usable.where(~find_spikes(*series, settings.spike_limit, *noise))
+        held = self._after_default(name, expiring(usable, held_ms))
+        return measurements.excluded(name, exclusions).as_unknown(held)
 
-    def _gas_factor(self, name: str) -> float:
-        try:
-            return units.factor("mol/h", self._model.spec.online[name].unit)
-        except ValueError as error:
-            raise InputError(
-                f"cannot be derived from the off-gas: {error}", f"online.{name}"
-            ) from None
+    def _set_input(
+        self, source: Readings, name: str, start: int, end: int, excluded: Spans
+    ) -> Series:
+        settings, read = self._settings[name], self._measurements.reader(source, name)
+        if settings.kind == "rate":
+            return read(start, end, 1)
+        window_ms = units.milliseconds(settings.smooth or FEED_WINDOW)
+        total = read(start - window_ms - feeds.tick_ms(window_ms), end, 2)
+        total = excluded.as_lost(total)  # no slope may reach across a span
+        max_rate = self._measurements.conversions[name].max_rate
+        return feeds.rate_of(total, start, end, window_ms, max_rate)

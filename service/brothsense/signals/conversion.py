@@ -21,44 +21,81 @@ class Conversion:
     max_rate: float = math.inf
 
 
-def signal_units(model: Model) -> dict[str, str]:
-    """Every signal the model can take, with the unit it is wanted in."""
+def signal_units(model: Model, signals: Mapping[str, SignalSettings] = {}) -> dict[str, str]:
+    """Every signal the model can take, and the gates of `signals`, each with its wanted unit."""
     own = {name: s.unit for name, s in {**model.signal_inputs, **model.spec.online}.items()}
-    has_gas_rates = not DRIVERS.keys().isdisjoint(model.spec.online)
-    return own | {
-        name: unit for name, unit in GAS_UNITS.items() if has_gas_rates and name not in own
-    }
+    gases = GAS_UNITS if DRIVERS.keys() & own.keys() else {}
+    gates = {name: signals.get(name, SignalSettings()).unit or "" for name in gate_names(signals)}
+    return own | {name: unit for name, unit in (gates | gases).items() if name not in own}
 
 
-def measured_signals(model: Model) -> set[str]:
-    """Those that keep changing. The others are set, and hold until they are set anew."""
-    return {*model.spec.online, *DRIVERS.values()}
+def gate_names(signals: Mapping[str, SignalSettings]) -> list[str]:
+    return [gate.signal for signal in signals.values() for gate in signal.gate or ()]
+
+
+def measured_signals(model: Model, signals: Mapping[str, SignalSettings] = {}) -> set[str]:
+    """Those that keep changing. The others are set or counted, and hold until they change."""
+    held = {name for name, own in signals.items() if own.kind != "rate" or own.value is not None}
+    inputs = {name for name, own in model.signal_inputs.items() if own.measured}
+    return {*model.spec.online, *DRIVERS.values(), *(inputs - held)}
 
 
 def conversions(model: Model, signals: Mapping[str, SignalSettings]) -> dict[str, Conversion]:
     """A conversion for every signal the model can take, whether configured or not."""
-    wanted = signal_units(model)
+    wanted = signal_units(model, signals)
     for name in signals.keys() - wanted.keys():
         raise InputError(unknown("signal", name, wanted), f"signals.{name}")
     result = {}
     for name, unit in wanted.items():
+        signal = signals.get(name, SignalSettings())
         try:
-            result[name] = _conversion(model, name, signals.get(name, SignalSettings()), unit)
+            if signal.value is not None and name in measured_signals(model, signals):
+                raise ValueError("a measurement cannot be a constant `value`")
+            _check_gates(model, name, signals)
+            result[name] = _conversion(model, name, signal, unit)
         except ValueError as error:
             raise InputError(str(error), f"signals.{name}") from None
     return result
 
 
+def gas_factor(model: Model, gas: str, signal: SignalSettings) -> float:
+    """From a gas signal's converted readings to what the balance takes: mol/h of air, or per cent.
+
+    Their unit is the model's where that has an input or a channel of the same name.
+    """
+    try:
+        factor = units.factor(signal_units(model)[gas] or GAS_UNITS[gas], GAS_UNITS[gas])
+        litres = _positive(signal.molar_volume, "L/mol", "molar_volume") if gas == "air" else 1.0
+    except ValueError as error:
+        raise InputError(str(error), f"signals.{gas}") from None
+    return factor / litres
+
+
+def _check_gates(model: Model, name: str, signals: Mapping[str, SignalSettings]) -> None:
+    gates = signals[name].gate if name in signals else []
+    for pair in (list(DRIVERS), list(DRIVERS.values())):
+        others = [other for other in pair if other in signals and signals[other].gate]
+        if gates is None and name in pair and others:
+            raise ValueError(
+                f"has no `gate`, while {others[0]} has. Give it the same one, or gate = [] if it "
+                "comes from another instrument"
+            )
+    is_gas = name in GAS_UNITS and name not in model.signal_inputs
+    if gates and not (is_gas or name in measured_signals(model, signals)):
+        raise ValueError("a `gate` is only for measurements, and not for a feed, total or setting")
+    for gate in gates or ():
+        if gate.signal not in signals:
+            raise ValueError(f"its gate {gate.signal!r} must be listed among the signals too")
+        if signals[gate.signal].gate or signals[gate.signal].kind != "rate":
+            raise ValueError(f"its gate {gate.signal!r} must have neither a `gate` nor a `kind`")
+
+
 def _conversion(model: Model, name: str, signal: SignalSettings, wanted: str) -> Conversion:
-    if signal.value is not None and name in measured_signals(model):
-        raise ValueError("a measurement cannot be a constant `value`")
     if signal.calibration and name not in model.spec.online:
         raise ValueError("a calibration is only for the model's online channels")
     if signal.kind == "rate":
         unit = signal.unit or (signal.calibration and signal.calibration.unit) or wanted
         gain = _factor(unit, wanted, signal.density)
-        if name == "air" and name not in model.spec.inputs:
-            gain /= _positive(signal.molar_volume, "L/mol", "molar_volume")
         return Conversion(unit, gain * signal.scale, gain * signal.offset)
     if name not in model.spec.inputs or signal.value is not None:
         raise ValueError(f"kind = {signal.kind!r} is only for readings of the model's inputs")

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from brothsense.documents import Table
 from brothsense.signals.calibration import OUTLIER_LIMIT, Calibration
+from brothsense.signals.validity.gates import Gates
 from brothsense.units import Duration
 
 
@@ -23,6 +24,7 @@ class SignalSettings(Table):
     smooth: Duration | None = None
     spike_limit: Annotated[float, Field(ge=0)] = 6.0
     stale_after: Duration | None = None
+    gate: Gates | None = None  # readings count only while all of these are open
     calibration: Calibration | None = None  # turns each spectrum into a reading
     outlier_limit: Annotated[float, Field(ge=0)] = OUTLIER_LIMIT
 

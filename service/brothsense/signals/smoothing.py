@@ -65,13 +65,6 @@ def fit_line(times: Ints, values: Floats) -> tuple[float, float, float]:
     )
 
 
-def find_frozen(times: Ints, values: Floats, after_ms: int) -> Bools:
-    """Which values have been exactly the same for `after_ms`, and for three readings or more."""
-    rows = np.arange(len(values))
-    first = np.maximum.accumulate(np.where(np.diff(values, prepend=np.nan) != 0, rows, 0))
-    return np.asarray((times - times[first] >= after_ms) & (rows - first >= 2))
-
-
 @kernel
 def find_spikes(
     times: Ints, values: Floats, limit: float, absolute: float, relative: float

@@ -45,7 +45,10 @@ def findings_of(model: Model, naming: Naming, named: Records) -> Findings:
                 link = "and" if other["explanation"] == before else "or"
                 clauses.append(f"{link} {_clause(model, other, name)}")
                 before = other["explanation"]
-            advice = _ADVICE[kind] if own["assay"] < 0 else _sample_advice(model, own["assay"])
+            is_measured = kind == "input" and model.spec.inputs[subject].measured
+            advice = _ADVICE["sensor" if is_measured else kind]
+            if own["assay"] >= 0:
+                advice = _sample_advice(model, own["assay"])
             sentence = ", ".join(clauses)
             message = f"{sentence[0].upper()}{sentence[1:]}. {advice}"
             findings.append(
@@ -105,6 +108,9 @@ def _statement(model: Model, named: Record, name: str, word: str) -> str:
 
 def _of_input(model: Model, named: Record, name: str, word: str, since: str, at: str) -> str:
     called, size = _called(model, "inputs", name), float(named["size"])
+    if model.spec.inputs[name].measured:
+        side = "high" if named["kind"] == SHARE and size < 1 else "low"
+        return f"the sensor for {called} has{word} read too {side} {since}"
     if named["kind"] == BOLUS:
         return f"an addition of {called} was{word} made {at} and not logged"
     if named["kind"] == FLOW:

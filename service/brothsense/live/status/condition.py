@@ -1,10 +1,11 @@
 """What only a reactor's owner can see of it, in a form that it can pass to others."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from brothsense import units
@@ -14,10 +15,11 @@ from brothsense.live.acquisition.clock import Clock
 from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.ownership.handover import Ownership
 from brothsense.signals.conversion import measured_signals
+from brothsense.signals.validity.gates import Gate
+from brothsense.signals.validity.lapses import STALE_AFTER_MS
 
 SignalStatus = Literal["ok", "waiting", "stale", "bad"]
 
-_STALE_AFTER_MS = 10 * 60_000
 _OVERDUE_S = 60
 
 
@@ -105,7 +107,7 @@ def observe(runner: CycleRunner) -> Condition:
 def signal_health(runner: CycleRunner) -> dict[str, SignalHealth]:
     """Of the signals that are configured or have been heard from."""
     settings, latest = runner.settings, runner.buffer.latest
-    measured, health = measured_signals(settings.model), {}
+    measured, health = measured_signals(settings.model, settings.signals), {}
     for name in settings.conditioner.signals:
         if name not in settings.signals and name not in latest:
             continue
@@ -114,8 +116,20 @@ def signal_health(runner: CycleRunner) -> dict[str, SignalHealth]:
         if name in settings.signals and (stale_after := settings.signals[name].stale_after):
             limit = units.milliseconds(stale_after)
         unit = settings.conditioner.unit(name)
-        health[name] = _judge(runner, name, latest.get(name, Latest()), unit, limit)
+        health[name] = own = _judge(runner, name, latest.get(name, Latest()), unit, limit)
+        # The engine reports a gated signal's silence, as it takes the gate's past to judge that.
+        gates = settings.signals[name].gate if name in settings.signals else None
+        if gates and not (own.status == "bad" and all(_is_open(runner, gate) for gate in gates)):
+            health[name] = replace(own, status="ok", reason=None)
     return health
+
+
+def _is_open(runner: CycleRunner, gate: Gate) -> bool:
+    last, signal = runner.buffer.latest.get(gate.signal), runner.settings.signals[gate.signal]
+    if last is None or last.problem or last.time is None or last.value is None:
+        return False
+    has_settled = runner.clock.now() - last.time >= units.milliseconds(gate.settle)
+    return has_settled and bool(gate.admits(np.array(signal.scale * last.value + signal.offset)))
 
 
 def _spectrum_health(runner: CycleRunner) -> dict[str, SignalHealth]:
@@ -133,7 +147,7 @@ def _spectrum_health(runner: CycleRunner) -> dict[str, SignalHealth]:
 
 
 def _patience_ms(runner: CycleRunner) -> int:
-    return max(_STALE_AFTER_MS, 3 * runner.settings.cycle_ms)
+    return max(STALE_AFTER_MS, 3 * runner.settings.cycle_ms)
 
 
 def _judge(

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from brothsense.engine.archive import Rows
+from brothsense.engine.doubts import inputs_kept_off, noiseless_channels, unknown_inputs
 from brothsense.engine.findings import by_group
 from brothsense.live.acquisition.clock import SKEW_MS, Clock
 from brothsense.live.reactor import Reactor
@@ -18,6 +19,7 @@ from brothsense.store.runs import Run
 Status = Literal["ok", "degraded", "stale", "failed", "ended"]
 
 _LATE_MS = 5000
+_RECENT_CYCLES = 500
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ def present(reactor: Reactor, run: Run) -> Present:
     condition = condition_at(reactor.ownership)
     excluded = excluded_now(reactor, run)
     unneeded = run.settings.conditioner.unneeded(excluded)
-    reasons = _doubts(condition, run, rows)
+    reasons = _doubts(condition, run, rows, StoredArchive(reactor.database, run))
     reasons += [
         f"{e.signal} is excluded from {e.start_h:.4g} h: {e.reason}" for e in excluded.values()
     ]
@@ -81,11 +83,23 @@ def _assumption(condition: Condition, run: Run, name: str) -> str:
     return "it is assumed to stay as it was"
 
 
-def _doubts(condition: Condition, run: Run, now: Rows) -> list[str]:
+def _doubts(condition: Condition, run: Run, now: Rows, archive: StoredArchive) -> list[str]:
     if not len(now.cycles):
         return []
-    return [group[0].message for group in by_group(now.findings[-1])] + [
-        f"{name} is unknown; {_assumption(condition, run, name)}, with growing uncertainty"
-        for name, value in zip(run.settings.model.spec.inputs, now.inputs[-1], strict=True)
-        if np.isnan(value)
+    unknown = unknown_inputs(run.settings, now)
+    return [
+        *(group[0].message for group in by_group(now.findings[-1])),
+        *(
+            f"{name} is unknown; {_assumption(condition, run, name)}, with growing uncertainty"
+            for name in unknown
+        ),
+        *inputs_kept_off(run.settings, now, lambda: _since_known(archive, int(now.cycles[-1]))),
+        *noiseless_channels(run.settings, now),
     ]
+
+
+def _since_known(archive: StoredArchive, last: int) -> Rows:
+    """The recent history, or all of it if an input has been unknown for longer."""
+    rows = archive.history("revised", last - _RECENT_CYCLES, last)
+    is_enough = last <= _RECENT_CYCLES or not np.isnan(rows.inputs).all(axis=0).any()
+    return rows if is_enough else archive.history("revised", 0, last)

@@ -10,7 +10,7 @@ from brothsense.documents import Table
 from brothsense.models.text.expressions import NAME, Expression, parse_expression
 from brothsense.models.text.noise import Noise, NoiseLevel
 from brothsense.models.text.regression import Regression
-from brothsense.units import Duration
+from brothsense.units import Duration, milliseconds
 
 
 def _checked_name(name: str) -> str:
@@ -89,10 +89,32 @@ class Parameter(Bounded):
 class Input(Bounded):
     default: Number | None = None
     drift: NoiseLevel = Noise(relative=0.2)
+    measured: bool = False  # it is read from the culture, and not set: its last value goes stale
+    sd: NoiseLevel | None = None
+    correlation: Duration = "1 h"
+    frozen_after: Duration | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_a_measurement(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("measured", "sd" in given) is True:
+            return {"measured": True, "drift": "50%"} | given
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.frozen_after is not None and not self.measured:
+            raise ValueError("frozen_after is only for an input with measured = true")
+        if milliseconds(self.correlation) == 0:
+            raise ValueError("correlation must be above zero")
         return self._check_within_bounds("default", self.default)
+
+
+def _with_gas_rates_measured(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    rates = (name for name in ("CER", "OUR") if isinstance(given.get(name), dict))
+    return given | {name: {"measured": True} | given[name] for name in rates}
 
 
 class Derived(Described):
@@ -112,6 +134,7 @@ class OnlineChannel(LabChannel):
     dropout: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     regression: Regression | None = None  # added to `expr`
     cumulative: bool = False  # the readings are a rate, and the model gives its total
+    instead_of: Name | None = None  # a channel with the same information, which wins once read
 
     @model_validator(mode="before")
     @classmethod
@@ -144,7 +167,9 @@ class ModelFile(Table):
     states: dict[Name, State] = Field(min_length=1, max_length=100)
     parameters: dict[Name, Annotated[Parameter, _short_for("value")]] = Field({}, max_length=500)
     parameter_sets: dict[str, dict[Name, Number]] = Field({}, max_length=50)
-    inputs: dict[Name, Input] = Field({}, max_length=50)
+    inputs: Annotated[dict[Name, Input], BeforeValidator(_with_gas_rates_measured)] = Field(
+        {}, max_length=50
+    )
     phases: dict[Name, Phase] = Field({}, max_length=30)  # a run starts in the first
     expressions: dict[Name, Annotated[Derived, _short_for("expr")]] = Field({}, max_length=500)
     derivatives: dict[Name, Formula]

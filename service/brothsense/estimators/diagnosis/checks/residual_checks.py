@@ -14,7 +14,7 @@ from brothsense.estimators.diagnosis.checks.rules import (
     run_checks,
 )
 from brothsense.estimators.diagnosis.checks.wording import findings_of
-from brothsense.estimators.findings import Findings
+from brothsense.estimators.findings import Findings, joined
 from brothsense.models.model import Model, measured_quantities
 from brothsense.models.text.schema import Parameter
 
@@ -107,17 +107,5 @@ def _merged(changes: list[tuple[int, Findings]], count: int, inner: Objects | No
         return own
     for row, (mine, theirs) in enumerate(zip(own, inner, strict=True)):
         is_same = row > 0 and mine is own[row - 1] and theirs is inner[row - 1]
-        merged[row] = merged[row - 1] if is_same else _joined(mine, theirs)
+        merged[row] = merged[row - 1] if is_same else joined(mine, theirs)
     return merged
-
-
-def _joined(own: Findings, inner: Findings) -> Findings:
-    """Where both name a cause, the check's finding is kept, as it is certain."""
-    if not own:
-        return inner
-    causes = {finding.cause for finding in own}
-    first = max((finding.group for finding in inner), default=-1) + 1
-    return (
-        *(finding for finding in inner if finding.cause not in causes),
-        *(finding._replace(group=first + finding.group) for finding in own),
-    )

@@ -41,6 +41,12 @@ _OF_A_SENSOR = [
     Rival(STUCK, 2e-4),
 ]
 _OF_AN_INPUT = [Rival(SHARE, 4e-4, shift=1.0, sd=0.35, drift=0.05)]
+# Its sensor reads far too high, far too low, or nothing.
+_OF_A_MEASURED_INPUT = [
+    Rival(SHARE, 1e-4, shift=0.3, sd=0.2, drift=0.05),
+    Rival(SHARE, 1e-4, shift=2.5, sd=1.0, drift=0.05),
+    Rival(FLOW, 2e-4, shift=1.0, sd=0.8, drift=0.3),
+]
 _OF_A_FLOW = [
     Rival(SHARE, 3e-4, shift=0.0, sd=0.03, drift=0.05),
     Rival(FLOW, 3e-4, shift=1.0, sd=0.8, drift=0.3),
@@ -75,8 +81,9 @@ def rivals_of(model: Model) -> list[Rival]:
     gases = [channel for channel, name in enumerate(spec.online) if name in GAS_RATES]
     if len(gases) > 1:
         rivals += each(_OF_A_SENSOR, *gases)
-    for index, name in enumerate(model.signal_inputs):
-        rivals += each(_OF_AN_INPUT + (_OF_A_FLOW if is_flow(model, name) else []), index)
+    for index, (name, own) in enumerate(model.signal_inputs.items()):
+        more = _OF_A_MEASURED_INPUT if own.measured else _OF_A_FLOW if is_flow(model, name) else []
+        rivals += each(_OF_AN_INPUT + more, index)
     for component, name in enumerate(model.adapted, len(spec.states)):
         if name in culture:
             rivals += each(_OF_ALL_RATES if name == ACTIVITY else _OF_A_PARAMETER, component)
