@@ -27,6 +27,7 @@ _DEFINITIONS = (
     "optical_density = [optical_density] = OD",
     "normal_liter = liter = NL = Nl = sL = sl = SL",
     "liter_per_minute = liter / minute = lpm = LPM = slpm = SLPM",
+    "volume_per_volume_per_minute = 1 / minute = vvm = VVM",
     "standard_cubic_centimeter_per_minute = milliliter / minute = sccm",
 )
 
@@ -59,6 +60,12 @@ def with_plain_exponents(unit: str) -> str:
     )
     unit = re.sub(r"(?<=\^-\d)\.?(?=[^\W\d])", " ", unit)
     return re.sub(r"(g|mol)([mµμ]?[lL]\^-)", r"\1 \2", unit)
+
+
+def power_of_ten(unit: str) -> str | None:
+    """The one that is written in a unit, such as `1e6`."""
+    found = re.search(r"\b1e-?\d+", with_plain_powers(unit))
+    return found[0] if found else None
 
 
 @lru_cache(maxsize=1024)

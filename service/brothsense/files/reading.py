@@ -13,9 +13,13 @@ import pandas as pd
 from brothsense.errors import InputError
 from brothsense.files.instruments.contract import Head, Instrument
 from brothsense.files.instruments.registry import recognise
-from brothsense.files.settings import FileFormat, FileSettings
+from brothsense.files.settings import FileFormat, FileSettings, matches
 from brothsense.files.tables import cells, headers, roles
 from brothsense.files.tables.headers import HEAD_ROWS, Column
+from brothsense.files.tables.layout import stacks
+from brothsense.files.tables.layout.header_rows import describe_columns
+from brothsense.files.tables.layout.stacks import Top
+from brothsense.files.tables.layout.titles import heed_titles
 from brothsense.files.tables.sources import (
     LAB_LIMITS,
     ONLINE_LIMITS,
@@ -65,7 +69,7 @@ def parse_table(
     """The `wanted` names help to tell the header from title lines."""
     limits.check_size(len(content), name)
     sheet = Sheet(name, format, wanted=wanted, has_axis=has_axis)
-    known = [*wanted, *roles.ALL_NAMES, *format.time_column]
+    known = [*wanted, *roles.ALL_NAMES, *format.named_columns]
     try:
         if is_workbook(content):
             instrument = _read_workbook(sheet, content, known, limits)
@@ -77,7 +81,12 @@ def parse_table(
         raise InputError(f"is not a table: {cause}", name) from None
     if instrument and instrument.interpret:
         instrument.interpret(sheet)
+    sheet.columns = [column for column in sheet.columns if not _is_ignored(column, format)]
     return sheet
+
+
+def _is_ignored(column: Column, format: FileFormat) -> bool:
+    return any(column.is_called(own) or matches(column.label, own) for own in format.ignore_columns)
 
 
 def _recognised(sheet: Sheet, rows: list[list[str]]) -> Instrument | None:
@@ -103,8 +112,10 @@ def _read_workbook(
             f"is a {instrument.name} report in a workbook; use the text file that was exported",
             sheet.name,
         )
-    first = _read_head(sheet, rows[: _head_size(sheet)], known, instrument)
-    _fill(sheet, rows, list(range(1, len(rows) + 1)), first, limits)
+    top = _read_head(sheet, rows[: _head_size(sheet)], known, instrument)
+    stacks.fill(sheet, rows, list(range(1, len(rows) + 1)), top, known, limits)
+    _check_surplus(sheet)
+    heed_titles(sheet, rows[: top.titles])
     return instrument
 
 
@@ -135,19 +146,21 @@ def _read_text(
         sheet.format = sheet.format.replace(header_line=1)
         sheet.separator = given or headers.find_separator(text, known)
         head = headers.head_rows(text, sheet.separator)
-    first = _read_head(sheet, head, known, instrument)
-    _fill_from_text(sheet, text, sheet.separator, head, first, limits)
-    return instrument
-
-
-def _fill_from_text(
-    sheet: Sheet, text: str, separator: str, head: list[list[str]], first: int, limits: Limits
-) -> None:
+    top = _read_head(sheet, head, known, instrument)
+    first = top.first_data_row
     width, height = max([len(sheet.columns), *map(len, head[first:])]), text.count("\n")
     limits.check_shape(height, height * width, sheet.name)
     if len(text) > _LARGE_TEXT and limits != LAB_LIMITS:
-        _fill_large(sheet, text, separator, first, width)
-        return
+        _fill_large(sheet, text, sheet.separator, first, width)
+    else:
+        stacks.fill(sheet, *_rows(sheet, text, sheet.separator), top, known, limits)
+    _check_surplus(sheet)
+    heed_titles(sheet, head[: top.titles])
+    return instrument
+
+
+def _rows(sheet: Sheet, text: str, separator: str) -> tuple[list[list[str]], list[int]]:
+    """With the line on which each begins."""
     rows, lines = [], [sheet.lines_above + 1]
     reader = headers.split_rows(io.StringIO(text, newline=None), separator)
     for row in reader:
@@ -155,7 +168,7 @@ def _fill_from_text(
             raise csv.Error(f"a quotation mark on line {lines[-1]} is not closed")
         rows.append([cell.strip() for cell in row])
         lines.append(sheet.lines_above + reader.line_num + 1)
-    _fill(sheet, rows, lines, first, limits)
+    return rows, lines
 
 
 def _swallows_rows(cell: str, separator: str, width: int) -> bool:
@@ -165,21 +178,22 @@ def _swallows_rows(cell: str, separator: str, width: int) -> bool:
 
 def _read_head(
     sheet: Sheet, rows: list[list[str]], known: Collection[str], instrument: Instrument | None
-) -> int:
-    """Sets the columns, and returns the first row of data."""
+) -> Top:
+    """Sets the columns."""
     if not any(map(any, rows)):
         raise InputError("is empty", sheet.name)
     usual = {"," if sheet.separator == ";" else "."}
     if instrument and instrument.header:
         sheet.columns, first = instrument.header(Head(rows))
         sheet.decimal_marks = cells.marks_in(chain(*rows[first:])) or usual
-        return first
+        return Top(first)
     header = _axis_row(sheet, rows) if sheet.has_axis else _header_row(sheet, rows, known)
-    sheet.columns, first = headers.describe_columns(rows, header)
+    look_above = not sheet.has_axis and not sheet.format.header_line
+    sheet.columns, first, top = describe_columns(rows, header, known, look_above)
     sheet.decimal_marks = cells.marks_in(chain(*rows[first:])) or usual
-    if titles := [i + 1 for i, row in enumerate(rows[:header]) if any(map(cells.is_value, row))]:
+    if titles := [i + 1 for i, row in enumerate(rows[:top]) if any(map(cells.is_value, row))]:
         sheet.notes.append(f"skipped {line_list(titles)}, above the header (files.header_line)")
-    return first
+    return Top(first, header, top)
 
 
 def _header_row(sheet: Sheet, rows: list[list[str]], known: Collection[str]) -> int:
@@ -201,35 +215,6 @@ def _axis_row(sheet: Sheet, rows: list[list[str]]) -> int:
     return skipped + found
 
 
-def _fill(
-    sheet: Sheet, rows: list[list[str]], lines: list[int], first: int, limits: Limits
-) -> None:
-    """Without empty rows, comments and repeats of the header."""
-    above, named = {tuple(row) for row in rows[:first]}, len(sheet.columns)
-    kept = {
-        line: row
-        for line, row in zip(lines[first:], rows[first:], strict=False)
-        if any(row) and tuple(row) not in above and not row[0].startswith("# ")
-    }
-    while kept and _is_summary(kept[line := next(reversed(kept))]):
-        sheet.notes.append(f"skipped line {line}, which sums up the others")
-        del kept[line]
-    width = max([named, *map(len, kept.values())])
-    limits.check_shape(len(kept), len(kept) * width, sheet.name)
-    needed = max((column.index + 1 for column in sheet.columns if column.label), default=0)
-    if short := [
-        n for n, row in kept.items() if len(row) < needed and any(map(cells.is_value, row))
-    ]:
-        sheet.notes.append(
-            f"{line_list(short)}: fewer cells than the header; the last count as empty"
-        )
-    grid = np.full((len(kept), width), "", dtype=object)
-    for index, row in enumerate(kept.values()):
-        grid[index, : len(row)] = row
-    sheet.data, sheet.lines = list(grid.T), np.array(list(kept), dtype=np.int64)
-    _check_surplus(sheet)
-
-
 def _check_surplus(sheet: Sheet) -> None:
     """Cells beyond the header mean a shifted row, unless a logger pads each with an empty one."""
     named = sheet.columns
@@ -244,11 +229,6 @@ def _check_surplus(sheet: Sheet) -> None:
                 f"{len(named)}",
                 sheet.name,
             )
-
-
-def _is_summary(row: list[str]) -> bool:
-    title = next(cell for cell in row if cell).rstrip(":").casefold()
-    return title in roles.SUMMARY and not any(map(cells.DATE.match, row))
 
 
 def _fill_large(sheet: Sheet, text: str, separator: str, first: int, width: int) -> None:
@@ -278,7 +258,6 @@ def _fill_large(sheet: Sheet, text: str, separator: str, first: int, width: int)
         parts = [[_cells(column) for _, column in chunk.items()] for chunk in chunks]
     sheet.data = [np.concatenate(column) for column in zip(*parts, strict=True)]
     sheet.lines = np.arange(len(sheet.data[0])) + sheet.lines_above + first + 1
-    _check_surplus(sheet)
 
 
 def _cells(column: "pd.Series[Any]") -> Cells:

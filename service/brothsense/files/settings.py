@@ -17,6 +17,8 @@ DateOrder = Literal["day-first", "month-first", "year-first"]
 RepeatedHour = Literal["first", "second"]
 DecimalMark = Literal["point", "comma"]
 OutsideRun = Literal["refuse", "skip"]
+Dilution = Literal["apply", "included"]
+Unrecorded = Literal["refuse", "skip", "use-analysis-time"]
 TimeUnit = Literal["s", "min", "h", "d"]
 
 
@@ -66,6 +68,9 @@ class AnalyteSource(Table):
     unit: str | None = None  # after `scale`, where the file names none that converts
     scale: Annotated[float, Field(gt=0)] = 1.0
     sd_column: str | None = None  # with the standard deviation of one replicate
+    unit_column: str | None = None
+    qualifier_column: str | None = None
+    dilution_column: str | None = None  # with a factor that the values do not include yet
 
 
 def _source(given: Any) -> Any:
@@ -86,17 +91,39 @@ class FileFormat(Table):
     timezone: Annotated[str, AfterValidator(_checked_zone)] | None = None
     repeated_hour: RepeatedHour | None = None
     clock_offset: Annotated[str, AfterValidator(_checked_offset)] = "0 s"
+    time_steps_back: Literal["refuse", "sort"] = "refuse"
     id_column: str | None = None
+    name_column: str | None = None
+    value_column: str | None = None
+    unit_column: str | None = None
+    type_column: str | None = None
+    vessel_column: str | None = None
+    broth_volume_column: str | None = None
+    ignore_columns: Names = Field(default_factory=list)
     analytes: dict[str, Annotated[AnalyteSource, BeforeValidator(_source)]] = Field(
         default_factory=dict
     )
     vessel: Names = Field(default_factory=list)
     samples: Names = Field(default_factory=list)
+    sample_types: Names = Field(default_factory=list)
+    dilution: Dilution | None = None
     outside_run: OutsideRun = "refuse"
+    unrecorded: Unrecorded = "refuse"
+    implausible: Literal["refuse", "accept"] = "refuse"
 
     @property
     def clock_offset_ms(self) -> int:
         return _signed_milliseconds(self.clock_offset)
+
+    @property
+    def single_columns(self) -> dict[str, str]:
+        """By key, the columns that are named for a role in a lab file."""
+        keys = ("id_column", "name_column", "value_column", "unit_column", "type_column")
+        return {key: name for key in (*keys, "vessel_column") if (name := getattr(self, key))}
+
+    @property
+    def named_columns(self) -> list[str]:
+        return [*self.time_column, *self.single_columns.values()]
 
     def overlaid(self, other: "FileFormat") -> Self:
         """With every key that `other` sets."""

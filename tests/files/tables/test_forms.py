@@ -9,7 +9,7 @@ import pytest
 from brothsense import InputError
 from brothsense.files import reading
 from brothsense.files.settings import FileSettings
-from brothsense.files.tables.headers import describe_columns
+from brothsense.files.tables.layout.header_rows import describe_columns
 from brothsense.files.tables.sources import LAB_LIMITS
 
 CLEAN = (
@@ -268,5 +268,5 @@ def test_first_rows_with_a_unit_in_every_cell_are_data(results):
 
 @pytest.mark.parametrize("unit", ["1e6 cells/mL", "10^6 cells/mL", "1000 cells/mL", "1/h"])
 def test_a_unit_may_begin_with_a_number(unit):
-    columns, first = describe_columns([["time", "X"], ["h", unit], ["1", "2"]], 0)
+    columns, first, _ = describe_columns([["time", "X"], ["h", unit], ["1", "2"]], 0)
     assert (columns[1].unit, first) == (unit, 2)

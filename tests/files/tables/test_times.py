@@ -33,7 +33,8 @@ def instants(readings):
 def test_what_strftime_writes_is_read_back(instants, seconds, form):
     written = [datetime.fromtimestamp(second, UTC).strftime(form[0]) for second in seconds]
     expected = [times.to_text(1000 * second) for second in seconds]
-    assert instants(*written, timezone="UTC", date_order=form[1]) == expected
+    format = {"timezone": "UTC", "date_order": form[1], "time_steps_back": "sort"}
+    assert instants(*written, **format) == expected
 
 
 def test_day_and_month_are_never_guessed(instants):

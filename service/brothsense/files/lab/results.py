@@ -1,9 +1,11 @@
 """A lab file's rows, gathered into results for one run."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -17,9 +19,12 @@ from brothsense.files.lab.analytes import (
     match_analytes,
     measurements,
     sd_columns,
+    without_spare_units,
 )
+from brothsense.files.lab.own_exports import own_export
+from brothsense.files.lab.sample_types import other_than_broth, type_columns
 from brothsense.files.lab.sampling import RowTimes, TimeSource
-from brothsense.files.lab.vessels import Destination, foreign_rows
+from brothsense.files.lab.vessels import Destination, foreign_rows, vessel_column
 from brothsense.files.reading import parse_table
 from brothsense.files.settings import FileFormat
 from brothsense.files.tables import roles
@@ -45,6 +50,7 @@ class FoundResult:
     reported: int | None
     values: dict[str, LabValue]
     readings: dict[str, list[float]]  # all numbers for each analyte, superseded ones too
+    is_exported: bool = False  # by this product, which may give the mean of replicates
 
 
 @dataclass
@@ -54,6 +60,7 @@ class LabFile:
     skipped: dict[int, str] = field(default_factory=dict)  # reasons by line
     ignored: dict[str, str] = field(default_factory=dict)  # reasons by column or test
     notes: list[str] = field(default_factory=list)
+    accepts_implausible: bool = False
 
 
 def read_lab_file(
@@ -64,19 +71,72 @@ def read_lab_file(
     zone: tzinfo,
     to: Destination,
 ) -> LabFile:
+    column_names(lab, format)  # checks the settings, even where they do not apply
+    export = own_export(content, format, list(lab))
+    format = export.format if export else format
     names = column_names(lab, format)
-    wanted = [name for own in names.values() for name in own]
-    sheet = parse_table(content, name, format, wanted, LAB_LIMITS)
+    sheet = parse_table(content, name, format, [*chain(*names.values())], LAB_LIMITS)
     file = LabFile(sheet.instrument or "table", skipped=sheet.skipped, notes=sheet.notes)
-    id_column = _id_column(sheet, wanted)
+    file.accepts_implausible = format.implausible == "accept"
+    for key, column in format.single_columns.items():
+        sheet.require(column, f"files.{key}")
+    id_column = _id_column(sheet, sheet.wanted)
     ids, times = _ids(sheet, id_column), RowTimes(sheet, to)
-    labels = [
-        _unless_analytes(own, wanted) for own in (roles.VESSEL, roles.SAMPLE_ID, roles.REPLICATE)
-    ]
-    taken = [*times.columns, *filter(None, (id_column, *map(sheet.labels, labels)))]
+    entries = sheet.find([export.entry_column] if export else [])
+    labels = [_unless_analytes(own, sheet.wanted) for own in (roles.SAMPLE_ID, roles.REPLICATE)]
+    named = (id_column, entries, vessel_column(sheet), sheet.find(roles.ZONE))
+    taken = [*times.columns, *filter(None, (*named, *map(sheet.labels, labels)))]
     taken += sd_columns(sheet).values()
-    channels, others = find_channels(sheet, taken, wanted)
-    analytes = match_analytes(sheet, channels, names)
+    types = type_columns(sheet, taken)
+    analytes = _analytes(sheet, file, [*taken, *types], names, lab)
+
+    keep = np.zeros(len(ids), dtype=bool)
+    for channel in analytes:
+        keep[channel.rows] = True
+
+    def skip(reasons: Iterable[tuple[int, str]]) -> None:
+        for row, reason in reasons:
+            keep[row], file.skipped[int(sheet.lines[row])] = False, reason
+
+    skip(_unwanted(sheet, keep.copy(), analytes, foreign_rows(sheet, ids, to)))
+    skip(other_than_broth(sheet, types, ids, to, np.flatnonzero(keep).tolist()).items())
+    times.read(zone, keep, ids)
+    skip(times.outside_run(keep.copy()))
+    skip(times.unrecorded(keep.copy()))
+    samples: dict[tuple[object, ...], list[Measurement]] = {}
+    found = [
+        m for c, name in analytes.items() for m in measurements(sheet, c, name, lab[name], keep)
+    ]
+    _check_tables(sheet, found, ids, times)
+    if export and export.has_means:
+        found = [_without_usual_sd(one, lab[one.analyte]) for one in found]
+    entry = sheet.text(entries)
+    for one in sorted(found, key=lambda one: (times.analysed.get(one.row, 0), one.row)):
+        sample = samples.setdefault((entry[one.row], *times.sample_of(one.row)), [])
+        if _is_too_late(one, sample, times):
+            skip([(one.row, f"repeats the id {ids[one.row]!r} over {_LATEST_REPEAT_H} h later")])
+        else:
+            sample.append(one)
+    results = (_result(sheet, sample, ids, times) for sample in samples.values())
+    file.results = [
+        replace(result, is_exported=bool(export))
+        for result in sorted(results, key=lambda result: result.time)
+    ]
+    file.notes += _about_times(file.results)
+    file.skipped = dict(sorted(file.skipped.items()))
+    return file
+
+
+def _analytes(
+    sheet: Sheet,
+    file: LabFile,
+    taken: list[Column],
+    names: Mapping[str, list[str]],
+    lab: Mapping[str, LabChannel],
+) -> dict[Channel, str]:
+    """The other channels and columns are listed in `file`."""
+    channels, others = find_channels(sheet, taken, sheet.wanted)
+    analytes = without_spare_units(sheet, match_analytes(sheet, channels, names), lab)
     for label in unused(sheet, channels, analytes):
         file.ignored[label] = unknown("analyte", label, lab)
     if not sheet.analyser:
@@ -85,48 +145,46 @@ def read_lab_file(
         others_found = ", ".join(list(file.ignored)[:40]) or "times"
         raise InputError(
             f"has none of the analytes {', '.join(lab)}, only {others_found}. "
-            f'Say which is which, as in files.analytes.{next(iter(lab), "X")} = "NAME"',
-            name,
+            f'Say which is which, as in files.analytes.{next(iter(lab), "X")} = "NAME". If it has '
+            "a row for each analyte, set files.name_column and files.value_column",
+            sheet.name,
         )
-
-    keep = np.zeros(len(ids), dtype=bool)
-    for channel in analytes:
-        keep[channel.rows] = True
-
-    def skip(row: int, reason: str) -> None:
-        keep[row], file.skipped[int(sheet.lines[row])] = False, reason
-
-    for row, reason in _unwanted(sheet, keep.copy(), analytes, foreign_rows(sheet, ids, to)):
-        skip(row, reason)
-    times.read(zone, keep, ids)
-    for row, reason in times.outside_run(keep.copy()):
-        skip(row, reason)
-    samples: dict[tuple[str, int | None], list[Measurement]] = {}
-    found = (
-        m for c, name in analytes.items() for m in measurements(sheet, c, name, lab[name], keep)
-    )
-    for one in sorted(found, key=lambda one: (times.analysed.get(one.row, 0), one.row)):
-        sample = samples.setdefault(times.sample_of(one.row), [])
-        if _is_too_late(one, sample, times):
-            skip(one.row, f"repeats the id {ids[one.row]!r} over {_LATEST_REPEAT_H} h later")
-        else:
-            sample.append(one)
-    file.results = sorted(
-        (_result(sheet, sample, ids, times) for sample in samples.values()),
-        key=lambda result: result.time,
-    )
-    file.notes += _about_times(file.results)
-    file.skipped = dict(sorted(file.skipped.items()))
-    return file
+    return analytes
 
 
-def _id_column(sheet: Sheet, analytes: list[str]) -> Column | None:
+def _without_usual_sd(one: Measurement, spec: LabChannel) -> Measurement:
+    """An export states the model's own standard deviation where the lab gave none."""
+    return replace(one, sd=None) if math.isclose(one.sd or 0, spec.sd.at(one.number)) else one
+
+
+def _check_tables(sheet: Sheet, found: list[Measurement], ids: list[str], times: RowTimes) -> None:
+    """Stacked tables without titles are one continued, unless they cover the same samples."""
+    if len(sheet.tables) < 2 or any(sheet.tables.values()) or sheet.format.vessel == ["*"]:
+        return
+    tables, vessels = sheet.table_of_rows(), sheet.text(vessel_column(sheet))
+    hours: dict[tuple[str, str], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for one in found:
+        if not vessels[one.row] and one.row not in times.analysed:
+            hours[one.analyte, ids[one.row]][tables[one.row]].append(times.sampled(one.row))
+    for own in hours.values():
+        spans = sorted((min(at), max(at), table) for table, at in own.items())
+        for (_, end, one_table), (start, _, other) in pairwise(spans):
+            if start <= end:
+                raise InputError(
+                    f"a second table begins at line {[*sheet.tables][max(one_table, other)]}, and "
+                    "covers the same times. Put a title such as 'Reactor R1' above each, or set "
+                    "files.vessel to '*' if all are this reactor's",
+                    sheet.name,
+                )
+
+
+def _id_column(sheet: Sheet, analytes: Collection[str]) -> Column | None:
     if (name := sheet.format.id_column) is not None:
         return sheet.require(name, "files.id_column") if name else None
     return sheet.labels(_unless_analytes(roles.SAMPLE_ID, analytes))
 
 
-def _unless_analytes(names: list[str], analytes: list[str]) -> list[str]:
+def _unless_analytes(names: list[str], analytes: Collection[str]) -> list[str]:
     taken = set(map(folded, analytes))
     return [name for name in names if folded(name) not in taken]
 

@@ -1,7 +1,10 @@
 """When the sample in each row of a lab file was drawn, and how that is known."""
 
+import math
 from collections.abc import Iterator
 from datetime import tzinfo
+from functools import cached_property
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -10,12 +13,23 @@ from brothsense.arrays import Bools
 from brothsense.errors import InputError
 from brothsense.files.lab.vessels import Destination
 from brothsense.files.tables import roles
-from brothsense.files.tables.clocks import Clock, find_clock, read_times, side_clock
+from brothsense.files.tables.clocks import (
+    Clock,
+    find_clock,
+    is_local_copy,
+    is_twin,
+    moment_of,
+    names_for,
+    read_times,
+    side_clock,
+    stamp_clocks,
+)
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.table import Sheet, line_list
 
 TimeSource = Literal["recorded sample", "file", "analysis"]
 _CLOCKS_AGREE_MS = 60_000
+_LATER: tuple[roles.Moment, ...] = ("injection", "analysis", "receipt", "report")
 
 
 class RowTimes:
@@ -24,17 +38,31 @@ class RowTimes:
 
     def __init__(self, sheet: Sheet, to: Destination) -> None:
         self._sheet, self._to = sheet, to
-        self._analysis = side_clock(sheet, roles.ANALYSIS_TIME)
-        self._report = side_clock(sheet, roles.REPORT_TIME)
-        names = (*roles.ANALYSIS_TIME, *roles.REPORT_TIME)
+        later = {moment: names_for(sheet, moment) for moment in _LATER}
+        clocks = {moment: side_clock(sheet, names) for moment, names in later.items()}
+        self._report = clocks.pop("report")
+        self._moment = next((moment for moment, clock in clocks.items() if clock), "analysis")
+        self._analysis = clocks[self._moment]
+        names = [*chain(*later.values()), *names_for(sheet, "other")]
         taken = [column for column in sheet.columns if any(map(column.is_called, names))]
         if self._analysis and not sheet.find(set(roles.TIME) - set(roles.DATE)):
             taken += self._analysis.columns
         self._sampling = find_clock(sheet, taken)
+        self._others = [c for c in taken if not any(map(c.is_called, sheet.wanted))]
+        if self._sampling and self._is_injection(self._sampling):
+            self._sampling, self._analysis, self._moment = None, self._sampling, "injection"
         self._ids: list[str] = []
         self._written: dict[int, int] = {}
         self._reported: dict[int, int] = {}
         self.analysed: dict[int, int] = {}
+
+    def _is_injection(self, clock: Clock) -> bool:
+        """In a table of injections, a time that is called no more than that is the injection's."""
+        sheet = self._sheet
+        is_plain = any(map(clock.column.is_called, roles.TIME)) and not moment_of(clock.column)
+        if self._analysis or sheet.format.time_column or not is_plain:
+            return False
+        return bool(sheet.find(roles.INJECTION)) and clock in stamp_clocks(sheet)
 
     @property
     def columns(self) -> list[Column]:
@@ -46,6 +74,7 @@ class RowTimes:
         self.analysed = self._read(self._analysis, zone, rows)
         self._reported = self._read(self._report, zone, rows)
         self._written = self._read(self._sampling, zone, rows)
+        self._check_rivals(zone, rows)
         by_id: dict[str, set[int]] = {}
         for row, time in self._written.items():
             by_id.setdefault(self._ids[row], set()).add(time)
@@ -60,12 +89,45 @@ class RowTimes:
                     > _CLOCKS_AGREE_MS
                 ):
                     overruled.append(self._sheet.lines[row])
-            elif row not in self._written and row not in self.analysed:
+            elif row not in self._written and row not in self.analysed and not self._skips:
                 raise self._error(row, "needs a sampling time, or the id of a recorded sample")
         if overruled:
             self._sheet.notes.append(
                 f"{line_list(overruled)}: the recorded sample's time was used, not the file's"
             )
+
+    @cached_property
+    def _skips(self) -> bool:
+        """An analyser that writes no times exports the samples of other runs too."""
+        is_timeless = bool(self._sheet.analyser) and not self.columns
+        is_partly_known = is_timeless and any(id in self._to.drawn for id in self._ids)
+        return is_partly_known or self._sheet.format.unrecorded == "skip"
+
+    def _check_rivals(self, zone: tzinfo, rows: Bools) -> None:
+        """Another time that could as well be the sampling time must be the same."""
+        sheet, clock = self._sheet, self._sampling
+        if clock is None or sheet.analyser:
+            return
+        rivals = [Clock(c) for c in sheet.columns if c != clock.column and is_twin(c, clock.column)]
+        if sheet.format.time_column:
+            rivals = [own for own in rivals if own.column.is_called(sheet.format.time_column[0])]
+        elif not clock.column.is_called(roles.ELAPSED):
+            moments = {moment_of(clock.column), "sampling"}
+            stamps = [own for own in stamp_clocks(sheet) if moment_of(own.column) in moments]
+            stamps = [own for own in stamps if not is_local_copy(own.column, clock.column)]
+            rivals = [*stamps, *(own for own in rivals if all(own[0] != s[0] for s in stamps))]
+        for rival in rivals:
+            if rival.column in (*self.columns, *self._others):
+                continue
+            for row, time in self._read(rival, zone, rows).items():
+                differs = abs(self._written.get(row, math.inf) - time) > _CLOCKS_AGREE_MS
+                if differs and self._ids[row] not in self._to.drawn:
+                    one, other = (own.column.spelling(sheet.columns) for own in (clock, rival))
+                    raise InputError(
+                        f"line {sheet.lines[row]} has one time in {one!r} and another in "
+                        f"{other!r}; name that of sampling in files.time_column",
+                        sheet.name,
+                    )
 
     def _read(self, clock: Clock | None, zone: tzinfo, rows: Bools) -> dict[int, int]:
         if clock is None:
@@ -102,10 +164,30 @@ class RowTimes:
         known = [self._reported.get(row, self.analysed.get(row)) for row in rows]
         return max((time for time in known if time is not None), default=None)
 
+    def unrecorded(self, rows: Bools) -> Iterator[tuple[int, str]]:
+        """An analyser at the line measures within minutes, but an injection may be days later."""
+        choice = "skip" if self._skips else self._sheet.format.unrecorded
+        for row in np.flatnonzero(rows).tolist():
+            if self.source(row) == "analysis" and choice == "skip":
+                yield row, "is of no recorded sample, and has no sampling time (files.unrecorded)"
+            elif (
+                self.source(row) == "analysis" and choice == "refuse" and self._moment != "analysis"
+            ):
+                assert self._analysis is not None
+                raise self._sheet.error(
+                    row,
+                    self._analysis.column,
+                    f"is the time of {self._moment}, and no sample is recorded under this row's "
+                    "id. Record the sample, or set files.unrecorded to 'skip' or "
+                    "'use-analysis-time'",
+                )
+
     def outside_run(self, rows: Bools) -> Iterator[tuple[int, str]]:
         """An analyser exports what it holds, but a typed time outside the run may be a slip."""
         may_skip = self._sheet.analyser or self._sheet.format.outside_run == "skip"
         for row in np.flatnonzero(rows).tolist():
+            if self.source(row) == "analysis" and row not in self.analysed:
+                continue
             time, length = self.sampled(row), self._to.length
             if self.source(row) == "recorded sample":
                 # An id can come again in the next run, and an export can span both.

@@ -9,7 +9,8 @@ import numpy as np
 from brothsense.errors import InputError
 from brothsense.files.settings import matches
 from brothsense.files.tables import roles
-from brothsense.files.tables.headers import folded
+from brothsense.files.tables.headers import Column, folded
+from brothsense.files.tables.layout.titles import vessel_in
 from brothsense.files.tables.table import Sheet
 
 
@@ -30,7 +31,7 @@ def foreign_rows(sheet: Sheet, ids: list[str], to: Destination) -> list[str | No
     """For each row, why it is not this reactor's, or None if it is."""
     format = sheet.format
     own = _own_names(sheet, to)
-    vessels = sheet.text(sheet.labels(roles.VESSEL))
+    vessels = _vessels(sheet, to)
     batches = sheet.text(sheet.find(roles.BATCH) if sheet.analyser else None)
     named, batch_names = sorted(set(vessels) - {""}), set(batches) - {""}
     if not own and len(named) > 1:
@@ -63,12 +64,12 @@ def foreign_rows(sheet: Sheet, ids: list[str], to: Destination) -> list[str | No
 
 def keep_own_vessel(sheet: Sheet, to: Destination) -> None:
     """For online data, which may be a historian's export of a whole hall."""
-    if (column := sheet.labels(roles.VESSEL)) is None:
+    if vessel_column(sheet) is None and len(set(sheet.tables.values())) < 2:
         return
-    vessels = sheet.text(column)
+    vessels = _vessels(sheet, to)
     named = sorted(set(vessels) - {""})
-    if len(named) > 1 or sheet.format.vessel:
-        own = {name for name in named if _is_among(name, _own_names(sheet, to))}
+    if len(named) > 1 or (named and (sheet.format.vessel or not vessel_column(sheet))):
+        own = {name for name in {*vessels} if _is_among(name, _own_names(sheet, to))}
         if not own:
             raise InputError(
                 f"holds the vessels {named[:10]}; name one in files.vessel", sheet.name
@@ -77,12 +78,37 @@ def keep_own_vessel(sheet: Sheet, to: Destination) -> None:
         sheet.notes.append(f"only the rows of vessel {', '.join(sorted(own))} were read")
 
 
+def vessel_column(sheet: Sheet) -> Column | None:
+    names = [name for name in roles.VESSEL if folded(name) not in map(folded, sheet.wanted)]
+    return sheet.find(filter(None, [sheet.format.vessel_column])) or sheet.labels(names)
+
+
+def _vessels(sheet: Sheet, to: Destination) -> list[str]:
+    """For each row, from its column, or else from the title of the table that it is in."""
+    titles, own = list(sheet.tables.values()), _own_names(sheet, to)
+    if (column := vessel_column(sheet)) or not any(titles):
+        return sheet.text(column)
+    if len(set(titles)) == 1 and not _other_named(f"{titles[0]} ", own, to):
+        return sheet.text(None)  # a lone title may name the kind of vessel, or the run
+    titles = [title or f"table {number}" for number, title in enumerate(titles, 1)]
+    if len(set(titles)) > 1 and not any(_is_among(title, own) for title in titles):
+        raise InputError(
+            f"holds the tables {list(dict.fromkeys(titles))[:10]}; name this reactor's in "
+            "files.vessel, or set that to '*' if all are",
+            sheet.name,
+        )
+    return [titles[table] for table in sheet.table_of_rows()]
+
+
 def _own_names(sheet: Sheet, to: Destination) -> list[str]:
     return sheet.format.vessel or ([to.reactor] if to.reactor else [])
 
 
 def _is_among(name: str, patterns: Collection[str]) -> bool:
-    return any(matches(folded(name), folded(pattern)) for pattern in patterns)
+    """`Reactor R1` is `R1`."""
+    names = {folded(name), folded(vessel_in([[name]]) or name)}
+    short = [*patterns, *filter(None, (vessel_in([[pattern]]) for pattern in patterns))]
+    return any(matches(own, folded(pattern)) for pattern in short for own in names)
 
 
 def _mentions(text: str, name: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from brothsense.errors import InputError
 from brothsense.files.tables.clocks import Clock, read_times
-from brothsense.files.tables.exports import as_typed, to_spreadsheet_csv
+from brothsense.files.tables.exports import to_spreadsheet_csv
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.table import Sheet, line_list
 from brothsense.models.model import Model
@@ -26,7 +26,7 @@ def read_exclusions(
     (start_column, starts), (end_column, ends) = (
         _times(sheet, name, zone, started_at) for name in ("start", "end")
     )
-    reasons = [as_typed(cell) for cell in sheet.text(sheet.find(["reason"]))]
+    reasons = sheet.text(sheet.find(["reason"]))
     exclusions = []
     for row, (name, start, end) in enumerate(zip(sheet.text(signal), starts, ends, strict=True)):
         try:

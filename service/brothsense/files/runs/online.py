@@ -1,26 +1,34 @@
 """Online readings from a table."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 
 import numpy as np
+import pandas as pd
 
+from brothsense import units
 from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError, unknown
+from brothsense.files.runs.timing import SignalClocks, check_order
+from brothsense.files.tables import roles
 from brothsense.files.tables.cells import is_value
 from brothsense.files.tables.channels import (
     Channel,
     channels_called,
+    check_nearby_unit,
     find_channels,
+    unclear_column,
     unit_factor,
     unused,
 )
-from brothsense.files.tables.clocks import Times, find_clock, read_times
+from brothsense.files.tables.clocks import Clock, Times, find_clock, read_times
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.table import Sheet, line_list
 
 _MOST_NAMED = 3
+_Readings = tuple[Times, dict[str, Floats]]
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,11 @@ class Wanted:
     unit_is_configured: bool = False
     scale: float = 1.0  # which is applied later, with the signal's other settings
     molar_mass: float | None = None
+    label: str | None = None  # as the page shows it
+
+    @property
+    def names(self) -> list[str]:
+        return [self.column, *filter(None, [self.label])]
 
 
 def read_signals(
@@ -43,21 +56,33 @@ def read_signals(
         raise InputError(
             "has no column of times; call it 'time_h', or name it in files.time_column", sheet.name
         )
-    names = [signal.column for signal in wanted.values()]
-    channels, others = find_channels(sheet, clock.columns, names)
+    names = [name for signal in wanted.values() for name in signal.names]
+    clocks = SignalClocks(sheet, clock, names)
+    aside = (sheet.find(roles.ZONE), _volume_column(sheet))
+    taken = [*clocks.columns, *(c for c in aside if c and not any(map(c.is_called, names)))]
+    channels, others = find_channels(sheet, taken, names)
     used: list[Channel] = []
-    signals: dict[str, Floats] = {}
+    by_clock: dict[Clock, dict[str, Floats]] = {}
     for name, signal in wanted.items():
-        found = channels_called(sheet, channels, signal.column, names)
-        if len({channel.column for channel in found}) > 1:
-            raise InputError(f"has two columns named {signal.column!r} that differ", sheet.name)
+        found = next(
+            filter(None, (channels_called(sheet, channels, n, names) for n in signal.names)), []
+        )
         used += found
-        for channel in found:
-            values = signals.setdefault(name, np.full(len(sheet.lines), np.nan))
-            values[channel.rows] = _converted(sheet, channel, name, signal)
+        if found:
+            own = clocks.of(found[0].column, zone)
+            by_clock.setdefault(own, {})[name] = _values(sheet, found, name, signal)
     _note_ignored(
-        sheet, unused(sheet, channels, used) + [c.label for c in others if c.label], names
+        sheet,
+        unused(sheet, channels, used) + [c.label for c in others if c.label],
+        [signal.column for signal in wanted.values()],
     )
+    parts = [
+        _timed(sheet, own, signals, zone) for own, signals in (by_clock or {clock: {}}).items()
+    ]
+    return parts[0] if len(parts) == 1 else _joined(sheet, parts)
+
+
+def _timed(sheet: Sheet, clock: Clock, signals: dict[str, Floats], zone: tzinfo) -> _Readings:
     needed = np.zeros(len(sheet.lines), dtype=bool)
     for values in signals.values():
         needed |= ~np.isnan(values)
@@ -66,10 +91,49 @@ def read_signals(
     if timeless := _without_time(sheet, np.flatnonzero(~needed), clock.column):
         sheet.notes.append(f"skipped {line_list(timeless)}: neither a time nor values")
     times = read_times(sheet, clock, zone, needed, is_log=True)
-    return (
-        times._replace(values=times.values[needed]),
-        {name: values[needed] for name, values in signals.items()},
-    )
+    times = times._replace(values=times.values[needed])
+    signals = {name: values[needed] for name, values in signals.items()}
+    check_order(sheet, times, signals, needed)
+    return times, signals
+
+
+def _joined(sheet: Sheet, parts: list[_Readings]) -> _Readings:
+    """The rows of each time column after those of the one before."""
+    if len({times.elapsed for times, _ in parts if len(times.values)}) > 1:
+        raise InputError(
+            "times some signals by date and others by hours; put them in files of their own, or "
+            "add one of the time columns to files.ignore_columns",
+            sheet.name,
+        )
+    every = np.concatenate([times.values for times, _ in parts])
+    signals, start = {}, 0
+    for times, own in parts:
+        for name, values in own.items():
+            signals[name] = np.full(len(every), np.nan)
+            signals[name][start : start + len(values)] = values
+        start += len(times.values)
+    return Times(every, all(times.elapsed for times, _ in parts)), signals
+
+
+def _values(sheet: Sheet, found: list[Channel], name: str, signal: Wanted) -> Floats:
+    """Two columns of one name must agree, as they do if only their units differ."""
+    values = np.full(len(sheet.lines), np.nan)
+    for place, channel in enumerate(found):
+        own = _converted(sheet, channel, name, signal)
+        if (verdicts := channel.verdicts(sheet, channel.rows)) is not None:
+            if np.isin(verdicts, ("<", ">")).any():
+                sheet.notes.append(f"left out limits such as '<0.02' in {channel.heading.label!r}")
+            own = np.where(verdicts == "", own, np.nan)
+        if place:
+            before, is_same_unit = (
+                values[channel.rows],
+                channel.heading.unit == found[0].heading.unit,
+            )
+            if (np.abs(before - own) > (0 if is_same_unit else 0.01) * np.abs(own)).any():
+                raise unclear_column(sheet, signal.column, [channel.column for channel in found])
+            own = np.where(np.isnan(before), own, before)
+        values[channel.rows] = own
+    return values
 
 
 def _without_time(sheet: Sheet, rows: Ints, column: Column) -> list[int]:
@@ -80,10 +144,22 @@ def _without_time(sheet: Sheet, rows: Ints, column: Column) -> list[int]:
 def _converted(sheet: Sheet, channel: Channel, name: str, signal: Wanted) -> Floats:
     values, written = sheet.numbers(channel.column, channel.rows), channel.heading.unit
     place, is_settled = f"column {channel.heading.label!r}", signal.unit_is_configured
+    is_per_volume = written and _is_per_volume(written, signal)
+    if is_per_volume and (volume := _volume_column(sheet)):
+        per_litre = units.written_factor(written or "", f"({signal.unit})/L", signal.molar_mass)
+        return values * per_litre * _litres(sheet, volume)[channel.rows]
     try:
+        if not is_settled:
+            check_nearby_unit(channel.heading, signal.unit, signal.molar_mass)
         factor = unit_factor(written, signal.unit, signal.molar_mass, signal.scale, is_settled)
     except ValueError as error:
-        raise InputError(f"{place}: {error}; set signals.{name}.unit", sheet.name) from None
+        advice = f"set signals.{name}.unit"
+        if is_per_volume:
+            advice = (
+                "it is per volume of broth, so name the column with that volume in "
+                f"files.broth_volume_column, or {advice} to it and give signals.{name}.broth_volume"
+            )
+        raise InputError(f"{place}: {error}; {advice}", sheet.name) from None
     if factor is None and signal.scale == 1:
         sheet.notes.append(
             f"{place} says {written!r}, but is read in {signal.unit!r} as configured"
@@ -95,6 +171,29 @@ def _converted(sheet: Sheet, channel: Channel, name: str, signal: Wanted) -> Flo
     size = np.log10(np.abs(values), out=np.zeros_like(values), where=np.abs(values) > 0)
     shift = 10.0 ** (13 - np.floor(size)).clip(0, 22)
     return np.where(size > -9, np.round(values * shift) / shift, values)
+
+
+def _is_per_volume(written: str, signal: Wanted) -> bool:
+    """Such as mmol/L/h where mol/h is wanted, or vvm for L/h."""
+    with suppress(ValueError):
+        return bool(units.written_factor(written, f"({signal.unit})/L", signal.molar_mass))
+    return False
+
+
+def _volume_column(sheet: Sheet) -> Column | None:
+    return sheet.find(filter(None, [sheet.format.broth_volume_column]))
+
+
+def _litres(sheet: Sheet, column: Column) -> Floats:
+    """An empty cell keeps the volume before it."""
+    try:
+        factor = units.written_factor(column.unit or "L", "L")
+    except ValueError as error:
+        raise InputError(f"files.broth_volume_column: {error}", sheet.name) from None
+    if not column.unit:
+        sheet.notes.append(f"column {column.label!r} has no unit, and was read in litres")
+    litres = pd.Series(sheet.numbers(column) * factor).ffill()
+    return np.asarray(litres.where(litres > 0))
 
 
 def _note_ignored(sheet: Sheet, labels: list[str], names: list[str]) -> None:

@@ -1,17 +1,27 @@
 """The measurements in a table, whether it has a column for each (wide) or a row (long)."""
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from brothsense import units
 from brothsense.arrays import Ints
+from brothsense.errors import InputError
 from brothsense.files.tables import roles
-from brothsense.files.tables.headers import Column, column_from
-from brothsense.files.tables.table import Sheet, called
+from brothsense.files.tables.cells import is_missing
+from brothsense.files.tables.headers import Column, column_from, folded
+from brothsense.files.tables.layout import qualifiers
+from brothsense.files.tables.layout.companions import Companion, find_companions
+from brothsense.files.tables.table import Cells, Sheet, called
+
+_REPLICATE = re.compile(r"(?:rep(?:licate)?|inj(?:ection)?|no|#)\.?\d+")
+_VALUE_WORDS = set(map(folded, roles.VALUE_WORDS))
+_NOT_THE_VALUE = set(map(folded, roles.NOT_THE_VALUE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +29,20 @@ class Channel:
     heading: Column  # what the file calls it, with its unit
     column: Column  # where its values are
     rows: Ints | slice
+    companions: tuple[Companion, ...] = ()
+
+    @property
+    def is_a_column(self) -> bool:
+        return self.heading.index == self.column.index
+
+    def verdicts(self, sheet: Sheet, rows: Ints | slice) -> Cells | None:
+        """What its qualifiers say about each of the `rows`, if it has any."""
+        own = [(c.column, not c.is_certain) for c in self.companions if c.kind == "qualifier"]
+        said = None
+        for column, is_shared in own + ([(sheet.flags, False)] if sheet.flags else []):
+            new = qualifiers.verdicts(sheet, column, rows, is_shared)
+            said = new if said is None else np.where((new == "void") | (said == ""), new, said)
+        return said
 
 
 def find_channels(
@@ -26,16 +50,73 @@ def find_channels(
 ) -> tuple[list[Channel], list[Column]]:
     """Returns the channels, and the columns that a long table has besides."""
     free = [column for column in sheet.columns if column not in taken]
-    names, values, unit = (sheet.find(role) for role in (roles.ANALYTE, roles.VALUE, roles.UNIT))
-    if not names or not values or any(called(free, name, wanted) for name in wanted):
-        return [Channel(column, column, slice(None)) for column in free], []
-    pairs = pd.DataFrame({"name": sheet.text(names), "unit": sheet.text(unit)})
-    channels = []
+    read = [column for column in free if any(called([column], name, wanted) for name in wanted)]
+    is_configured = sheet.find(filter(None, [sheet.format.name_column]))
+    if (read and not is_configured) or not (long := _long_columns(sheet, free, wanted)):
+        found = find_companions(sheet, free, read, is_long=False)
+        return [
+            channel
+            for column in free
+            if column not in found.columns
+            for channel in _split(sheet, column, None, found.of[column] if column in read else [])
+        ], []
+    names, values = long
+    free = [column for column in free if column != names]
+    found = find_companions(sheet, free, [values], is_long=True)
+    others = [column for column in free if column != values and column not in found.columns]
+    return list(_split(sheet, values, names, found.of[values])), others
+
+
+def _long_columns(
+    sheet: Sheet, free: list[Column], wanted: Collection[str]
+) -> tuple[Column, Column] | None:
+    """Those of the names and of the values."""
+    format, known = sheet.format, set(map(folded, wanted))
+    given = sheet.find(filter(None, [format.value_column]))
+    found = [given] if given else [c for name in roles.VALUE for c in free if c.is_called(name)]
+    if not found:
+        return None
+
+    def has_wanted(column: Column) -> bool:
+        texts = set(sheet.text(column, slice(2000)))
+        return any(not known.isdisjoint((folded(t), folded(column_from(0, t).name))) for t in texts)
+
+    usual = [column for name in roles.ANALYTE for column in free if column.is_called(name)]
+    texts = (column for column in (*usual, *free) if not sheet.holds_numbers(column))
+    names = sheet.find(filter(None, [format.name_column])) or next(filter(has_wanted, texts), None)
+    if not (names := names or next(iter(usual), None)):
+        return None
+    values, *rivals = [column for column in found if not sheet.is_empty(column)] or found
+    for rival in () if sheet.analyser else rivals:
+        if sheet.holds_numbers(rival) and sheet.text(rival) != sheet.text(values):
+            both = " and ".join(repr(column.spelling(free)) for column in (values, rival))
+            raise InputError(f"has values in {both}; name one in files.value_column", sheet.name)
+    return names, values
+
+
+def _split(
+    sheet: Sheet, values: Column, names: Column | None, companions: list[Companion]
+) -> Iterator[Channel]:
+    """A channel for each name and unit that the rows give."""
+    stating = [own for own in companions if own.kind == "unit" and not sheet.is_empty(own.column)]
+    unit = max(stating, key=lambda own: (own.is_configured, own.is_certain), default=None)
+    if not names and not unit:
+        yield Channel(values, values, slice(None), tuple(companions))
+        return
+    pairs = pd.DataFrame({"name": sheet.text(names), "unit": sheet.text(unit and unit.column)})
+    stated = [text for text in pairs["unit"].unique() if not is_missing(text)]
     for index, rows in enumerate(pairs.groupby(["name", "unit"], sort=False).indices.values()):
         name, written = pairs.iloc[rows[0]]
-        heading = column_from(index, name, written or values.unit or "")
-        channels.append(Channel(heading, values, np.asarray(rows, dtype=np.int64)))
-    return channels, [column for column in free if column not in (names, values, unit)]
+        written = "" if is_missing(written) else written
+        if names:
+            heading = column_from(-1 - index, name, written or values.unit or "")
+            heading = replace(heading, nearby_unit=values.nearby_unit)
+        elif written and unit and unit.is_certain:
+            both = column_from(0, f"value [{values.unit or ''}]", written)
+            heading = replace(values, unit=both.unit, unit_is_assumed=False)
+        else:  # a unit may be written in the first row only
+            heading = replace(values, nearby_unit=written or next(iter(stated), None))
+        yield Channel(heading, values, np.asarray(rows, dtype=np.int64), tuple(companions))
 
 
 def channels_called(
@@ -44,10 +125,69 @@ def channels_called(
     """A column that is empty, or only repeats another, is left out."""
     headings = called((channel.heading for channel in channels), name, rivals)
     found = [channel for channel in channels if channel.heading in headings]
-    if len(found) < 2 or found[0].column == found[1].column:
-        return found
-    by_content = {(c.heading.unit, *sheet.text(c.column)): c for c in reversed(found)}
-    return [channel for content, channel in by_content.items() if any(content[1:])][::-1]
+    columns = list(dict.fromkeys(channel.column for channel in found))
+    if len(columns) > 1:
+        by_content = {
+            (
+                frozenset(c.heading.unit for c in found if c.column == column),
+                *sheet.text(column),
+            ): column
+            for column in _of_the_value(name, columns)[::-1] or columns
+        }
+        columns = [column for content, column in by_content.items() if any(content[1:])]
+    if found and found[0].is_a_column:
+        _check_parts(sheet, name, sorted(columns, key=lambda column: column.index), found)
+    return [channel for channel in found if channel.column in columns]
+
+
+def _other_parts(name: str, column: Column) -> list[str]:
+    """What a header of several rows says about a column besides `name`."""
+    parts = list(map(folded, column.parts))
+    if folded(name) not in parts or folded(name) == folded(column.name):
+        return []
+    return [part for part in parts if part != folded(name) and not _REPLICATE.fullmatch(part)]
+
+
+def _of_the_value(name: str, columns: list[Column]) -> list[Column]:
+    """Without those of its setpoint or its peak's area."""
+    fit = [column for column in columns if _NOT_THE_VALUE.isdisjoint(_other_parts(name, column))]
+    return [column for column in fit if _VALUE_WORDS & {*_other_parts(name, column)}] or fit
+
+
+def _check_parts(sheet: Sheet, name: str, columns: list[Column], found: list[Channel]) -> None:
+    def is_unclear(column: Column) -> bool:
+        parts, others = list(map(folded, column.parts)), set(_other_parts(name, column))
+        below = others.intersection(parts[parts.index(folded(name)) :]) if others else others
+        return bool(
+            others & _NOT_THE_VALUE or (below and not column.unit and not others & _VALUE_WORDS)
+        )
+
+    if len({tuple(_other_parts(name, c)) for c in columns}) > 1 or any(map(is_unclear, columns)):
+        raise unclear_column(sheet, name, [channel.column for channel in found])
+
+
+def unclear_column(sheet: Sheet, name: str, columns: list[Column]) -> InputError:
+    listed = " or ".join(repr(column.spelling(sheet.columns)) for column in dict.fromkeys(columns))
+    return InputError(
+        f"it is unclear whether {name!r} means the column {listed}; give the name that is meant in "
+        "files.analytes.NAME for lab results, or in signals.NAME.column for online data",
+        sheet.name,
+    )
+
+
+def check_nearby_unit(heading: Column, target: str, molar_mass: float | None) -> None:
+    """For a column without a unit of its own."""
+    if heading.unit or not heading.nearby_unit:
+        return
+    try:
+        factor = units.written_factor(heading.nearby_unit, target, molar_mass or math.pi)
+    except ValueError:
+        return  # of another kind, and so not meant for this column
+    if not math.isclose(factor, 1):
+        raise ValueError(
+            f"has no unit, and it is unclear whether {heading.nearby_unit!r}, which stands near "
+            "it, is meant for it too"
+        )
 
 
 def unit_factor(
@@ -61,7 +201,7 @@ def unit_factor(
     try:
         factor = units.written_factor(written or target, target, molar_mass)
     except ValueError:
-        if is_settled or scale != 1:
+        if scale != 1 or (is_settled and not _changes_the_size(written or "", target)):
             return None
         raise
     if math.isclose(factor, scale):
@@ -73,13 +213,23 @@ def unit_factor(
     return factor
 
 
+def _changes_the_size(written: str, target: str) -> bool:
+    """Whether a unit that cannot be converted still shows that the numbers are not in `target`."""
+    if (power := units.power_of_ten(written)) and power != units.power_of_ten(target):
+        return True
+    for like in (target, f"({target})/L"):
+        with suppress(ValueError):
+            return bool(units.written_factor(written, like, molar_mass=1))
+    return False
+
+
 def unused(sheet: Sheet, channels: list[Channel], used: Collection[Channel]) -> list[str]:
     """The headings of the other channels that hold anything."""
     known = {channel.heading.label for channel in used}
     labels = (
-        channel.heading.label or f"column {channel.column.index + 1}"
+        channel.heading.label or channel.column.place
         for channel in channels
         if channel.heading.label not in known
-        and (channel.heading != channel.column or not sheet.is_empty(channel.column))
+        and (not channel.is_a_column or not sheet.is_empty(channel.column))
     )
     return list(dict.fromkeys(labels))

@@ -11,16 +11,16 @@ import pandas as pd
 from brothsense import units
 from brothsense.arrays import Bools, Floats, Ints
 from brothsense.errors import InputError
-from brothsense.files.settings import zone_named
 from brothsense.files.tables import roles
 from brothsense.files.tables.cells import CLOCK, DATE, is_value
-from brothsense.files.tables.headers import Column
+from brothsense.files.tables.headers import Column, column_from, folded
 from brothsense.files.tables.stamps import Stamps, as_ascii, parse_stamps
 from brothsense.files.tables.table import Cells, Sheet
-from brothsense.files.tables.zones import to_utc
+from brothsense.files.tables.zones import local_zone, to_utc
 
 _DAY_MS = 24 * units.MS_PER_HOUR
 _EXCEL_1970 = 25569
+_SERIAL = re.compile(r"\d{5}[.,]\d+")
 _NAMED_UNIT = re.compile(
     r"(?:(?:time|t|age|eft|reported|elapsed|(?:elapsed|process|run|batch|sampling|sample)[ _]?time)"
     r"[ _/]+(?:in[ _])?(?=\w)|(?=hours?$|days?$|minutes$|seconds$))(\w+)",
@@ -51,6 +51,64 @@ class Times(NamedTuple):
         return self.values - start
 
 
+def moment_of(column: Column) -> roles.Moment | None:
+    """What a column of times is the time of, if its name says."""
+    return next((own for own, words in roles.MOMENTS.items() if words.search(column.name)), None)
+
+
+def names_for(sheet: Sheet, moment: roles.Moment) -> list[str]:
+    """The usual names of such a time, and the sheet's own wordings of it."""
+    own = [
+        column.name
+        for column in sheet.columns
+        if moment_of(column) == moment
+        and not any(map(column.is_called, roles.SAMPLE_ID) if not column.parts else ())
+        and (
+            DATE.match(example := _example(sheet, column))
+            or (roles.TIME_WORD.search(column.name) and _is_time(example, column, moment))
+        )
+    ]
+    return [*roles.USUAL_NAMES.get(moment, ()), *own]
+
+
+def _is_time(example: str, column: Column, moment: roles.Moment) -> bool:
+    """A number with a unit may be how long an analysis took."""
+    if _time_unit(column):
+        return moment == "sampling"
+    return bool(_SERIAL.fullmatch(example) or (CLOCK.fullmatch(example) and not _counts(column)))
+
+
+def stamp_clocks(sheet: Sheet) -> list[Clock]:
+    """All that give a date and a time of day."""
+    identifier = sheet.labels(roles.SAMPLE_ID)
+    dates = [c for c in sheet.columns if c != identifier and DATE.match(_example(sheet, c))]
+    return [_with_time_of_day(sheet, date) for date in dates if _has_time(sheet, date)]
+
+
+def is_twin(column: Column, of: Column) -> bool:
+    """Whether it has the same name, but for a number: `Time`, `Time 2`, and pandas' `Time.1`."""
+    one, other = (
+        re.sub(r"\.?\d+$", "", folded(c.parts[-1] if c.parts else c.name)) for c in (column, of)
+    )
+    if one != other and re.search(r"\]\.\d+$", column.label):
+        one, other = (re.sub(r"\.\d+$", "", folded(c.label)) for c in (column, of))
+    return bool(one) and one == other and column.zone == of.zone
+
+
+def is_local_copy(column: Column, of: Column) -> bool:
+    """Beside a time whose zone is stated, the same on a clock that may not be the service's."""
+    return (
+        bool(of.zone) and column.zone != of.zone and bool(re.search("(?i)lo[ck]al", column.label))
+    )
+
+
+def counts_time(column: Column) -> bool:
+    """Whether it is named as the time since some start, and has a unit."""
+    named = any(map(column.is_called, (*roles.TIME, *roles.DURATION)))
+    worded = roles.TIME_WORD.search(column.name) or _NAMED_UNIT.fullmatch(column.name)
+    return bool((named or worded) and _time_unit(column))
+
+
 def named_clock(sheet: Sheet, names: Collection[str]) -> Clock | None:
     found = [column for name in names for column in sheet.columns if column.is_called(name)]
     if not found:
@@ -74,15 +132,15 @@ def side_clock(sheet: Sheet, names: Collection[str]) -> Clock | None:
     if clock.time_of_day:
         return clock if any(map(clock.time_of_day.is_called, names)) else None
     is_stamp = DATE.match(example) and (":" in example or "T" in example)
-    is_serial = re.fullmatch(r"\d{5}[.,]\d+", example)
-    return clock if is_stamp or is_serial or _time_unit(clock.column) else None
+    return clock if is_stamp or _SERIAL.fullmatch(example) or _time_unit(clock.column) else None
 
 
 def find_clock(sheet: Sheet, taken: Collection[Column] = ()) -> Clock | None:
     """Time stamps win over an instrument's own count of hours, but not over `time_h`."""
     if sheet.format.time_column:
         return Clock(*(sheet.require(n, "files.time_column") for n in sheet.format.time_column))
-    if clock := named_clock(sheet, [roles.ELAPSED]) or named_clock(sheet, roles.SAMPLING_TIME):
+    sampling = names_for(sheet, "sampling")
+    if clock := named_clock(sheet, [roles.ELAPSED]) or named_clock(sheet, sampling):
         return clock
     if sheet.analyser:
         return None
@@ -91,10 +149,11 @@ def find_clock(sheet: Sheet, taken: Collection[Column] = ()) -> Clock | None:
     timely = [c for c in timely if c.name != "T" or _time_unit(c)]  # or it is a temperature
     identifier = sheet.find(roles.SAMPLE_ID)
     dates = [c for c in (*timely, *free) if c != identifier and DATE.match(_example(sheet, c))]
+    dates.sort(key=lambda c: (moment_of(c) is not None, not c.zone))
     counts = [c for c in free if _time_unit(c) and (c in timely or _NAMED_UNIT.fullmatch(c.name))]
     if any(CLOCK.fullmatch(_example(sheet, column)) for column in timely):
         counts = [c for c in counts if _time_unit(c) != _DAY_MS]  # days alone would be too coarse
-    if dates and (_has_time(sheet, dates[0]) or not counts):
+    if dates and (not counts or (_has_time(sheet, dates[0]) and moment_of(dates[0]) != "other")):
         return _with_time_of_day(sheet, dates[0])
     return next((_with_time_of_day(sheet, column) for column in (*counts, *timely)), None)
 
@@ -111,6 +170,9 @@ def _example(sheet: Sheet, column: Column) -> str:
 def _with_time_of_day(sheet: Sheet, date: Column) -> Clock:
     example = _example(sheet, date)
     times = [c for c in sheet.columns if CLOCK.fullmatch(_example(sheet, c)) and not _counts(c)]
+    if moment := moment_of(date):  # "Date sampled" does not go with "Time received"
+        alike = [column for column in times if moment_of(column) == moment]
+        times = alike or [column for column in times if not moment_of(column)]
     if not times and not DATE.match(example) and date.is_called("date"):  # both as Excel's numbers
         times = [column for column in sheet.columns if column.is_called("time") and not column.unit]
     # Excel pads a date with 00:00, so only a time after midnight shows that it has its own.
@@ -131,6 +193,8 @@ def _counts(column: Column) -> bool:
 
 def _time_unit(column: Column) -> int | None:
     """In milliseconds, if the header gives one."""
+    if "." in column.label[-3:]:  # pandas numbers the repeats of a name
+        column = column_from(0, re.sub(r"\.\d+$", "", column.label), column.unit or "")
     named = _NAMED_UNIT.fullmatch(column.name)
     try:
         return units.milliseconds(f"1 {(column.unit or (named[1] if named else '')).lower()}")
@@ -140,12 +204,12 @@ def _time_unit(column: Column) -> int | None:
 
 def read_times(sheet: Sheet, clock: Clock, zone: tzinfo, needed: Bools, is_log: bool) -> Times:
     """Rows that are not `needed` may hold anything, and their times mean nothing."""
-    column, format = clock.column, sheet.format
+    column, format, zone = clock.column, sheet.format, local_zone(sheet, zone)
     if not needed.any():
         return Times(np.zeros(len(needed), dtype=np.int64), elapsed=True)
     example = sheet.text(column, np.flatnonzero(needed)[:1])[0]
     if DATE.match(example) or not (is_value(example) or _time_unit(column)):
-        stamps = _written_stamps(sheet, clock, needed, is_log)
+        stamps = _written_stamps(sheet, clock, zone, needed, is_log)
     else:
         numbers, unit = _counted(sheet, column, needed, example)
         if unit is not None:
@@ -153,9 +217,7 @@ def read_times(sheet: Sheet, clock: Clock, zone: tzinfo, needed: Bools, is_log: 
             elapsed = np.round(numbers * unit).astype(np.int64)
             return Times(elapsed + format.clock_offset_ms, elapsed=True)
         stamps = _serial_stamps(sheet, clock, numbers, needed)
-    written_zone = "UTC" if (column.unit or "").upper() in ("UTC", "GMT") else format.timezone
-    zone = zone_named(written_zone) if written_zone else zone
-    instants = to_utc(sheet, column, stamps, zone, needed, is_log)
+    instants = to_utc(sheet, clock.columns, stamps, zone, needed, is_log)
     return Times(instants + format.clock_offset_ms, elapsed=False)
 
 
@@ -167,11 +229,13 @@ def times_in_run(sheet: Sheet, zone: tzinfo, start: int | None) -> tuple[Clock, 
     return clock, read_times(sheet, clock, zone, every, is_log=False).in_run(start, sheet)
 
 
-def _written_stamps(sheet: Sheet, clock: Clock, needed: Bools, is_log: bool) -> Stamps:
+def _written_stamps(
+    sheet: Sheet, clock: Clock, zone: tzinfo, needed: Bools, is_log: bool
+) -> Stamps:
     cells = sheet.data[clock.column.index]
     if clock.time_of_day:
         cells = _joined(cells, sheet.data[clock.time_of_day.index])
-    stamps = parse_stamps(sheet, clock.column, cells, needed)
+    stamps = parse_stamps(sheet, clock.column, cells, needed, zone)
     undated = stamps.date_only & needed
     if is_log and undated.any() and not stamps.date_only[needed].all():
         # Some loggers write the date alone at midnight; the rows around it bear that out.

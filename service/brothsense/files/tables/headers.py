@@ -5,14 +5,15 @@ import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from brothsense import units
-from brothsense.files.tables.cells import is_missing, is_value, parse_number, split_result
+from brothsense.files.tables.cells import is_missing, is_value, parse_number
+from brothsense.files.tables.zone_names import split_zone
 from brothsense.signals.spectra import is_axis
 
 if TYPE_CHECKING:
@@ -20,8 +21,7 @@ if TYPE_CHECKING:
 
 HEAD_ROWS = 200
 _SEPARATORS = "\t;,|"  # on a tie the earlier wins, as commas also stand in numbers
-_MOST_UNIT_ROWS = 3
-_FACTOR = re.compile(r"10?[eE][-+]?\d+|1(?:[,' ]?000)+")
+_WITH_POWER = re.compile(r"(.*?\S)\s*(?:\s|(?=[(\[]))[(\[]?(1e\d+)[)\]]?")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _WITH_UNIT = re.compile(
     r"(.*?\S)[\s_,/]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))"
@@ -41,9 +41,27 @@ class Column:
     unit: str | None = None
     unit_is_assumed: bool = False
     needs_mapping: bool = False  # if its label could be mistaken for an analyte of that name
+    parts: tuple[str, ...] = ()  # its name in each row of a header that has several
+    nearby_unit: str | None = None  # of a title or a neighbour, which may be meant for it too
+    zone: str | None = None
+
+    @cached_property
+    def _names(self) -> set[str]:
+        with_unit = [f"{self.name}[{self.unit}]", f"{self.name}({self.unit})"] if self.unit else []
+        return set(map(folded, (self.label, self.name, self.place, *self.parts, *with_unit)))
+
+    @property
+    def place(self) -> str:
+        return f"column {self.index + 1}"
 
     def is_called(self, name: str) -> bool:
-        return folded(name) in (folded(self.label), folded(self.name))
+        return folded(name) in self._names
+
+    def spelling(self, among: Collection["Column"]) -> str:
+        """A name that no other column answers to."""
+        names = [self.label, *([f"{self.name} [{self.unit}]"] if self.unit else [])]
+        unique = (name for name in names if name and sum(c.is_called(name) for c in among) < 2)
+        return next(unique, self.place)
 
 
 @lru_cache(maxsize=65536)
@@ -53,12 +71,36 @@ def folded(name: str) -> str:
 
 
 def column_from(index: int, label: str, unit: str = "") -> Column:
-    label = " ".join(label.split())
-    name, written = label, unit[1:-1] if unit[:1] + unit[-1:] in ("[]", "()") else unit
-    if len(label) < 200 and (match := _WITH_UNIT.fullmatch(label)):
-        name = match[1] or match[4]
-        written = written or match[2] or match[3] or match[5] or ""
-    return Column(index, label, name, None if is_missing(written.strip()) else written.strip())
+    """`unit` is from another cell than the label."""
+    label, zone = " ".join(label.split()), None
+    name, written, own = label, without_brackets(unit), ""
+    if len(label) < 200:
+        name, zone = split_zone(label)
+        if match := _WITH_UNIT.fullmatch(name):
+            name, own = match[1] or match[4], (match[2] or match[3] or match[5] or "").strip()
+        if (own or written) and (power := _WITH_POWER.fullmatch(units.with_plain_powers(name))):
+            name, own = power[1], f"{power[2]} {own}".strip()  # as in "VCD x10^6 cells/mL"
+    if written and (in_unit := split_zone(written))[0] == "time":
+        written, zone = "", in_unit[1] or zone
+    return Column(index, label, name, _one_unit(own, written), zone=zone)
+
+
+def without_brackets(unit: str) -> str:
+    unit = unit.strip()
+    return unit[1:-1].strip() if re.fullmatch(r"\[.*\]|\((?:[^()]|\(.*\))*\)", unit) else unit
+
+
+def _one_unit(in_label: str, apart: str) -> str | None:
+    """Two that contradict each other are kept as a unit that no reader knows."""
+    given = [unit for unit in (in_label, apart) if not is_missing(unit)]
+    if len(given) < 2:
+        return given[0] if given else None
+    if re.fullmatch(r"1e\d+", units.with_plain_powers(in_label)):
+        return apart if units.power_of_ten(apart) else f"{in_label} {apart}"
+    with suppress(ValueError):
+        if not units.is_known(in_label) or units.written_factor(in_label, apart) == 1:
+            return apart
+    return f"{in_label}, or {apart}" if folded(in_label) != folded(apart) else apart
 
 
 def split_rows(lines: Iterable[str], separator: str) -> "Reader":
@@ -100,8 +142,20 @@ def find_header(rows: list[list[str]], known: Collection[str]) -> tuple[int, int
         words = sum(not is_value(cell) for cell in filled)
         return bool(filled), len(filled) > 1, count > 0, words == len(filled), count, words
 
-    best = max(range(len(rows)), key=lambda index: merit(rows[index]))
+    best = max(range(len(rows)), key=lambda index: merit(_without_notes(rows, index)))
     return best, count_known(rows[best])
+
+
+def _without_notes(rows: list[list[str]], index: int) -> list[str]:
+    """People type a start time or a weight into a header's spare cells, above no data."""
+    row = rows[index]
+    values = [place for place, cell in enumerate(row) if is_value(cell)]
+    if not 0 < 2 * len(values) < sum(map(bool, row)):
+        return row
+    below = rows[index + 1 : index + 6]
+    filled = {place for own in below for place, cell in enumerate(own) if cell}
+    is_spare = filled and filled.isdisjoint(values)
+    return [cell for cell in row if not is_value(cell)] if is_spare else row
 
 
 def axis_in(row: list[str]) -> dict[int, str]:
@@ -129,26 +183,3 @@ def _may_be_in_order(numbers: list[str]) -> bool:
             if is_axis(np.array([parse_number(cell, {decimal}, {grouping}) for cell in numbers])):
                 return True
     return False
-
-
-def describe_columns(rows: list[list[str]], header: int) -> tuple[list[Column], int]:
-    """The columns, with the units from any rows under the header, and where the data begin."""
-    first, unit_row = header + 1, []
-    for index, row in islice(enumerate(rows), first, first + _MOST_UNIT_ROWS):
-        if any(is_value(c) or _is_amount(c) or (len(c) > 1 and is_missing(c)) for c in row):
-            break
-        if any(cell[0] in "[(" or units.is_known(cell) for cell in row if cell):
-            first, unit_row = index + 1, row
-    written = dict(enumerate(unit_row))
-    labels = [rows[header][0].lstrip("# "), *rows[header][1:]]
-    return [column_from(i, label, written.get(i, "")) for i, label in enumerate(labels)], first
-
-
-def _is_amount(cell: str) -> bool:
-    """Such as "2.5 h", which is data. "1e6 cells/mL" and "1/h" are units."""
-    try:
-        _, number, unit = split_result(cell)
-    except ValueError:
-        return False
-    is_unit = unit[:1].isalpha() or unit == "%"
-    return is_unit and units.is_known(unit) and not _FACTOR.fullmatch(number)

@@ -1,5 +1,8 @@
 """The usual names of columns that are not measurements, the most telling first."""
 
+import re
+from typing import Literal
+
 
 def _names(listed: str) -> list[str]:
     return listed.split(", ")
@@ -12,14 +15,35 @@ SAMPLING_TIME = _names(
 )
 ANALYSIS_TIME = _names(
     "analysis time, analysis date/time, analysis date, analysed at, analyzed at, analysed, "
-    "analyzed, measured at, injection time, injection date, date acquired, acquired, acquisition "
-    "time"
+    "analyzed, measured at"
+)
+INJECTION_TIME = _names(
+    "injection time, injection date, inject time, date acquired, acquired, acquisition time"
 )
 REPORT_TIME = _names("reported_h, reported at, reported, report time, report date, result time")
 TIME = _names(
     "timestamp, datetime, date/time, date & time, date, time, ts, t, datum, zeit, uhrzeit, "
     "zeitstempel"
 )
+Moment = Literal["other", "report", "receipt", "injection", "analysis", "sampling"]
+USUAL_NAMES: dict[Moment, list[str]] = {
+    "sampling": SAMPLING_TIME,
+    "analysis": ANALYSIS_TIME,
+    "injection": INJECTION_TIME,
+    "report": REPORT_TIME,
+}
+# For any other wording. The first that fits holds, so "Sample received" is no sampling time.
+_WORDS: dict[Moment, str] = {
+    "other": "expir|calibr|inoc|print|export|modif|chang|updat|prep|due|re-?analy|sample set"
+    "|(batch|run|culture|sequence)[ _]?(start|end)|^(start|end)([ _]?date)?$|server",
+    "report": "report|approv|releas|review|authori|processed|processing|freigabe",
+    "receipt": "receiv|receipt|log(ged)?[ _-]?in|submit|regist|arriv|enter|entry|creat|eingang",
+    "injection": r"inje[ck]t|\binj\b|acqui|\bacq\b|run[ _]?date|date[ _]?run|hplc",
+    "analysis": "analy|measur|test|assay|complet|messung|messzeit|gemessen",
+    "sampling": "sampl|draw|collect|taken|pull|proben?nahme|entnahme",
+}
+MOMENTS = {moment: re.compile(words, re.IGNORECASE) for moment, words in _WORDS.items()}
+TIME_WORD = re.compile(r"time|date|datum|zeit|stamp|^ts?[ _.]|[ _]ts?$", re.IGNORECASE)
 DATE = _names("date, datum")
 DURATION = _names(
     "elapsed, elapsed time, process time, run time, batch time, culture time, fermentation time, "
@@ -27,19 +51,43 @@ DURATION = _names(
 )
 SAMPLE_ID = _names(
     "sample id, sample-id, sample, sample name, sample no, sample no., sample number, sample #, "
-    "sample code, id, probe"
+    "sample code, injection name, sample identifier, sample label, id, probe, probenname"
 )
 VESSEL = _names("vessel id, vessel, reactor, reactor id, bioreactor, fermenter, fermentor")
 BATCH = _names("batch, batch id")
 ANALYTE = _names(
-    "analyte, test, test name, parameter, signal, tag, variable, component, compound, assay, name"
+    "analyte, test, test name, parameter, signal, tag, variable, component, compound, assay, "
+    "analyte name, component name, compound name, peak name, tag name, substance, name"
 )
-VALUE = _names("value, result, concentration, amount, reading, wert")
-UNIT = _names("unit, units, einheit")
+VALUE = _names(
+    "value, result, concentration, conc., conc, amount, reading, final result, "
+    "final concentration, calculated amount, calculated concentration, wert, "
+    "messwert, ergebnis, konzentration"
+)
+UNIT = _names("unit, units, uom, unit of measure, einheit")
+SAMPLE_TYPE = _names(
+    "sample type, injection type, inj. type, inj type, type of sample, sample kind, sample role, "
+    "qc type, probenart, probentyp"
+)
+TYPE = _names("type, typ")
+INJECTION = _names("injection name, injection, injection volume, inj. vol., vial, ret. time")
+ZONE = _names("time zone, tz, utc offset, zeitzone")
+DILUTION = re.compile(
+    r"(?:sample[ _]?|pre-?)?(?:dil(?:ution|\.)?(?:[ _]?(?:factor|ratio))?"
+    r"|verdünnung(?:sfaktor)?)|DF",
+    re.IGNORECASE,
+)
+# In a header of several rows, the words that tell a quantity's columns apart.
+VALUE_WORDS = [*VALUE, *_names("pv, process value, actual, measured, ist, istwert, mean, average")]
+NOT_THE_VALUE = _names(
+    "setpoint, sp, sollwert, soll, output, mode, target, expected, area, peak area, rel. area, "
+    "rel.area, % area, height, rt, ret. time, ret.time, retention time, sd, std dev, stdev, rsd, "
+    "cv, lod, loq, recovery"
+)
 REPLICATE = _names("replicate, rep")
-SUMMARY = _names("total, sum, mean, average, median, std dev, stdev, summe, mittelwert")
+SUMMARY = _names("total, sum, mean, average, median, sd, std dev, stdev, summe, mittelwert")
 
 ALL_NAMES = [
-    *(ELAPSED, *SAMPLING_TIME, *ANALYSIS_TIME, *REPORT_TIME, *TIME, *DURATION),
-    *(*SAMPLE_ID, *VESSEL, *ANALYTE, *VALUE, *UNIT),
+    *(ELAPSED, *SAMPLING_TIME, *ANALYSIS_TIME, *INJECTION_TIME, *REPORT_TIME, *TIME, *DURATION),
+    *(*SAMPLE_ID, *SAMPLE_TYPE, *VESSEL, *ANALYTE, *VALUE, *UNIT),
 ]

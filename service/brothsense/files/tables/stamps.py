@@ -6,7 +6,7 @@ digits are then read for all its rows together, which is many times faster than 
 
 import re
 import warnings
-from datetime import datetime
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +17,19 @@ from brothsense.arrays import Bools, Ints
 from brothsense.files.tables.cells import DATE
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.table import Cells, Sheet
+from brothsense.files.tables.zone_names import meanings
 
 _WIDEST = 48
 _NUMERIC = re.compile(
     rb"(?P<a>0{4}|00?)(?P<mark>[-./]) ?(?P<b>00?)(?P=mark) ?(?P<c>0{4}|00?)\.?"
     rb"(?:[ T,_]+(?P<hour>00?)[:.](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<part>0+))?)?"
-    rb" *(?:(?P<half>[AP])\.?M\.?)? *(?P<utc>Z|UTC|GMT)?"
-    rb"(?:(?P<sign>[-+])(?P<east>00?):?(?P<east_minutes>00)?)?)? *"
+    rb" *(?:(?P<half>[AP])\.? ?M\.?)? *(?P<utc>Z|UTC|GMT)?"
+    rb"(?:(?P<sign>[-+])(?P<east>00?):?(?P<east_minutes>00)?)?"
+    rb"(?: *\(?(?P<name>[A-Z]{3,5})\)?)?)? *"
 )
+_ZONE_AT_END = re.compile(r"(?<=\d\d|[AP]M) +\(?([A-Z]{3,5})\)?$")
+_MILLISECOND = timedelta(milliseconds=1)
+_UNKNOWN_ZONE = "{} ends with the name of a zone that is unknown or unclear; set files.timezone"
 _NOT_A_TIME = "{} is not a time such as '2026-03-01 14:30' (files.time_column names the column)"
 
 
@@ -52,7 +57,9 @@ def as_ascii(cells: Cells) -> Cells:
     return texts.astype(f"S{np.strings.str_len(texts).max(initial=1)}")
 
 
-def parse_stamps(sheet: Sheet, column: Column, cells: Cells, needed: Bools) -> Stamps:
+def parse_stamps(
+    sheet: Sheet, column: Column, cells: Cells, needed: Bools, zone: tzinfo = UTC
+) -> Stamps:
     """Only the `needed` rows must be readable, but all help to tell days from months."""
     texts = as_ascii(cells)
     width = texts.itemsize
@@ -62,12 +69,20 @@ def parse_stamps(sheet: Sheet, column: Column, cells: Cells, needed: Bools) -> S
     fields, left = _Fields(len(texts)), np.arange(len(texts))
     while len(left):
         shape, same = shapes[0], shapes == shapes[0]
-        rows, left, shapes = left[same], left[~same], shapes[~same]
+        rows, left, shapes, name = left[same], left[~same], shapes[~same], ""
         if match := _NUMERIC.fullmatch(shape.upper()):
             _read_digits(fields, match, digits, slice(None) if len(rows) == len(texts) else rows)
-        elif DATE.match(texts[rows[0]].decode()):
+            name = "" if match["utc"] or match["sign"] else (match["name"] or b"").decode()
+        elif DATE.match(first := texts[rows[0]].decode()):
+            named = _ZONE_AT_END.search(first)
             for row in rows:
-                _read_words(fields, row, texts[row].decode())
+                _read_words(fields, row, texts[row].decode()[: named.start() if named else None])
+            name = named[1] if named else ""
+        if name and (zones := meanings(name, zone)):
+            fields.time[rows] -= (zones[0].utcoffset(None) or timedelta()) // _MILLISECOND
+            fields.zoned[rows] = True
+        elif name and not sheet.format.timezone:
+            sheet.refuse(np.isin(np.arange(len(texts)), rows) & needed, column, _UNKNOWN_ZONE)
         if needed[rows].any() and not fields.readable[rows].any():
             sheet.refuse(np.isin(np.arange(len(texts)), rows) & needed, column, _NOT_A_TIME)
     year, month, day = _year_month_day(sheet, column, fields)

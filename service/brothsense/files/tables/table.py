@@ -35,6 +35,7 @@ class Sheet:
     flags: Column | None = None  # an analyser's remarks on each result
     methods: list[Column] = field(default_factory=list)  # how an analyser ran each test
     skipped: dict[int, str] = field(default_factory=dict)  # reasons by line
+    tables: dict[int, str] = field(default_factory=dict)  # if stacked: titles by first line
     has_axis: bool = False  # whether its header has the wavelengths of spectra
     notes: list[str] = field(default_factory=list)
 
@@ -56,6 +57,10 @@ class Sheet:
         """As `find`, for a column of text: "Sample [mL]" holds no sample ids."""
         return self.find(name for name in names if (c := self.find([name])) and not c.unit)
 
+    def table_of_rows(self) -> list[int]:
+        """Which of the stacked `tables` each row is in."""
+        return [int(place) for place in np.searchsorted([*self.tables][1:], self.lines, "right")]
+
     def keep(self, rows: Bools) -> None:
         self.data, self.lines = [data[rows] for data in self.data], self.lines[rows]
 
@@ -75,6 +80,17 @@ class Sheet:
         if column is None:
             return [""] * len(self.lines[rows])
         return ["" if c != c else str(c).strip() for c in self.data[column.index][rows].tolist()]
+
+    def distinct(self, column: Column, most: int = 50) -> list[str]:
+        """The texts in a column, without the empty one. Empty if there are more than `most`."""
+        found = self.data[column.index]
+        if len(pd.unique(found[: 20 * most])) > most or len(found := pd.unique(found)) > most:
+            return []
+        return [text for cell in found.tolist() if cell == cell and (text := str(cell).strip())]
+
+    def holds_numbers(self, column: Column) -> bool:
+        found = self.data[column.index]
+        return found.dtype.kind == "f" or any(map(cells.is_value, self.text(column, slice(200))))
 
     def is_missing(self, column: Column, rows: Ints | slice = slice(None)) -> Bools:
         return np.array([cells.is_missing(cell) for cell in self.text(column, rows)], dtype=bool)
@@ -125,7 +141,7 @@ class Sheet:
 def called(columns: Iterable[Column], name: str, rivals: Collection[str]) -> list[Column]:
     """In any letter case, unless that alone tells `name` from one of its `rivals`."""
     if any(rival != name and folded(rival) == folded(name) for rival in rivals):
-        return [column for column in columns if name in (column.name, column.label)]
+        return [column for column in columns if name in (column.name, column.label, *column.parts)]
     return [column for column in columns if column.is_called(name)]
 
 

@@ -1,20 +1,85 @@
 """From a local clock's readings to UTC, across daylight-saving changes."""
 
+import re
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
 
 from brothsense.arrays import Bools, Ints
+from brothsense.errors import InputError
+from brothsense.files.settings import zone_named
+from brothsense.files.tables import roles
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.stamps import Stamps
 from brothsense.files.tables.table import Sheet
+from brothsense.files.tables.zone_names import meanings
 
 _QUARTER_HOUR_MS = 900_000  # clocks change only on these
 _EPOCH = datetime.fromisoformat("1970-01-01")
 
 
+def local_zone(sheet: Sheet, service: tzinfo) -> tzinfo:
+    return zone_named(sheet.format.timezone) if sheet.format.timezone else service
+
+
 def to_utc(
+    sheet: Sheet, columns: list[Column], stamps: Stamps, zone: tzinfo, needed: Bools, is_log: bool
+) -> Ints:
+    """By the zone in each row, or else in the header of the time's `columns`, or else by `zone`."""
+    column, stated = columns[0], next(filter(None, map(_stated_zone, columns)), "")
+    own = sheet.find(roles.ZONE)
+    if own is None or any(re.search("utc|gmt|local", c.label, re.IGNORECASE) for c in columns):
+        return _in_named_zone(sheet, column, stamps, stated, zone, needed, is_log)
+    codes, names = pd.factorize(sheet.data[own.index], use_na_sentinel=False)
+    instants = stamps.wall.copy()
+    for code in np.unique(codes[needed]):
+        name, rows = "" if pd.isna(names[code]) else str(names[code]).strip(), codes == code
+        part = stamps._replace(readable=stamps.readable & rows)
+        found = _in_named_zone(sheet, column, part, name or stated, zone, needed & rows, is_log)
+        instants[rows] = found[rows]
+    return instants
+
+
+def _stated_zone(column: Column) -> str | None:
+    """A time stamp has no unit, so letters such as `SGT` in its place are a zone."""
+    if re.search(r"local|lokal", column.label, re.IGNORECASE) and column.zone in ("UTC", "GMT"):
+        return None  # a title's, which cannot mean this column
+    return column.unit if re.fullmatch(r"UTC|[A-Z]{2,4}T", column.unit or "") else column.zone
+
+
+def _in_named_zone(
+    sheet: Sheet,
+    column: Column,
+    stamps: Stamps,
+    name: str,
+    zone: tzinfo,
+    needed: Bools,
+    is_log: bool,
+) -> Ints:
+    zones = meanings(name, zone) if name else [zone]
+    if len(zones) != 1 and (sheet.format.timezone or stamps.zoned[needed].all()):
+        zones = [zone]
+    if not zones:
+        raise InputError(
+            f"column {column.label!r}: the zone {name[:60]!r} is unknown or unclear; set "
+            "files.timezone",
+            sheet.name,
+        )
+    instants = _in_zone(sheet, column, stamps, zones[0], needed, is_log)
+    for region in zones[1:]:
+        rows = needed & ~stamps.zoned
+        rows[rows] = _offsets(stamps.wall[rows], region)[0] != (stamps.wall - instants)[rows]
+        sheet.refuse(
+            rows,
+            column,
+            f"{{}} is said to be in {name}, which is not in force on that day; set files.timezone "
+            f"to '{region}' if the clock follows summer time, or else to its offset",
+        )
+    return instants
+
+
+def _in_zone(
     sheet: Sheet, column: Column, stamps: Stamps, zone: tzinfo, needed: Bools, is_log: bool
 ) -> Ints:
     """In a log, a time that comes twice has been passed twice; elsewhere it may be a replicate."""

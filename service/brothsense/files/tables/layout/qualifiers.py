@@ -1,0 +1,77 @@
+"""What a qualifier or a flag beside a value says about it."""
+
+import re
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from brothsense.arrays import Ints
+from brothsense.files.tables.headers import Column, folded
+from brothsense.files.tables.table import Cells, Sheet, line_list
+
+Verdict = Literal["", "<", ">", "void"]
+
+_KEEPS, _DROPS = ("valid", "include"), ("invalid", "exclude", "excluded", "outlier", "omit")
+_LOOSE = ("status", "state")  # these say many things that have no bearing on the value
+WORDS = (
+    *("qualifier", "qual", "flags", "flag", "sign", "prefix", "relation", "comparator"),
+    *("modifier", "censored", "quality", *_DROPS, *_KEEPS, *_LOOSE),
+)
+SIGN = re.compile(r"[<>]=?|[≤≥]|[=~]|[<>] ?[LU]?LO[DQ]", re.IGNORECASE)
+_VERDICTS: dict[Verdict, str] = {
+    "<": r"[<≤].*|lt|b[ld]q|bql|bdl|bloq|(below|under|less)\b.*",
+    ">": r"[>≥].*|gt|alq|aql|(above|over|greater)\b.*",
+    "void": r"(bad|uncertain|invalid|reject|fail|error|cancel|void|outlier|exclud|abort).*"
+    r"|n\.? ?d\.?|not (detected|found|valid)|ungültig",
+    "": r"[-=~]?|ok|good.*|valid\w*|pass\w*|final|approved|accepted|normal|none|n/?a"
+    r"|0|192|no|false",
+}
+_YES, _NO = ("yes", "y", "true", "1", "x", "ja"), ("no", "n", "false", "0", "nein")
+
+
+def is_loose(column: Column) -> bool:
+    return folded(column.name).endswith(_LOOSE)
+
+
+def is_yes_or_no(column: Column) -> bool:
+    return folded(column.name).endswith((*_KEEPS, *_DROPS))
+
+
+def verdicts(sheet: Sheet, column: Column, rows: Ints | slice, is_shared: bool = False) -> Cells:
+    """One for each of the `rows`. If the column `is_shared`, a sign in it could be any value's."""
+    codes, found = pd.factorize(sheet.data[column.index][rows], use_na_sentinel=False)
+    texts = ["" if pd.isna(c) else str(c).strip().removesuffix(".0") for c in found.tolist()]
+    lines, own = sheet.lines[rows], [_verdict(text.casefold(), column, texts) for text in texts]
+    for code, (text, verdict) in enumerate(zip(texts, own, strict=True)):
+        if verdict is None and (sheet.analyser or is_loose(column)):
+            if sheet.analyser:
+                listed = line_list(lines[codes == code])
+                sheet.notes.append(f"{listed}: the analyser's flag is {text[:60]!r}")
+        elif verdict is None or (is_shared and verdict in ("<", ">")):
+            row = int(np.arange(len(sheet.lines))[rows][(codes == code).argmax()])
+            raise sheet.error(row, column, _doubt(text[:60], verdict))
+        elif verdict == "void":
+            listed = line_list(lines[codes == code])
+            sheet.notes.append(f"{listed}: left out, as {column.label!r} says {text[:60]!r}")
+    return np.array([verdict or "" for verdict in own], dtype="U4")[codes]
+
+
+def _doubt(text: str, verdict: Verdict | None) -> str:
+    if verdict:
+        return (
+            f"it is unclear which value {text!r} is meant for; name the column in "
+            "files.analytes.NAME.qualifier_column"
+        )
+    return (
+        f"it is unknown what {text!r} says about the value; if it changes nothing, add the column "
+        "to files.ignore_columns"
+    )
+
+
+def _verdict(text: str, column: Column, others: list[str]) -> Verdict | None:
+    if is_yes_or_no(column) and text in (*_YES, *_NO):
+        return "void" if (text in _YES) == folded(column.name).endswith(_DROPS) else ""
+    if text == "0" and "192" in others:  # the codes of classic OPC, where 192 is good
+        return "void"
+    return next((own for own, words in _VERDICTS.items() if re.fullmatch(words, text)), None)

@@ -1,0 +1,65 @@
+"""Time zones as headers, title lines and time stamps name them."""
+
+import re
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone, tzinfo
+
+from brothsense.files.settings import zone_named
+
+# Those with one meaning. Others, such as CST, IST and BST, count only if they are the local zone's.
+_REGIONS = {
+    **dict.fromkeys(["CET", "CEST"], "Europe/Berlin"),
+    **dict.fromkeys(["WET", "WEST"], "Europe/Lisbon"),
+    **dict.fromkeys(["EET", "EEST"], "Europe/Athens"),
+    **dict.fromkeys(["EST", "EDT"], "America/New_York"),
+    **dict.fromkeys(["MST", "MDT"], "America/Denver"),
+    **dict.fromkeys(["PST", "PDT"], "America/Los_Angeles"),
+    **dict.fromkeys(["AEST", "AEDT"], "Australia/Sydney"),
+    "JST": "Asia/Tokyo",
+    "KST": "Asia/Seoul",
+}
+_GERMAN = {"MEZ": "CET", "MESZ": "CEST"}
+_SHORT = "|".join([*_REGIONS, *_GERMAN, "CST", "CDT", "IST", "BST"])
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
+ZONE = re.compile(
+    r"(?:(?<![a-zA-Z])(?i:utc|gmt|zulu)|(?<=[a-z])U(?:TC|tc))(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])"
+    r"(?:\) ?[A-Z][a-z].*)?"  # as Windows names a zone, whose offset holds in winter only
+    r"|(?<![^\s(\[])[-+]\d\d:?\d\d(?!\d)"
+    r"|(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US|Etc)/[-+\w/]+"
+    rf"|(?<![a-zA-Z])(?:{_SHORT}|(?<=_)(?!ist)(?i:{_SHORT}))(?![a-zA-Z])"
+    r"|(?<=[(\[])[\w. ]+ (?:Standard|Daylight|Summer) Time"
+)
+_ABOUT_TIME = re.compile(r"time|dat[eu]|zeit|stamp|clock|ed[ _]?(?:at|on)?\W*$|^ts?\W*$|^$", re.I)
+
+
+def split_zone(label: str) -> tuple[str, str | None]:
+    """`"Time (UTC+01:00)"` as `"Time"` and `"UTC+01:00"`."""
+    if not (found := ZONE.search(label)):
+        return label, None
+    before, after = label[: found.start()].rstrip(" _,(["), label[found.end() :].lstrip(" _)]")
+    name = f"{before} {after}".strip()
+    return (name or "time", found[0]) if _ABOUT_TIME.search(name) else (label, None)
+
+
+def meanings(name: str, local: tzinfo) -> list[tzinfo]:
+    """An unknown name has none. `CET` has two: +01:00, and the clock of a country with CET."""
+    if name.upper() in ("UTC", "GMT", "Z", "ZULU"):
+        name = "UTC"
+    elif offset := _OFFSET.fullmatch(name):
+        name = f"{offset[1]}{int(offset[2]):02}:{offset[3] or '00'}"
+    elif name.casefold() in ("local", "local time"):
+        return [local]
+    elif name.isalpha():
+        return _by_abbreviation(_GERMAN.get(name.upper(), name.upper()), local)
+    with suppress(ValueError):
+        return [zone_named(name)]
+    return []
+
+
+def _by_abbreviation(name: str, local: tzinfo) -> list[tzinfo]:
+    for zone in (local, *([zone_named(_REGIONS[name])] if name in _REGIONS else [])):
+        for month in (1, 7):
+            moment = datetime(2025, month, 15, tzinfo=zone)
+            if moment.tzname() == name:
+                return [timezone(moment.utcoffset() or timedelta()), zone]
+    return []
