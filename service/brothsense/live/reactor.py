@@ -20,7 +20,9 @@ from brothsense.store.database import Database, UnavailableError
 from brothsense.store.locks import NotOwnerError
 from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import Run, RunTable
+from brothsense.units import MS_PER_HOUR
 
+_DAY_MS = 24 * MS_PER_HOUR
 _MOST_CYCLES_BEHIND = 1_000_000
 _PATIENCE_S, _LOOK_EVERY_S = 20.0, 0.05  # in waiting for another instance
 
@@ -59,7 +61,7 @@ class Reactor:
         self, name: str, started_at: int | None, tuning: Tuning, reason: str | None = None
     ) -> Run:
         settings, made_from = frozen_settings.freeze(self.setup, tuning)
-        now = self.clock.now()
+        now = self.clock.now() + (self.clock.still_ms if self._is_plant_away else 0)
         start = now if started_at is None else started_at
         if not self.clock.follows_source:
             self.refuse_future(start, "started_at")
@@ -72,7 +74,7 @@ class Reactor:
     def end_run(self, run: Run, ended_at: int | None, reason: str | None = None) -> Run:
         if run.ended_at is not None:
             raise ConflictError(f"run {run.name!r} has already ended")
-        end = max(self.now(), run.started_at) if ended_at is None else ended_at
+        end = max(self.now(), run.started_at) if ended_at is None else self.in_run(run, ended_at)
         self.refuse_future(end, "ended_at")
         if end < run.started_at:
             raise InputError(
@@ -91,6 +93,8 @@ class Reactor:
         if (run := self.runs.active()) is None:
             raise ConflictError(f"{self.name} has no run under way; start one first")
         reached = self.now()
+        if self.clock.doubt:
+            readings = [each._replace(time=self.in_run(run, each.time)) for each in readings]
         for instant in sorted({reading.time for reading in readings}):
             if instant < run.started_at:
                 raise InputError(
@@ -119,6 +123,15 @@ class Reactor:
             return max(self.clock.heard or 0, run.started_at + (latest or 0))
         return self.clock.now()
 
+    def in_run(self, run: Run, instant: int) -> int:
+        """By the run's clock, if it can only have been read from a clock that was set meanwhile."""
+        if run.ended_at is not None:
+            return instant
+        now, ahead = self.clock.now(), self.clock.ahead_ms
+        first, last = run.started_at, now + SKEW_MS
+        is_clear = abs(ahead) > last - first + _DAY_MS  # a wrong time zone must still be refused
+        return instant - ahead if is_clear and first <= instant - ahead <= last else instant
+
     def refuse_future(self, instant: int, field: str) -> None:
         if instant > self.clock.now() + SKEW_MS and instant > (now := self.now()) + SKEW_MS:
             raise InputError(
@@ -126,6 +139,13 @@ class Reactor:
                 f"{self.name}",
                 field,
             )
+
+    @property
+    def _is_plant_away(self) -> bool:
+        """Its clock has then gone on unheard, at least as fast as ours."""
+        runner = self.ownership.runner
+        heard = runner and runner.setup.config.tags and self.clock.heard is not None
+        return bool(runner and heard and runner.acquisition.problem)
 
     def _settled(self, run: Run) -> Run:
         """The change is stored, so an outage from here on must not be reported as its failure."""

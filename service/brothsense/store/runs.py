@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Engine, Select, bindparam, insert, select, update
+from sqlalchemy import Connection, Engine, Select, and_, bindparam, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from brothsense import times
@@ -14,7 +14,7 @@ from brothsense.engine.settings import RunSettings
 from brothsense.errors import ConflictError, NotFoundError, unknown
 from brothsense.store.access import audit
 from brothsense.store.database import Database, explaining_outages
-from brothsense.store.tables import runs, tunings
+from brothsense.store.tables import alarms, runs, tunings
 
 
 @dataclass(frozen=True)
@@ -129,6 +129,34 @@ class RunTable:
             connection.execute(
                 _PROGRESS, {"run": run_id, "processed": processed, "failure": failure}
             )
+
+    def replaced_another_at(self, run: Run) -> int | None:
+        """When, by the computer's clock, it became the latest run. None for a reactor's first."""
+        earlier = select(runs.c.id).where(runs.c.reactor == self._reactor, runs.c.id < run.id)
+        query = select(tunings.c.known_at).filter_by(run_id=run.id, revision=0)
+        with self._database.reading() as connection:
+            return connection.execute(query.where(earlier.exists())).scalar()
+
+    def clock_state(self, run_id: int) -> str | None:
+        with self._database.reading() as connection:
+            return connection.execute(select(runs.c.clock).where(runs.c.id == run_id)).scalar()
+
+    def save_clock_state(self, run_id: int, state: str) -> None:
+        with self._database.writing() as connection:
+            connection.execute(_PROGRESS, {"run": run_id, "clock": state})
+
+    def redate(self, run: Run, by_ms: int, reason: str) -> None:
+        """Move a run under way in the calendar. Its journal counts from its start, and so stays."""
+        started_at = run.started_at + by_ms
+        moments = (alarms.c.raised_at, alarms.c.cleared_at, alarms.c.acknowledged_at)
+        as_known = runs.c.started_at == run.started_at, runs.c.ended_at.is_(None)
+        with self._database.writing() as connection:
+            if _advance(connection, run, and_(*as_known), started_at=started_at, clock=None):
+                moved = update(alarms).values({moment: moment + by_ms for moment in moments})
+                connection.execute(moved.where(alarms.c.run_id == run.id))
+                details = {"before": run.started_at, "started_at": started_at}
+                texts = {key: times.to_text(instant) for key, instant in details.items()}
+                audit.record(connection, "run.redated", run_id=run.id, reason=reason, details=texts)
 
     def get(self, run_id: int) -> Run:
         return self._select(_BY_ID, id=run_id)[0]

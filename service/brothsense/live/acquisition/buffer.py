@@ -90,7 +90,7 @@ class ReadingBuffer:
     def carry_over(self, signals: Collection[str], series: Mapping[str, Series]) -> None:
         """Keep what the next run needs of `signals`, as an unchanged tag sends nothing more."""
         self._latest = {name: last for name, last in self.latest.items() if name in signals}
-        self._put_back(series)
+        self.put_back(series)
 
     def forget_outside(self, start: int, end: int) -> None:
         """Drop all readings but those in a span and each signal's last two before it.
@@ -98,7 +98,7 @@ class ReadingBuffer:
         The last may be the mark of a gap that is yet to be retracted.
         """
         standing = {name: s.where(s.values != RETRACTED) for name, s in self._take().items()}
-        self._put_back({name: s.window(start - 1, end, 2) for name, s in standing.items()})
+        self.put_back({name: s.window(start - 1, end, 2) for name, s in standing.items()})
 
     @contextmanager
     def taking(self) -> Iterator[dict[str, Series]]:
@@ -108,7 +108,7 @@ class ReadingBuffer:
         try:
             yield taken
         except BaseException:
-            self._put_back(taken)
+            self.put_back(taken)
             raise
         finally:
             self._taken = 0
@@ -118,7 +118,7 @@ class ReadingBuffer:
             queues, self._queues, self._queued = self._queues, defaultdict(_Queue), 0
         return {name: queue.series() for name, queue in queues.items() if queue.times}
 
-    def _put_back(self, series: Mapping[str, Series]) -> None:
+    def put_back(self, series: Mapping[str, Series]) -> None:
         with self._lock:
             for name, older in series.items():
                 self._queues[name].put_first(older)

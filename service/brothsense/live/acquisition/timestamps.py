@@ -6,14 +6,17 @@ Every decision about which stamps to believe, and by how much to correct them, i
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from brothsense import times
 from brothsense.live.acquisition.clock import LONGEST_LEAP_MS, SKEW_MS, Clock
 from brothsense.opcua.samples import Sample
+from brothsense.units import MS_PER_HOUR
 
 # A smaller skew cannot be told from delays, and does no harm.
 _NOTABLE_SKEW_MS = 5000
+_SAME_MOMENT_MS = 1000
+_LONGEST_LAG_MS = MS_PER_HOUR  # of an instrument's stamps behind the other tags'
 
 
 @dataclass
@@ -24,15 +27,26 @@ class Timing:
     shift: int | None = None  # what its stamps are ahead by, once that is known
     doubt: str | None = None  # why it was timed by its arrival instead
     received: int | None = None  # by this computer's clock
+    seen_at: int = 0  # when the stamp first arrived
+    server_shift: int = 0  # at that time
+    known_until: int | None = None  # when the server's clock was first set after that
 
 
 class ServerTimes:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._timings: defaultdict[str, Timing] = defaultdict(Timing)
-        self._shift = 0  # steadier than the skew, so that readings keep their spacing
+        self._wall_shift = 0  # steadier than the skew, so that readings keep their spacing
+        self._gauged_at = 0
         self.skew_ms: int | None = None
         self.run_started: int | None = None
+        self.resumed_at: int | None = None  # how far the run had got, if another runner began it
+        self.is_after_step = False  # of our clock, so that the journal's times match no stamps
+
+    @property
+    def _shift(self) -> int:
+        """What the server's stamps are ahead by."""
+        return self._clock.shift_ms if self._clock.follows_source else self._wall_shift
 
     def timing(self, key: str) -> Timing:
         """Only looks, so other threads may call it."""
@@ -40,21 +54,25 @@ class ServerTimes:
 
     def skewed(self, skew_ms: int) -> None:
         self.skew_ms = skew_ms
-        if not self._clock.follows_source and abs(skew_ms - self._shift) > _NOTABLE_SKEW_MS:
-            self._shift = skew_ms if abs(skew_ms) > _NOTABLE_SKEW_MS else 0
+        if self._clock.follows_source:
+            return
+        ahead = self._clock.wall.hear_plant(skew_ms)
+        if abs(ahead - self._shift) > SKEW_MS:
+            self._note_step(self._gauged_at)
+        if abs(ahead - self._shift) > _NOTABLE_SKEW_MS:
+            self._wall_shift = ahead if abs(ahead) > _NOTABLE_SKEW_MS else 0
+        self._gauged_at = self._clock.now()
 
     def arrived(self, samples: Sequence[tuple[str, Sample]], *, may_go_back: bool) -> None:
         """Move a source clock to the latest stamp. Between runs it may be set back."""
-        possible = [s.stamp for _, s in samples if s.stamp is not None and self._can_be(s.stamp)]
-        if possible and self._clock.follows_source:
-            latest = max(possible)
-            if may_go_back and self.run_started is None and latest < self._clock.now() - SKEW_MS:
-                self._clock.set(latest)
-            self._clock.saw(latest)
-        horizon = self.horizon()
-        for key, timing in self._timings.items():
-            if (timing.stamp or 0) - self._shift_of(key) > horizon:
-                self._timings[key] = Timing()
+        stamped = [(key, sample) for key, sample in samples if sample.stamp is not None]
+        if stamped and self._clock.follows_source:
+            if self.run_started is None:
+                self._follow_freely(stamped, may_go_back)
+            else:
+                self._forget_the_future()
+                self._follow_evenly(stamped)
+        self._forget_the_future()
         for key, _ in samples:
             self._timings[key].received = times.now()
 
@@ -66,32 +84,32 @@ class ServerTimes:
         """For a value that has just changed: its stamp where that is believable, or else now."""
         stamp, timing = sample.stamp, self._timings[key]
         if sample.problem:  # often comes with the last good stamp or none, so it must not count
-            timing = Timing(timing.stamp)
+            timing = replace(timing)
+        elif stamp is not None and self._was_set_back_while_stopped(key, stamp):
+            self._take_step(stamp)
         now = self._clock.now()
         if stamp is None:
             doubt = "has no time stamp"
-        elif stamp == timing.stamp:
+        elif stamp == timing.stamp and (sample.problem or not self._is_fresh(timing)):
             doubt = "keeps the same time stamp"
-        elif self._clock.follows_source and stamp < (timing.stamp or stamp):
-            doubt = "has a time stamp that went back"
-        else:
-            # The stamp may come from the server's clock, or from a device that keeps better time.
-            for shift in sorted({self._shift, 0}, key=lambda shift: abs(stamp - shift - now)):
-                time = stamp - shift
-                if self._can_be(time) and self.is_recent(time):
-                    timing.stamp, timing.shift, timing.doubt = stamp, shift, None
-                    return time
+        elif (shift := self._best_shift(key, stamp)) is None or not self.is_recent(stamp - shift):
             side = "ahead" if stamp > now else "behind"
             doubt = f"has time stamps {abs(stamp - now) / 60_000:.0f} min {side}"
+        elif self._clock.follows_source and stamp - shift < (self._last_time(key) or 0):
+            doubt = "has a time stamp that went back"
+        else:
+            if not sample.problem and not shift and timing.shift == self._shift:
+                self._clock.shift_ms = 0  # the plant's clock is right again
+            self._stamp(timing, stamp, shift)
+            return stamp - shift
         timing.doubt = f"{doubt}, so it is timed by its arrival"
         return now
 
     def time_of_past(self, key: str, sample: Sample) -> int | None:
         """For a value that may be of any age. None if its stamp cannot be believed."""
-        if not sample.stamp or self._timings[key].doubt:
+        if not sample.stamp or (shift := self._past_shift(key, sample.stamp)) is None:
             return None
-        time = sample.stamp - self._shift_of(key)
-        return time if self._can_be(time) else None
+        return sample.stamp - shift
 
     def is_repeat(self, key: str, sample: Sample) -> bool:
         """Whether a good value has the stamp of the tag's last one."""
@@ -103,26 +121,120 @@ class ServerTimes:
 
     def caught_up(self, key: str, current: Sample) -> None:
         """The tag's history has been passed on, up to its present value."""
-        self._timings[key].stamp = current.stamp
+        timing, stamp = self._timings[key], current.stamp
+        if stamp and stamp != timing.stamp and (shift := self._past_shift(key, stamp)) is not None:
+            self._stamp(timing, stamp, shift)
 
     def last_stamp(self, key: str, last_time: int | None) -> int | None:
-        """Up to which the tag is known, going by its last reading if it has sent nothing yet."""
+        """Up to which the tag is known, going by its last reading if it has sent nothing yet.
+
+        None if its history cannot be used. One that spans a step of a clock is out of order.
+        """
         timing = self._timings[key]
-        if timing.doubt:
+        if timing.doubt or self._has_stepped(timing):
             return None
         if timing.stamp is not None:
             return timing.stamp
         time = self.run_started if last_time is None else last_time
-        return None if time is None else time + self._shift_of(key)
+        return None if time is None or self.is_after_step else time + self._shift
 
     def on_server_clock(self, time: int) -> int:
         return time + self._shift
 
-    def _shift_of(self, key: str) -> int:
-        own = self._timings[key].shift
-        return self._shift if own is None else own
+    def _follow_freely(self, samples: Sequence[tuple[str, Sample]], may_go_back: bool) -> None:
+        clock, latest = self._clock, max(sample.stamp or 0 for _, sample in samples)
+        time = min(latest, latest - self._shift, key=lambda time: abs(time - clock.expected()))
+        if may_go_back and time < clock.now() - SKEW_MS:
+            clock.shift_ms = 0
+            clock.set(latest)
+        else:
+            clock.saw(time)
+
+    def _follow_evenly(self, samples: Sequence[tuple[str, Sample]]) -> None:
+        """During a run, a step of the plant's clock must neither stop time nor skip any."""
+        odd = []
+        for key, sample in samples:
+            stamp = sample.stamp or 0
+            if (shift := self._best_shift(key, stamp)) is not None:
+                self._clock.saw(stamp - shift)
+            elif not sample.problem:
+                odd.append(stamp)
+        if odd:
+            self._take_step(max(odd))
+
+    def _was_set_back_while_stopped(self, key: str, stamp: int) -> bool:
+        if self.resumed_at is None or not self._clock.follows_source:
+            return False
+        shift = self._best_shift(key, stamp)
+        return shift is not None and stamp - shift < self.resumed_at - _LONGEST_LAG_MS
+
+    def _take_step(self, stamp: int) -> None:
+        self._note_step(self._clock.now())
+        time = self._clock.expected()
+        self._clock.shift_ms = stamp - time
+        self._clock.saw(time)
+
+    def _note_step(self, last_heard: int) -> None:
+        for timing in self._timings.values():
+            if timing.stamp is not None and not self._has_stepped(timing):
+                timing.known_until = last_heard
+
+    def _has_stepped(self, timing: Timing) -> bool:
+        return timing.stamp is not None and abs(timing.server_shift - self._shift) > SKEW_MS
+
+    def _stamp(self, timing: Timing, stamp: int, shift: int) -> None:
+        if stamp != timing.stamp:
+            timing.seen_at = self._clock.now()
+        timing.stamp, timing.shift, timing.server_shift = stamp, shift, self._shift
+        timing.doubt = timing.known_until = None
+
+    def _forget_the_future(self) -> None:
+        horizon = self.horizon()
+        for key in self._timings:
+            if (self._last_time(key) or 0) > horizon:
+                self._timings[key] = Timing()
+
+    def _is_fresh(self, timing: Timing) -> bool:
+        """Whether another value with the same stamp may be of the same millisecond."""
+        return not timing.doubt and self._clock.now() - timing.seen_at <= _SAME_MOMENT_MS
+
+    def _last_time(self, key: str) -> int | None:
+        timing = self._timings[key]
+        return None if timing.stamp is None else timing.stamp - (timing.shift or 0)
+
+    def _best_shift(self, key: str, stamp: int) -> int | None:
+        """The stamp may come from the server's clock, or from a device that keeps better time."""
+        clock, floor = self._clock, 0
+        if clock.follows_source:
+            shifts = {self._shift, 0, self._timings[key].shift or 0}
+            if self.run_started is not None:
+                floor = (self._last_time(key) or 0) - SKEW_MS
+        else:
+            shifts = {self._shift, 0, clock.wall.offset_ms}
+        possible = [s for s in shifts if stamp - s >= floor and self._can_be(stamp - s)]
+        expected = clock.expected()
+        return min(possible, key=lambda shift: abs(stamp - shift - expected), default=None)
+
+    def _past_shift(self, key: str, stamp: int) -> int | None:
+        timing, floor = self._timings[key], 0
+        if timing.doubt:
+            return None
+        if timing.shift is None:
+            shifts = [self._shift, 0] if self._clock.follows_source else [self._shift]
+        elif stamp == timing.stamp:
+            shifts = [timing.shift]
+        else:
+            shifts, floor = [timing.shift], (self._last_time(key) or 0) - SKEW_MS
+            if self._has_stepped(timing):  # the value may be from before the step, or after it
+                shifts = [self._shift, timing.shift]
+                floor = max(floor, (timing.known_until or 0) - SKEW_MS)
+        return next((s for s in shifts if stamp - s >= floor and self._can_be(stamp - s)), None)
 
     def _can_be(self, time: int) -> bool:
-        if not self._clock.follows_source:
-            return time <= self._clock.now() + SKEW_MS
-        return self.run_started is None or time <= self._clock.now() + LONGEST_LEAP_MS
+        clock = self._clock
+        if not clock.follows_source:
+            return time <= clock.now() + SKEW_MS
+        if self.run_started is None:
+            return True
+        leap = SKEW_MS + clock.still_ms // 20 if clock.keeps_real_time else LONGEST_LEAP_MS
+        return time <= clock.expected() + leap

@@ -6,6 +6,7 @@ Everything here blocks, so it runs in threads and never on the event loop.
 import logging
 import threading
 import time
+from functools import partial
 
 import numpy as np
 
@@ -52,6 +53,8 @@ class CycleRunner:
         self.refused_files: dict[str, str] = {}  # of the watched folder, with the reasons
         self.is_over = False
         self.has_successor = False
+        self._clock_steps = clock.steps
+        self._aside: tuple[int, dict[str, Series]] | None = None  # see `_set_aside`
         self._idle_settings = setup.settings()
         self.worker: Worker | None = None  # of the run under way
         self._switching = threading.RLock()  # held while readings go to a run, or runs change
@@ -69,12 +72,22 @@ class CycleRunner:
         since = self._due_since
         return 0 if since is None else time.monotonic() - since
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the clock has leapt, so that the times of what it holds no longer apply."""
+        return self.clock.steps != self._clock_steps
+
     def resume(self, run: Run) -> None:
         """Pick up where another process stopped."""
         log = ReadingLog(self._database, run.id)
         worker, recorders = self.workers.of(run), self.acquisition.recorders
         reached = max(log.latest_time() or 0, worker.target * run.settings.cycle_ms)
-        self._activate(run, run.started_at + reached)
+        state, has_plant = self._runs.clock_state(run.id), bool(self.setup.config.tags)
+        self.clock.resume(run.id, run.started_at + reached, state, has_plant=has_plant)
+        self._clock_steps = self.clock.steps
+        self._activate(run, worker)
+        if reached:
+            self.acquisition.times.resumed_at = run.started_at + reached
         tails = {
             signal: log.readings(
                 signal, _FOREVER, _FOREVER, _LONGEST_TAIL if signal in recorders else 1
@@ -98,18 +111,21 @@ class CycleRunner:
             run, signals = self._runs.get(self.run.id), self.acquisition.recorders
             log, end = ReadingLog(self._database, run.id), (run.ended_at or 0) - run.started_at
             rest = {signal: log.readings(signal, end, _FOREVER, 2) for signal in signals}
-            self.run = self.worker = self.acquisition.times.run_started = None
+            self.run = self.worker = self._aside = None
+            self.acquisition.times.run_started = self.acquisition.times.resumed_at = None
             self.buffer.carry_over(signals, shifted(rest, run.started_at))
+
+    def release_clock(self) -> None:
+        """Between runs. The run tag's pending switches are timed by the last run's clock."""
+        tag = self.acquisition.run_tag
+        if self.run is None and not (tag and tag.switches):
+            self.clock.release()
 
     def follow(self, run: Run) -> None:
         """Take in that a run is under way, and what has been posted to it."""
         with self._switching:
             if self.run is None:
-                now, start = self.clock.now(), run.started_at
-                heard = self.buffer.latest and 0 < now - start < LONGEST_LEAP_MS
-                reached = now if heard or not self.clock.follows_source else start
-                self.buffer.forget_outside(start - MS_PER_HOUR, reached + SKEW_MS)
-                self._activate(run, reached)
+                self._begin(run)
                 self.heard_up_to = 0
             if run.journal_length > self.heard_up_to:
                 posts = ReadingLog(self._database, run.id).last_posted(self.heard_up_to)
@@ -119,7 +135,9 @@ class CycleRunner:
 
     def tick(self) -> None:
         """Compute every cycle that is now due."""
-        run = self.run
+        if run := self.run:
+            runs = RunTable(self.workers.database, self.name)
+            self.clock.save(partial(runs.save_clock_state, run.id))
         if run and (self._due_since or self._due_cycle(run) > self.workers.of(run).target):
             self._due_since = self._due_since or time.monotonic()
             with metrics.CYCLE_SECONDS.labels(self.name).time():
@@ -131,7 +149,8 @@ class CycleRunner:
 
     def flush(self) -> None:
         with self._switching:
-            if self.run:
+            if self.run and not self.is_outdated:
+                self._settle_aside()
                 with self.buffer.taking() as series:
                     if self.has_successor:  # who would not know to close a gap that we open
                         series = {name: _up_to_last_value(s) for name, s in series.items()}
@@ -144,7 +163,7 @@ class CycleRunner:
         with self._switching:
             worker, due = self.workers.of(run), 0
             if self.run and self.run.id == run.id:
-                due = self._due_cycle(run)
+                due = self._due_cycle(self.run)
                 if due > worker.target or self._due_since:
                     self.flush()
         worker.catch_up(due, self._check_still_owner)
@@ -169,11 +188,41 @@ class CycleRunner:
             self.buffer.note(posted)
 
     def _due_cycle(self, run: Run) -> int:
-        return self.clock.due_cycle(run.started_at, run.settings.cycle_ms)
+        due = self.clock.due_cycle(run.started_at, run.settings.cycle_ms)
+        return 0 if self.is_outdated else due
 
-    def _activate(self, run: Run, reached: int) -> None:
-        self.worker = self.workers.of(run)
-        self.clock.set(reached)
+    def _begin(self, run: Run) -> None:
+        worker = self.workers.of(run)  # which may fail, so it comes before any change
+        clock, start = self.clock, run.started_at
+        now = reached = clock.now()
+        if clock.follows_source and abs(start - now - clock.shift_ms) < abs(start - now):
+            clock.shift_ms, reached = 0, start  # it was started by the plant's own time
+        elif clock.follows_source and not (
+            self.buffer.latest and 0 < now - start < LONGEST_LEAP_MS
+        ):
+            reached = start
+        self.buffer.forget_outside(start - MS_PER_HOUR, reached + SKEW_MS)
+        is_away = self.setup.config.tags and self.acquisition.problem
+        if clock.follows_source and is_away and reached > start + SKEW_MS:
+            self._set_aside(reached)
+            reached = start
+        clock.begin(run.id, reached)
+        self._activate(run, worker)
+
+    def _set_aside(self, heard: int) -> None:
+        """Only the plant's return shows whether a run began in hindsight, or on a new clock."""
+        with self.buffer.taking() as series:
+            self._aside = heard, series
+
+    def _settle_aside(self) -> None:
+        if self._aside and self.clock.now() >= self._aside[0]:
+            self.buffer.put_back(self._aside[1])
+            self._aside = None
+        elif not self.acquisition.problem:
+            self._aside = None
+
+    def _activate(self, run: Run, worker: Worker) -> None:
+        self.worker = worker
         self.run, self.acquisition.times.run_started = run, run.started_at
         self.heard_up_to = run.journal_length
 

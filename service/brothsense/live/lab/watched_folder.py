@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from contextlib import AbstractAsyncContextManager, suppress
 from functools import partial
@@ -38,6 +39,7 @@ class FolderWatch:
         self._seen: dict[Path, _Version] = {}
         self._due: dict[Path, float] = {}
         self._problems: dict[Path, str] = {}
+        self._first_look: tuple[int, dict[Path, _Version]] | None = None  # under a run, by its id
 
     def look(self) -> None:
         """A file is read once it is the same at two looks in a row, so not while it is written."""
@@ -65,15 +67,28 @@ class FolderWatch:
 
     def _versions(self, run: Run) -> dict[Path, _Version]:
         """Without the files of earlier runs, whose hours and ids would pass for this one's."""
-        since = 0 if self._reactor.clock.follows_source else run.started_at
-        versions = {}
+        clock, versions, arrivals = self._reactor.clock, {}, {}
         for path in self._folder.iterdir():
             if path.suffix.lower() in _SUFFIXES and path.name[0] not in "~." and path.is_file():
                 with suppress(FileNotFoundError):
                     status = path.stat()
-                    if status.st_mtime * 1000 >= since:
-                        versions[path] = (status.st_mtime_ns, status.st_size)
-        return versions
+                    versions[path] = (status.st_mtime_ns, status.st_size)
+                    # A copy may keep the time of its original, which says little of a plant's run.
+                    copied = status.st_ctime if clock.follows_source else 0
+                    arrivals[path] = max(status.st_mtime, copied) * 1000
+        if self._first_look is None or self._first_look[0] != run.id:
+            self._first_look = run.id, versions
+        # What has changed since the first look is new, though the clock may have been set back.
+        since = run.started_at
+        set_back: float = max(-clock.ahead_ms, 0)
+        if clock.follows_source:
+            since, set_back = self._reactor.runs.replaced_another_at(run) or 0, math.inf
+        at_first = self._first_look[1]
+        return {
+            path: version
+            for path, version in versions.items()
+            if arrivals[path] >= since - (set_back if at_first.get(path) != version else 0)
+        }
 
     def _import(self, path: Path, run: Run) -> bool:
         try:

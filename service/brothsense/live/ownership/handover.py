@@ -29,7 +29,7 @@ class Ownership:
         self.sure_until = math.inf  # up to when no other instance can have taken over
         self.report: str | None = None  # from the owner, if that is another instance
 
-    def take_over(self, workers: Workers) -> None:
+    def take_over(self, workers: Workers, outdated: CycleRunner | None = None) -> None:
         with self._changing:
             run = self._runs.active()
             runner = CycleRunner(
@@ -47,6 +47,10 @@ class Ownership:
                         run.name,
                         ", ".join(changed),
                     )
+            if outdated:
+                runner.acquisition.times.is_after_step = True
+                if runner.setup.config.run_tag == outdated.setup.config.run_tag:
+                    runner.acquisition.run_tag = outdated.acquisition.run_tag
             self.runner, self.has_owner = runner, True
 
     def release(self, *, has_successor: bool = False) -> None:
@@ -65,6 +69,11 @@ class Ownership:
         news, self._news = self._news, None
         if (runner := self.runner) is None:
             return
+        with self._changing:
+            if runner is self.runner:
+                runner.release_clock()
+        if self._clock.wall.is_misdated or runner.is_outdated:
+            runner = self._follow() or runner
         behind = [] if news is None else [r for r in news if r.processed < r.journal_length]
         if news is not None and _has_missed(runner, news):
             runner = self._follow() or runner
@@ -101,6 +110,11 @@ class Ownership:
                 return None
             run = self._runs.active()
             runner.leave_ended_run(run)
+            runner.release_clock()
+            if run and runner.run and self._clock.wall.is_misdated:
+                self._redate(runner, run)
+            if runner.is_outdated:
+                return self._start_over(runner)
             is_same = run and runner.run and runner.run.revision == run.revision
             if not is_same and not frozen_settings.is_wired_alike(
                 runner.setup, frozen_settings.setup_of(run, self._setup)
@@ -111,6 +125,24 @@ class Ownership:
             elif run:
                 runner.follow(run)
             return self.runner
+
+    def _redate(self, runner: CycleRunner, run: Run) -> None:
+        """The run began while this computer's clock was wrong, and that is now right."""
+        runner.flush()
+        if run.started_at == runner.acquisition.times.run_started:  # or an earlier try succeeded
+            runs, offset = (
+                RunTable(runner.workers.database, run.reactor),
+                self._clock.wall.offset_ms,
+            )
+            runs.redate(run, offset, "this computer's clock was set to the plant's")
+        self._clock.wall.adopt_host_time()
+        logger.warning("%s: run %r is dated anew, as the clock was set", run.reactor, run.name)
+
+    def _start_over(self, former: CycleRunner) -> CycleRunner | None:
+        """After a step of the clock, all tags are read anew. No switch of the run tag is lost."""
+        self.take_over(former.workers, former)
+        former.is_over = True
+        return self.runner
 
 
 def _has_missed(runner: CycleRunner, open_runs: Sequence[OpenRun]) -> bool:

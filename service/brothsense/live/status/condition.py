@@ -39,6 +39,8 @@ class SignalHealth:
 class Condition:
     time: int | None = None
     follows_source: bool = False
+    run_id: int | None = None  # whose time that is
+    clock_doubt: str | None = None
     staleness: str | None = None  # why the last estimate is not one of the present
     signals: dict[str, SignalHealth] = field(default_factory=dict)
     spectra: dict[str, SignalHealth] = field(default_factory=dict)
@@ -72,8 +74,7 @@ def report(runner: CycleRunner) -> str:
 def set_clock(clock: Clock, report: str) -> None:
     condition = _parse(report)
     clock.follows_source = condition.follows_source
-    if condition.time is not None:
-        clock.set(condition.time)
+    clock.copy(condition.run_id, condition.time)
 
 
 @lru_cache(maxsize=256)
@@ -85,8 +86,10 @@ def observe(runner: CycleRunner) -> Condition:
     acquisition = runner.acquisition
     tag, started_at = acquisition.run_tag, acquisition.times.run_started or 0
     return Condition(
-        time=runner.clock.heard,
+        time=runner.clock.heard if runner.clock.follows_source else runner.clock.now(),
         follows_source=runner.clock.follows_source,
+        run_id=runner.clock.run_id,
+        clock_doubt=runner.clock.doubt,
         staleness=_staleness(runner),
         signals=signal_health(runner),
         spectra=_spectrum_health(runner),

@@ -49,6 +49,7 @@ def present(reactor: Reactor, run: Run) -> Present:
         for name, signal in condition.signals.items()
         if signal.status != "ok" and name not in unneeded
     ]
+    reasons += filter(None, [condition.clock_doubt])
     last = int(rows.cycles[0]) if len(rows.cycles) else -1
     staleness = (
         condition.staleness
