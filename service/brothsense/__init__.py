@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from brothsense.offline.examples import example_run
     from brothsense.offline.jobs.calibrate import CalibrationResult, calibrate
     from brothsense.offline.jobs.fit import FitResult, fit
+    from brothsense.offline.jobs.inspect import InspectionResult, inspect
     from brothsense.offline.jobs.job import Monitor
     from brothsense.offline.jobs.observe import ObservabilityResult, observe
     from brothsense.offline.jobs.replay import ReplayResult, replay, replay_result
@@ -34,6 +35,7 @@ __all__ = [
     "FitResult",
     "Forecast",
     "InputError",
+    "InspectionResult",
     "Model",
     "Monitor",
     "ObservabilityResult",
@@ -46,6 +48,7 @@ __all__ = [
     "calibrate",
     "example_run",
     "fit",
+    "inspect",
     "load_model",
     "observe",
     "replay",
@@ -62,6 +65,7 @@ _HOMES = {
     "offline.examples": ["example_run"],
     "offline.jobs.calibrate": ["CalibrationResult", "calibrate"],
     "offline.jobs.fit": ["FitResult", "fit"],
+    "offline.jobs.inspect": ["InspectionResult", "inspect"],
     "offline.jobs.job": ["Monitor"],
     "offline.jobs.observe": ["ObservabilityResult", "observe"],
     "offline.jobs.replay": ["ReplayResult", "replay", "replay_result"],

@@ -26,7 +26,7 @@ def test_every_public_name_is_there_and_described():
 
 
 @pytest.mark.parametrize(
-    "name", ["replay", "fit", "tune", "validate", "observe", "train", "calibrate"]
+    "name", ["replay", "fit", "tune", "validate", "observe", "train", "calibrate", "inspect"]
 )
 def test_a_function_takes_every_option_of_its_command(name):
     options = typer.main.get_command(app).commands[name].params

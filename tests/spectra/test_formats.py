@@ -153,6 +153,15 @@ def test_a_column_for_each_spectrum(tmp_path, corner, names, settings):
     assert hours.tolist() == list(range(12))
 
 
+@pytest.mark.parametrize("turned", [False, True])
+def test_spectra_in_a_workbook(tmp_path, turned):
+    frame = pd.DataFrame(SPECTRA, IDS, AXIS)
+    (frame.T if turned else frame).to_excel(tmp_path / "s.xlsx", engine="openpyxl")
+    file = read(tmp_path / "s.xlsx")
+    assert file.scans.values == pytest.approx(SPECTRA)
+    assert file.sheet.text(file.sheet.columns[0]) == IDS
+
+
 def test_rising_numbers_both_ways_are_not_guessed(tmp_path):
     frame = pd.DataFrame(SPECTRA.T, pd.Index(AXIS, name="Wavelength"), range(120, 1560, 120))
     frame.to_csv(tmp_path / "s.csv")

@@ -72,7 +72,7 @@ def rename(sheet: Sheet, names: dict[str, str]) -> None:
 
 
 def take(sheet: Sheet, *names: str) -> list[Column]:
-    """Takes out the columns whose meaning is dealt with, such as a dilution already applied."""
+    """Takes out the columns whose meaning is dealt with, such as a time that is given twice."""
     taken = [column for name in names for column in sheet.columns if column.is_called(name)]
     sheet.columns = [column for column in sheet.columns if column not in taken]
     return taken

@@ -18,8 +18,8 @@ INSTRUMENTS = [
     *(labsolutions.INSTRUMENT, dasware.EXPORT, dasware.ONE_SECTION, eve.INSTRUMENT),
     *(cedex_bio_ht.INSTRUMENT, cedex_hires.INSTRUMENT, flex2.INSTRUMENT, nc_view.INSTRUMENT),
     *(vi_cell_blu.INSTRUMENT, vi_cell_xr.INSTRUMENT, vi_cell_xr.REPORT, ysi.INSTRUMENT),
-    *(chromeleon.STACKED, chromeleon.FLAT, empower.AREAS, empower.INSTRUMENT),
-    *(openlab.INSTRUMENT, mfcs.INSTRUMENT),
+    *(chromeleon.INSTRUMENT, empower.AREAS, empower.INSTRUMENT, openlab.INSTRUMENT),
+    mfcs.INSTRUMENT,
 ]
 
 

@@ -65,9 +65,14 @@ class RowTimes:
         return bool(sheet.find(roles.INJECTION)) and clock in stamp_clocks(sheet)
 
     @property
+    def clocks(self) -> dict[Clock, roles.Moment]:
+        found: dict[Clock | None, roles.Moment]
+        found = {self._report: "report", self._analysis: self._moment, self._sampling: "sampling"}
+        return {clock: moment for clock, moment in reversed(found.items()) if clock}
+
+    @property
     def columns(self) -> list[Column]:
-        clocks = filter(None, (self._sampling, self._analysis, self._report))
-        return [column for clock in clocks for column in clock.columns]
+        return [column for clock in self.clocks for column in clock.columns]
 
     def read(self, zone: tzinfo, rows: Bools, ids: list[str]) -> None:
         self._ids = [id.casefold() for id in ids]

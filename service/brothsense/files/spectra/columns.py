@@ -17,6 +17,7 @@ from brothsense.files.tables.workbooks import Rows, is_workbook, read_sheets
 from brothsense.signals.spectra import FEWEST_POINTS, MOST_POINTS, is_axis
 
 LOWEST_POSITION = 100  # few spectra reach below it, in nm or 1/cm, but counts and hours do
+_HIGHEST_POSITION = 60_000
 _AXIS_LABEL = re.compile(
     r"\W*(?:wave ?(?:length|number)|wellen(?:l|zahl)|raman ?shift|lambda|λ|nm\b|cm\W*1|1/cm)",
     re.IGNORECASE,
@@ -37,7 +38,9 @@ def turned(content: bytes, name: str, format: FileFormat) -> tuple[str, str] | N
     start = next((i for i, row in enumerate(rows) if cells.is_value(row[0])), 0)
     above, points = rows[:start], rows[start:]
     axis = _axis(row[0] for row in points)
-    if not above or axis is None or not _has_columns_of_spectra(above, min(axis), name):
+    if not above or axis is None or max(axis) > _HIGHEST_POSITION:
+        return None
+    if not _has_columns_of_spectra(above, min(axis), name):
         return None
     if len(points) > MOST_POINTS:
         raise InputError(f"has more than {MOST_POINTS:,} points in a spectrum", name)

@@ -9,6 +9,7 @@ import numpy as np
 
 from brothsense.files.settings import FileFormat
 from brothsense.files.spectra.spectrum import FormatError, Spectrum, check_points
+from brothsense.files.tables.workbooks import is_workbook
 
 NAME = "SPC"
 
@@ -25,8 +26,9 @@ _QUANTITIES = {
 
 
 def recognises(start: bytes) -> bool:
-    """Text, even in UTF-16, never has so many zeros in a row."""
-    return start[1:2] in (_NEW, *_OTHERS) and bytes(8) in start[:_HEADER_BYTES]
+    """It has no signature. But text, even in UTF-16, never has so many zeros in a row."""
+    fits = start[1:2] in (_NEW, *_OTHERS) and bytes(8) in start[:_HEADER_BYTES]
+    return fits and not is_workbook(start)
 
 
 def read(path: Path, content: bytes, format: FileFormat) -> list[Spectrum]:

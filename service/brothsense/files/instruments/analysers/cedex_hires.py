@@ -20,7 +20,7 @@ _UNITS = {
 def _interpret(sheet: Sheet) -> None:
     rename(sheet, _NAMES)
     imply_units(sheet, _UNITS)
-    take(sheet, "Dilution", "Cell type name")
+    take(sheet, "Cell type name")
     sheet.methods = take(sheet, "Data set name")
     for data_set in sheet.methods:
         names = [name.casefold() for name in sheet.text(data_set)]

@@ -3,10 +3,11 @@
 import re
 from dataclasses import replace
 
-from brothsense.files.instruments.contract import Instrument, rename, take
+from brothsense.files.instruments.contract import Instrument, rename
 from brothsense.files.tables.headers import Column, folded
 from brothsense.files.tables.table import Sheet
 
+_CHECK = re.compile(r"qc|control|calib|blank|linearity", re.IGNORECASE)
 _USUAL_UNITS = {
     **dict.fromkeys(["gln", "glu", "nh4+", "na+", "k+", "ca++", "hco3"], "mmol/L"),
     **dict.fromkeys(["gluc", "lac"], "g/L"),
@@ -18,8 +19,9 @@ _USUAL_UNITS = {
 def _interpret(sheet: Sheet) -> None:
     sheet.columns = [_described(column) for column in sheet.columns]
     rename(sheet, {"Date & Time": "analysis time"})
-    take(sheet, "Chemistry Dilution Ratio", "Cell Density Dilution", "Pre-Dilution Multiplier")
-    take(sheet, "Sample Type")  # the name of a set of tests; controls have an export of their own
+    if (kind := sheet.find(["Sample Type"])) and not sheet.format.sample_types:
+        # It names a set of tests, and one called "Spent Media" is still run on broth.
+        sheet.data[kind.index][[not _CHECK.search(cell) for cell in sheet.text(kind)]] = ""
     if not sheet.format.time_column:
         _clear_default_sample_times(sheet)
 

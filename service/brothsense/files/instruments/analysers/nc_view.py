@@ -1,11 +1,10 @@
 """ChemoMetec NC-View: a row for each count, with no time."""
 
-from brothsense.files.instruments.contract import Instrument, flag, take
+from brothsense.files.instruments.contract import Instrument, flag
 from brothsense.files.tables.table import Sheet
 
 
 def _interpret(sheet: Sheet) -> None:
-    take(sheet, "Dilution factor")
     flag(sheet, "Status", unless=["ok"])
 
 

@@ -13,7 +13,7 @@ def _recognises(head: Head) -> bool:
 
 
 def _interpret(sheet: Sheet) -> None:
-    take(sheet, "Dilution", "Reanalysis date/time", "Cell type")
+    take(sheet, "Reanalysis date/time", "Cell type")
     imply_units(sheet, dict.fromkeys(["Cell count", "Viable cells"], "cells"))  # in the images
     sheet.columns = [_described(column) for column in sheet.columns]
 

@@ -61,7 +61,7 @@ def _extract(sheet: Sheet, text: str) -> Extract:
 
 
 def _interpret(sheet: Sheet) -> None:
-    take(sheet, "Dilution factor", "Dilution", "Cell type", "Elapsed time")
+    take(sheet, "Cell type", "Elapsed time")
     sheet.columns = [_described(column) for column in sheet.columns]
     if not sheet.format.time_column:  # "Sample date" is when the instrument took it in
         rename(sheet, dict.fromkeys(_TIMES, "analysis time"))

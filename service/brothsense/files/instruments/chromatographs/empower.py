@@ -2,8 +2,7 @@
 
 import re
 
-from brothsense.errors import InputError
-from brothsense.files.instruments.chromatographs.peaks import interpret_summary
+from brothsense.files.instruments.chromatographs.peaks import interpret_summary, no_amounts
 from brothsense.files.instruments.contract import Head, Instrument, rename, take
 from brothsense.files.tables.table import Sheet
 
@@ -17,7 +16,7 @@ def _is_of_areas(head: Head) -> bool:
 
 
 def _refuse(sheet: Sheet) -> None:
-    raise InputError("has peak areas and no amounts; export the amounts", sheet.name)
+    raise no_amounts(sheet)
 
 
 def _recognises(head: Head) -> bool:

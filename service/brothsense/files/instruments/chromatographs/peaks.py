@@ -18,7 +18,16 @@ _STATISTIC = re.compile(
 )
 
 
-def names_by_detector(sheet: Sheet, peaks: Sequence[tuple[str, str]]) -> list[str]:
+def no_amounts(sheet: Sheet) -> InputError:
+    return InputError("has peak areas and no amounts; export the amounts", sheet.name)
+
+
+def include_dilution(sheet: Sheet) -> None:
+    """For amounts that the software has multiplied by the dilution in the sequence."""
+    sheet.format = sheet.format.replace(dilution=sheet.format.dilution or "included")
+
+
+def _names_by_detector(sheet: Sheet, peaks: Sequence[tuple[str, str]]) -> list[str]:
     """For each compound and its detector, the name that its amount answers to.
 
     Two detectors' amounts are no replicates: one of them may hardly see the compound.
@@ -46,11 +55,13 @@ def interpret_summary(
 ) -> None:
     """Each list has the names that a column may have, the best first."""
     skip_statistics(sheet)
+    compounds = [sheet.format.name_column] if sheet.format.name_column else compounds
+    amounts = [sheet.format.value_column] if sheet.format.value_column else amounts
     compound = sheet.find(compounds)
     rivals = [c for name in amounts if (c := sheet.find([name]))]
     if not compound or not rivals:
         if compound and not rivals and sheet.find(["Area"]):
-            raise InputError("has peak areas and no amounts; export the amounts", sheet.name)
+            raise no_amounts(sheet)
         sheet.columns = [_of_compound(column) for column in sheet.columns]
         return
     amount = next((c for c in rivals if not sheet.is_missing(c).all()), rivals[0])
@@ -63,7 +74,7 @@ def interpret_summary(
     for detector in take(sheet, *detectors)[:1]:
         rows = np.flatnonzero(~sheet.is_missing(amount))
         peaks = list(zip(sheet.text(compound, rows), sheet.text(detector, rows), strict=True))
-        sheet.data[compound.index][rows] = names_by_detector(sheet, peaks)
+        sheet.data[compound.index][rows] = _names_by_detector(sheet, peaks)
 
 
 def _of_compound(column: Column) -> Column:

@@ -70,8 +70,9 @@ def _is_amount(cell: str) -> bool:
 
 
 def _numeric(rows: list[list[str]]) -> set[int]:
-    """The columns that hold numbers or times."""
-    return {index for row in rows for index, cell in enumerate(row) if _is_data(cell)}
+    """The columns that hold numbers or times, or say that no peak was found."""
+    cells = ((index, cell) for row in rows for index, cell in enumerate(row))
+    return {index for index, cell in cells if _is_data(cell) or cell.lower() in ("n.a.", "n.d.")}
 
 
 def _words(row: list[str]) -> list[str]:
