@@ -7,6 +7,7 @@ import pytest
 from brothsense.engine.events import Event
 from brothsense.errors import EstimationError, InputError
 from brothsense.offline.fitting.search import FitOptions, fit
+from brothsense.offline.fitting.set_aside import missed_phases
 from tests.support.batches import TRUTH, as_run, batch
 from tests.support.models import MONOD, WALK
 from tests.support.runs import ms
@@ -188,3 +189,23 @@ def test_what_cannot_be_fitted_is_refused(free, message):
     ]
     with pytest.raises(InputError, match=message):
         fit(runs, FitOptions(free))
+
+
+@pytest.mark.parametrize(
+    ("wrong", "said"),
+    [
+        (range(15, 22), "the last 7 of 22 values of lab.x, from 16 to 22 h, all high and in a row"),
+        (range(4, 7), "In run, 3 of 22 values of lab.x, from 5 to 7 h, all high"),
+        (range(0, 20, 4), "5 of the 22 values of lab.x were set aside"),
+        ([3, 21], None),
+    ],
+)
+def test_outliers_that_form_a_phase_or_are_many_are_told(wrong, said):
+    lab = pd.DataFrame({"time_h": np.arange(1.0, 23), "x": 10.0})
+    lab.loc[list(wrong), "x"] = 14.0
+    text = (
+        WALK.replace('x = "0"', 'x = "k"')
+        + "[parameters]\nk = { value = 0, min = -0.01, max = 0.01 }"
+    )
+    found = fit([as_run((lab[["time_h"]], lab), text=text)], FitOptions(["k"], 1))
+    assert [said in told for told in missed_phases(found)] == [True] * bool(said)

@@ -10,9 +10,12 @@ from scipy.integrate import trapezoid
 from sklearn.metrics.pairwise import rbf_kernel
 
 import brothsense
+from brothsense import RunTables
 from brothsense.engine.settings import RunSettings, Tuning, settle
 from brothsense.estimators.contract import DROPOUT, EXTRAPOLATED
 from brothsense.models.kernels.formulas import Formulas
+from brothsense.models.text.loading import parse_model
+from brothsense.offline.regression_noise import LeftOut, raised_noise
 from brothsense.offline.svr import Examples, cross_validate, fit_svr, predict
 from brothsense_sim import SCENARIOS, simulate, write_run_folder
 from tests.support.cli import brothsense_command
@@ -98,7 +101,7 @@ def test_a_curve_is_learned_and_keeps_its_slope_far_outside():
         for x in random.uniform(0, 8, (3, 30))
     ]
     choice, errors = cross_validate(runs)
-    assert max(errors) < 0.15
+    assert max(np.sqrt(np.mean(own**2)) for own in errors) < 0.15
     far = predict(fit_svr(Examples.pool(runs), choice, ["x"]), np.array([[50.0], [60.0]]))
     assert 5 < far[1] - far[0] < 15
 
@@ -154,3 +157,42 @@ def test_a_bad_regression_file_is_named(tmp_path, content, message):
 def test_an_override_cannot_name_a_file():
     with pytest.raises(brothsense.InputError, match="only in a model file"):
         settings_for(MONOD, online={"CER": {"regression": "r.json"}})
+
+
+def gained(gain, lab=None):
+    """A run whose probe has a gain of its own."""
+    hours = np.arange(13) / 2
+    x = 10 + 0.1 * hours
+    online = pd.DataFrame({"time_h": hours, "probe": gain * x})
+    return RunTables(online, pd.DataFrame({"time_h": hours, "x": x if lab is None else lab}))
+
+
+def test_the_noise_is_raised_to_the_lasting_error_on_runs_left_out():
+    model = parse_model(WALK.replace("sd = 0.2", "sd = 0.01"))
+    trained = brothsense.train(model, [gained(0.9), gained(1.0)], channel="probe")
+    channel = trained.model.spec.online["probe"]
+    assert channel.sd.absolute == pytest.approx(trained.scores.rmse.mean(), rel=0.01)
+    assert channel.correlation == "6 h"
+    last = brothsense.replay(trained.model, RunTables(gained(1.1).online)).iloc[-1]
+    assert last.x_lo < 10.6 < last.x_hi
+
+
+def test_noise_that_covers_the_errors_stays_and_scatter_does_not_last():
+    channel, hours = parse_model(WALK).spec.online["probe"], np.arange(10.0)
+    scatter = LeftOut(hours, np.full(10, 10.0), np.resize([0.1, -0.1], 10))
+    assert raised_noise(channel, [scatter]) == {}
+    assert raised_noise(channel, [scatter._replace(errors=5 * scatter.errors)]) == {"sd": 0.5}
+
+
+def test_values_below_a_limit_are_learned_from_and_the_rest_is_accounted_for():
+    lab = ["<0.2"] * 3 + [*range(1, 10), ">10"]
+    with pytest.warns(UserWarning, match="samples were"):
+        trained = brothsense.train(
+            parse_model(WALK), [gained(1, lab), gained(2, lab)], channel="probe"
+        )
+    assert trained.scores["count"].tolist() == [12, 12]
+    assert trained.features.low[0] == pytest.approx(0.1)
+    assert trained.notes == [
+        "probe: 6 samples were used with x at half of its detection limit",
+        "probe: 2 samples were left out, as x is above the assay's range",
+    ]

@@ -63,8 +63,8 @@ def predict(regression: Regression, features: Floats) -> Floats:
     return np.array([rbf.regress(table, -1, tuple(row)) for row in features.tolist()])
 
 
-def cross_validate(runs: Sequence[Examples]) -> tuple[Choice, list[float]]:
-    """A choice that foretells each run well from the others, and its RMSE on each.
+def cross_validate(runs: Sequence[Examples]) -> tuple[Choice, list[Floats]]:
+    """A choice that foretells each run well from the others, and its errors on each.
 
     Samples of one run share its errors, so leaving out single samples would flatter the fit. The
     smoothest choice within a standard error of the best wins, as a filter reads every wiggle in
@@ -85,7 +85,7 @@ def cross_validate(runs: Sequence[Examples]) -> tuple[Choice, list[float]]:
     least = min(losses.values(), key=np.mean)
     good_enough = least.mean() + least.std() / np.sqrt(len(least))
     best = next(choice for choice, loss in losses.items() if loss.mean() <= good_enough)
-    return best, [float(np.sqrt(np.mean(error**2))) for error in errors[best]]
+    return best, errors[best]
 
 
 def _range(values: Floats) -> Range:

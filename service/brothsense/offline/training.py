@@ -1,5 +1,6 @@
 """Learning an online channel from past runs: what it read when the lab knew the states."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,8 @@ from brothsense.models.text.expressions import Expression, parse_expression
 from brothsense.models.text.loading import Overrides, parse_model
 from brothsense.models.text.regression import MOST_FEATURES, MOST_VECTORS, Regression
 from brothsense.models.text.writing import with_regressions
+from brothsense.offline.regression_noise import LeftOut
+from brothsense.offline.scores import stand_in
 from brothsense.offline.svr import Examples, cross_validate, fit_svr
 from brothsense.units import MS_PER_HOUR
 
@@ -31,8 +34,9 @@ _FEWEST_EXAMPLES = 8
 @dataclass(frozen=True)
 class Trained:
     regression: Regression
-    errors: dict[str, tuple[int, float]]  # by run left out: its examples, and the RMSE on them
+    errors: dict[str, LeftOut]  # by run
     assumed: list[str]  # states in the features that no lab measures, taken from the model
+    remarks: Counter[str]  # how many samples were left out or amended, by what is to be said
 
 
 def channels_to_train(runs: Mapping[str, Run]) -> list[str]:
@@ -56,7 +60,9 @@ def train_channel(runs: Mapping[str, Run], channel: str, features: Sequence[str]
     if channel not in model.spec.online:
         raise InputError(unknown("online channel", channel, model.spec.online), "channel")
     formulas = _formulas(model, channel, features)
-    examples = {name: _examples(*run, channel, formulas) for name, run in runs.items()}
+    remarks, examples, hours = Counter[str](), dict[str, Examples](), dict[str, Floats]()
+    for name, run in runs.items():
+        examples[name], hours[name] = _examples(*run, channel, formulas, remarks)
     for name, own in examples.items():
         if not len(own.targets):
             raise InputError(
@@ -77,8 +83,12 @@ def train_channel(runs: Mapping[str, Run], channel: str, features: Sequence[str]
     choice, errors = cross_validate(list(examples.values()))
     return Trained(
         fit_svr(pooled, choice, names),
-        {n: (len(own.targets), e) for (n, own), e in zip(examples.items(), errors, strict=True)},
+        {
+            n: LeftOut(hours[n], own.targets, e)
+            for (n, own), e in zip(examples.items(), errors, strict=True)
+        },
         sorted(_needs(model, formulas) & model.spec.states.keys() - _measured(model).keys()),
+        remarks,
     )
 
 
@@ -117,8 +127,13 @@ def _needs(model: Model, formulas: Sequence[Expression]) -> set[str]:
 
 
 def _examples(
-    settings: RunSettings, recording: Recording, channel: str, formulas: Sequence[Expression]
-) -> Examples:
+    settings: RunSettings,
+    recording: Recording,
+    channel: str,
+    formulas: Sequence[Expression],
+    remarks: Counter[str],
+) -> tuple[Examples, Floats]:
+    """With their sampling times. Adds to the `remarks`."""
     model = settings.model
     needs = _needs(model, formulas)
     measured = {name: analyte for name, analyte in _measured(model).items() if name in needs}
@@ -130,20 +145,31 @@ def _examples(
     rows = []
     for result in (report.result for report in recording.reports):
         time = result.time / MS_PER_HOUR
-        lab = {name: result.values.get(analyte) for name, analyte in measured.items()}
-        known = {name: value.mean for name, value in lab.items() if value and not value.side}
+        lab = {name: result.values[a] for name, a in measured.items() if a in result.values}
         target = _value_at(times, readings, time, reach)
-        if len(known) == len(measured):
+        if lacking := [analyte for name, analyte in measured.items() if name not in lab]:
+            remarks[f"left out, for want of a value of {', '.join(lacking)}"] += 1
+        elif above := [measured[name] for name, value in lab.items() if value.side > 0]:
+            remarks[f"left out, as {', '.join(above)} is above the assay's range"] += 1
+        elif np.isnan(target):
+            remarks[f"left out, for want of a reading within {reach:.3g} h"] += 1
+        else:
+            known = {name: stand_in(value) for name, value in lab.items()}
             states = [
                 known.get(name, np.interp(time, hours, course.value[:, j]))
                 for j, name in enumerate(model.spec.states)
             ]
             inputs = [*course.inputs[settings.cycle_of(result.time)], *(known[n] for n in given)]
-            rows.append([*evaluate.at(np.array(states), np.array(inputs), time), target])
-    table = np.array(rows).reshape(-1, len(formulas) + 1)
-    table = table[np.isfinite(table).all(axis=1)]
-    sds = np.array([model.spec.online[channel].sd.at(value) for value in table[:, -1]])
-    return Examples(table[:, :-1], table[:, -1], sds)
+            features = evaluate.at(np.array(states), np.array(inputs), time)
+            if not np.isfinite(features).all():
+                remarks["left out, as a feature has no finite value then"] += 1
+                continue
+            rows.append([*features, target, time])
+            for analyte in (measured[name] for name, value in lab.items() if value.side):
+                remarks[f"used with {analyte} at half of its detection limit"] += 1
+    table = np.array(rows).reshape(-1, len(formulas) + 2)
+    sds = np.array([model.spec.online[channel].sd.at(value) for value in table[:, -2]])
+    return Examples(table[:, :-2], table[:, -2], sds), table[:, -1]
 
 
 def _readings(settings: RunSettings, recording: Recording, channel: str) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from plotly.graph_objects import Figure, Heatmap, Scatter
 from brothsense.offline.fitting.errors import OUTLIER_SD
 from brothsense.offline.fitting.intervals import Estimate
 from brothsense.offline.fitting.search import Fit
+from brothsense.offline.fitting.set_aside import missed_phases
 from brothsense.offline.fitting.trade_off import Compromise, regular_samples
 from brothsense.offline.observability.measure import Split
 from brothsense.offline.past import channel_names
@@ -155,6 +156,7 @@ def warnings(fit: Fit) -> Iterator[str]:
                 f"The model misses {name} by {scale:.2g} times its stated noise. The intervals "
                 "allow for that, but check the equations, the units and the sd."
             )
+    yield from missed_phases(fit)
     if len(fit.problem.parts) == 1:
         yield "These intervals are of one run, and do not cover how runs differ."
     if not fit.converged:
@@ -171,11 +173,13 @@ def _channels(fit: Fit) -> Iterator[tuple[object, ...]]:
         own = surprises[(observations["channel"] == channel) & (observations["weight"] > 0)]
         if len(own):
             scale, redundancy = (float(by_channel[channel]) for by_channel in fit.misfit)
+            outliers = int(np.sum(np.abs(own) > OUTLIER_SD))
+            scatter = f"{scale:.2f}" if scale > 1 else "within it"
             yield (
                 name,
                 len(own),
-                int(np.sum(np.abs(own) > OUTLIER_SD)),
-                f"{scale:.2f}" if scale > 1 else "within it",
+                outliers,
+                scatter + ", but for the outliers" * bool(outliers and fit.errors[0].robust),
                 f"{100 / (scale**2 * redundancy):.3g} %",
             )
 

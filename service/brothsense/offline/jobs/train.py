@@ -10,6 +10,7 @@ from brothsense.offline.jobs.job import Monitor
 from brothsense.offline.jobs.result import ModelResult, table
 from brothsense.offline.jobs.runs import Runs
 from brothsense.offline.jobs.workbench import Workbench
+from brothsense.offline.regression_noise import raised_noise
 from brothsense.offline.replay import ModelLike
 from brothsense.offline.reports.document import Document, chart_text
 from brothsense.offline.training import Trained, channels_to_train, train_channel, with_learned
@@ -19,7 +20,12 @@ class TrainResult(ModelResult):
     """The `model` with its learned channels, and their errors on runs left out."""
 
     def __init__(self, bench: Workbench, trained: Mapping[str, Trained]) -> None:
-        model = with_learned(bench.model, {name: own.regression for name, own in trained.items()})
+        self._raised = {
+            name: raised_noise(bench.model.spec.online[name], list(own.errors.values()))
+            for name, own in trained.items()
+        }
+        model = bench.changed_model({"online": {n: own for n, own in self._raised.items() if own}})
+        model = with_learned(model, {name: own.regression for name, own in trained.items()})
         super().__init__(f"Learned channels of the {model.name} model", bench, model)
         self._trained = trained
 
@@ -27,9 +33,9 @@ class TrainResult(ModelResult):
     def scores(self) -> pd.DataFrame:
         """By channel and run, when trained on the other runs."""
         rows = [
-            (name, run, *figures)
+            (name, run, len(left_out.errors), left_out.rmse)
             for name, own in self._trained.items()
-            for run, figures in own.errors.items()
+            for run, left_out in own.errors.items()
         ]
         return table(rows, ["channel", "run", "count", "rmse"], index=2).sort_index()
 
@@ -51,16 +57,23 @@ class TrainResult(ModelResult):
                 f"  {f.expr}, from {f.low:.3g} to {f.high:.3g}" for f in own.regression.features
             ]
             lines += [
-                f"  RMSE {error:.3g} on the {count} samples of {run}, trained on the others"
-                for run, (count, error) in own.errors.items()
+                f"  RMSE {e.rmse:.3g} on the {len(e.errors)} samples of {run}, trained on the "
+                "others"
+                for run, e in own.errors.items()
             ]
             sd = self.model.spec.online[name].sd.at(target.centre)
-            for line in (*lines, f"  Its sd is left as it was: {sd:.3g} in mid-range."):
+            if raised := self._raised[name].get("sd"):
+                lines.append(f"  Its sd was too small for these errors, and is raised to {raised}.")
+            else:
+                lines.append(f"  Its sd is left as it was: {sd:.3g} in mid-range.")
+            if lasting := self._raised[name].get("correlation"):
+                lines.append(f"  The errors last, so its correlation is raised to {lasting}.")
+            for line in lines:
                 document.paragraph(line)
 
     def draw(self, document: Document) -> None:
         for name, own in self._trained.items():
-            errors = [error for _, error in own.errors.values()]
+            errors = [left_out.rmse for left_out in own.errors.values()]
             bars = Figure(Bar(x=list(map(chart_text, own.errors)), y=errors))
             unit = chart_text(self.model.spec.online[name].unit)
             document.heading(f"RMSE of {name} on each run left out")
@@ -90,6 +103,11 @@ def train(
         f"{name}: no lab measures {state}, so the model's own course of it was used"
         for name, own in trained.items()
         for state in own.assumed
+    )
+    bench.note(
+        f"{name}: {count} {'sample was' if count == 1 else 'samples were'} {remark}"
+        for name, own in trained.items()
+        for remark, count in own.remarks.items()
     )
     bench.note(
         f"{n} keeps the regression it had" for n in bench.model.regressions if n not in trained
