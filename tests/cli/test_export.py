@@ -41,12 +41,19 @@ def test_replay_reproduces_an_export_to_the_last_digit(tmp_path, database_url):
             folder, out = tmp_path / run, tmp_path / f"{run}.csv"
             which = ["--reactor", reactor, *(["--run", run] if run == "first" else [])]
             assert brothsense_command("export", config, *which, "--out", folder)[::2] == (0, "")
-            for view in ("published", "revised"):
+            for view in ("published", "smoothed", "revised"):
                 shown = api.get(f"../{reactor}/history?format=csv&view={view}&run={run}").text
                 assert (folder / f"{view}.csv").read_text() == shown
             replayed = brothsense_command("replay", "--run", folder, "--view=revised", "--out", out)
             assert "ignored" not in replayed.err
             assert out.read_text() == shown
+        whole = table((tmp_path / "first" / "smoothed.csv").read_text())
+        assert brothsense.replay(run=tmp_path / "first", view="smoothed").equals(whole)
+        span = {"view": "smoothed", "run": "first", "start": at(0.25), "end": at(0.5)}
+        part = whole[whole.time_h.between(0.25, 0.5)]
+        assert api.get("../R1/history", params=span).json()["values"]["X"][
+            "value"
+        ] == pytest.approx(part.X.tolist())
     expected = table((tmp_path / "first.csv").read_text())
     for source in ({"config": config, "reactor": "R1"}, {"model": tmp_path / "monod.toml"}):
         assert brothsense.replay(run=tmp_path / "first", view="revised", **source).equals(expected)

@@ -5,6 +5,7 @@ import numpy as np
 from brothsense.engine.lab import LabResult, parse_lab_values
 from brothsense.engine.recording import Recording, Report, play
 from brothsense.engine.settings import Tuning, settle
+from brothsense.engine.smoothing import smoothed
 from brothsense.files.runs.estimates import estimate_columns
 from brothsense.models.text.loading import parse_model
 from brothsense.signals.series import Series
@@ -60,8 +61,12 @@ def estimate(
 ):
     """`channels` overrides the model's online channels, as `online` would in a configuration."""
     settings = settings_for(text, online=dict(channels), **tuning)
-    archive = play(settings, recording_of(settings, online, lab, events, until, lab_delay))
-    played = Played(estimate_columns(settings, archive.history(view)))
+    recording = recording_of(settings, online, lab, events, until, lab_delay)
+    archive = play(settings, recording)
+    rows = archive.history("revised" if view == "smoothed" else view)
+    if view == "smoothed":
+        rows = smoothed(settings, recording.whole_journal(), rows)
+    played = Played(estimate_columns(settings, rows))
     played.archive = archive
     played.verdicts = [assessment.verdict for assessment in archive.assessments]
     return played

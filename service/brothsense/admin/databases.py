@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import get_args
 
 from sqlalchemy.exc import DBAPIError
 
+from brothsense.arguments import Names, check_choice, names
 from brothsense.config.loading import Config, load_config
 from brothsense.config.secrets import redacting_errors
+from brothsense.engine.smoothing import HistoryView
 from brothsense.errors import BrothsenseError, InputError
 from brothsense.files.output import check_output
 from brothsense.live.exporting import export_run
@@ -51,14 +54,19 @@ def restore(config: Path, backup: Path) -> str:
         return _in_words(copying.copy(source, target))
 
 
-def export(config: Path, reactor: str | None, run: str | None, out: Path) -> tuple[str, list[str]]:
-    """Returns which run was written, in words, and notes."""
+def export(
+    config: Path, reactor: str | None, run: str | None, out: Path, views: Names = None
+) -> tuple[str, list[str]]:
+    """Returns which run was written, in words, and notes. By default with all views."""
+    wanted = names(views, "--view") or get_args(HistoryView)
+    for view in wanted:
+        check_choice(view, HistoryView, "view")
     loaded = load_config(config)
     with _existing_database(loaded) as database:
         # One that is no longer configured can still be named.
         if reactor is None or reactor not in reactors_with_runs(database):
             reactor = loaded.only_reactor(reactor).name
-        exported, notes = export_run(database, reactor, run, out)
+        exported, notes = export_run(database, reactor, run, out, wanted)
     return f"run {exported.name!r} of {reactor}", notes
 
 

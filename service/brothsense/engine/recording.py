@@ -39,6 +39,12 @@ class Recording:
         events = {event.id: event for event in self.events}
         return MemoryJournal(self.series, jumps=events, excluded=dict(enumerate(self.exclusions)))
 
+    def whole_journal(self) -> MemoryJournal:
+        """As it is once every lab result is in."""
+        journal = self.journal()
+        journal.results.update({report.result.id: report.result for report in self.reports})
+        return journal
+
     def last_cycle(self, settings: RunSettings) -> int:
         """The last that the online data complete, or a later one for the last sample or the end."""
         online = [

@@ -24,6 +24,7 @@ from brothsense.estimators.observer.obe import ObserverBasedEstimator
 from brothsense.estimators.observer.rate_tuning import ObeOptions
 from brothsense.estimators.outliers import RobustOptions
 from brothsense.estimators.particle.pf import ParticleFilter, PfOptions
+from brothsense.estimators.smoothing.smoother import Smoother
 from brothsense.models.model import Model
 
 
@@ -101,8 +102,26 @@ def build_estimator(
         estimator = HidingInputErrors(model, inner, estimator)
     if name == "open-loop":
         return estimator
+    return _checked(model, estimator, widens=diagnosis, is_plain=not with_rivals)
+
+
+def build_smoother(
+    name: str, model: Model, options: Mapping[str, Any], diagnosis: bool
+) -> Estimator:
+    """That of `ekf` for `ekf`, and of `ukf` for all others. It takes a run's steps all at once."""
+    own = UkfOptions(**{key: options[key] for key in options.keys() & UkfOptions.model_fields})
+    inner, kind = with_input_errors(model), "ekf" if name == "ekf" else "ukf"
+    plain = None if diagnosis else METHODS[kind].build(inner, own, 0)
+    scaling = own.scaling if kind == "ukf" else None
+    smoother: Estimator = Smoother(inner, scaling, own.outlier_limit, plain)
+    if inner is not model:
+        smoother = HidingInputErrors(model, inner, smoother)
+    return _checked(model, smoother, widens=diagnosis, is_plain=not diagnosis)
+
+
+def _checked(model: Model, estimator: Estimator, *, widens: bool, is_plain: bool) -> Estimator:
     if model.regressions:
         estimator = RangeWatching(model, estimator)
     if any(channel.cumulative for channel in model.spec.online.values()):
         estimator = Accumulating(model, estimator)
-    return ResidualChecks(model, estimator, widens=diagnosis, is_plain=not with_rivals)
+    return ResidualChecks(model, estimator, widens=widens, is_plain=is_plain)

@@ -3,16 +3,18 @@
 import shutil
 import tempfile
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
 
-from brothsense.engine.archive import View
+from brothsense.engine.archive import Rows, View
 from brothsense.engine.findings import finding_records
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import RunSettings, Tuning
-from brothsense.errors import ConflictError, InputError
+from brothsense.engine.smoothing import HistoryView, smoothed
+from brothsense.errors import ConflictError, EstimationError, InputError
 from brothsense.files.runs.estimates import estimate_columns, to_csv
 from brothsense.files.runs.findings import findings_csv
 from brothsense.files.runs.folder import MODEL_FILE, run_folder
@@ -31,7 +33,11 @@ _EVER = 2**60
 
 
 def export_run(
-    database: Database, reactor: str, name: str | None, out: Path
+    database: Database,
+    reactor: str,
+    name: str | None,
+    out: Path,
+    views: Collection[str] = get_args(HistoryView),
 ) -> tuple[Run, list[str]]:
     """The run under way or else the last, unless named. Returns it, and what to warn of."""
     if out.exists() and not (out.is_dir() and not any(out.iterdir())):
@@ -43,8 +49,10 @@ def export_run(
             (draft := Path(scratch, "run")).mkdir()
             with database.frozen() as frozen:
                 run = RunTable(frozen, reactor).require(name)
-                recording = _write(frozen, run, draft)
+                recording, revised = _write(frozen, run, draft, views)
             notes = [*_about_estimates(run), *_misread(draft, run.settings, recording)]
+            if "smoothed" in views:
+                notes += _write_smoothed(run.settings, recording, revised, draft)
             out.mkdir(exist_ok=True)
             for path in draft.iterdir():
                 shutil.move(path, out)
@@ -53,16 +61,17 @@ def export_run(
     return run, notes
 
 
-def _write(database: Database, run: Run, folder: Path) -> Recording:
+def _write(
+    database: Database, run: Run, folder: Path, views: Collection[str]
+) -> tuple[Recording, Rows]:
+    """Returns what was recorded, and the revised estimates."""
     settings, archive = run.settings, StoredArchive(database, run)
     last = archive.last_cycle()
-    for view in get_args(View):
-        rows = archive.history(view, 0, last)
-        tables = {f"{view}.csv": to_csv(estimate_columns(settings, rows))}
-        if view == "published":
-            tables["findings.csv"] = findings_csv(finding_records(settings, rows))
-        for name, table in tables.items():
-            (folder / name).write_text(table, encoding="utf-8", newline="")
+    stored = {view: archive.history(view, 0, last) for view in get_args(View)}
+    for view in stored.keys() & set(views):
+        _write_text(folder / f"{view}.csv", to_csv(estimate_columns(settings, stored[view])))
+    records = finding_records(settings, stored["published"])
+    _write_text(folder / "findings.csv", findings_csv(records))
     results, events = (
         [item for item in EntryLog(database, kind).items(run.id).values() if not item.withdrawn]
         for kind in ("lab", "event")
@@ -81,7 +90,23 @@ def _write(database: Database, run: Run, folder: Path) -> Recording:
     write_run_folder(
         folder, settings, frozen_settings.choices(run), recording, run.started_at, sample_ids
     )
-    return recording
+    return recording, stored["revised"]
+
+
+def _write_smoothed(
+    settings: RunSettings, recording: Recording, revised: Rows, folder: Path
+) -> list[str]:
+    """A run that cannot be smoothed is exported all the same."""
+    try:
+        rows = smoothed(settings, recording.whole_journal(), revised)
+    except (InputError, EstimationError) as error:
+        return [f"there is no smoothed.csv: {getattr(error, 'cause', error)}"]
+    _write_text(folder / "smoothed.csv", to_csv(estimate_columns(settings, rows)))
+    return []
+
+
+def _write_text(file: Path, text: str) -> None:
+    file.write_text(text, encoding="utf-8", newline="")
 
 
 def _end(run: Run, last_cycle: int, log: ReadingLog) -> int:

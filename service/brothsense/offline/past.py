@@ -57,9 +57,7 @@ class Run:
     def steps(self, settings: RunSettings) -> Steps:
         """The whole run, with every lab result at its sampling time."""
         recording = self.recording
-        journal = recording.journal()
-        journal.results.update({report.result.id: report.result for report in recording.reports})
-        return Planner(settings, journal).plan(0, recording.last_cycle(settings))
+        return Planner(settings, recording.whole_journal()).plan(0, recording.last_cycle(settings))
 
 
 def channel_names(model: Model) -> list[str]:

@@ -20,7 +20,7 @@ from brothsense.api.common import (
 )
 from brothsense.api.routes.findings import FindingReply, describe_finding
 from brothsense.arrays import Floats
-from brothsense.engine.archive import View
+from brothsense.engine.smoothing import HistoryView
 from brothsense.errors import NotFoundError
 from brothsense.files.runs.estimates import to_csv
 from brothsense.live.queries.history import estimate_history
@@ -59,7 +59,7 @@ def curve(value: Floats, lo: Floats, hi: Floats, unit: str) -> Curve:
 
 class HistoryReply(BaseModel):
     run: str
-    view: View
+    view: HistoryView
     time: list[Instant]
     time_h: list[float]
     values: dict[str, Curve]
@@ -93,14 +93,17 @@ def get_estimate(reactor: TheReactor, run: TheRun) -> EstimateReply:
 def get_history(
     service: TheService,
     run: TheRun,
-    view: View = "published",
+    view: HistoryView = "published",
     start: Bound = None,
     end: Bound = None,
     names: Names = None,
     max_points: MaxPoints = None,
     format: Literal["json", "csv"] = "json",
 ) -> Response:
-    """`published` is what was shown at the time; `revised` uses all that is known now."""
+    """`published` is what was shown at the time; `revised` has late entries put in.
+
+    `smoothed` estimates each time from all of the run's data so far, also from the later ones.
+    """
     span_ms = span(service, run, start, end)
     found = estimate_history(service.database, run, view, span_ms, split_names(names), max_points)
     table = found.columns

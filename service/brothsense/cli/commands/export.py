@@ -15,11 +15,15 @@ def export(
     run: Annotated[
         str | None, typer.Option(help="Its name or id; by default the one under way, or the last.")
     ] = None,
+    view: Annotated[
+        list[str] | None,
+        typer.Option(help="The estimates to write: published, revised, smoothed. By default all."),
+    ] = None,
 ) -> None:
     """Write a run as a folder that `replay` reproduces. The service may be running."""
     from brothsense.admin.databases import export
     from brothsense.cli import display
 
-    exported, notes = export(config, reactor, run, out)
+    exported, notes = export(config, reactor, run, out, view)
     display.notes(notes)
     print(f"Wrote {exported} to {out}.")

@@ -38,7 +38,8 @@ def replay(
         str | None, typer.Option(help="The run's start, for files with time stamps.")
     ] = None,
     view: Annotated[
-        Literal["published", "revised"], typer.Option(help="As shown at the time, or in hindsight.")
+        Literal["published", "revised", "smoothed"],
+        typer.Option(help="As shown at the time, with late results put in, or from all the data."),
     ] = "published",
     report: Annotated[
         Path | None, typer.Option(help="An HTML file to write, with charts and scores.")

@@ -4,13 +4,15 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from brothsense.arrays import Floats
-from brothsense.engine.archive import Rows, View, join
+from brothsense.engine.archive import Rows, join
+from brothsense.engine.smoothing import HistoryView, smoothed
 from brothsense.engine.thinning import keep_extremes, pieces
 from brothsense.errors import InputError, unknown
 from brothsense.files.runs.estimates import estimate_columns
 from brothsense.live.queries import limits
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database
+from brothsense.store.journal import StoredJournal
 from brothsense.store.runs import Run
 
 
@@ -23,7 +25,7 @@ class History(NamedTuple):
 def estimate_history(
     database: Database,
     run: Run,
-    view: View,
+    view: HistoryView,
     span_ms: tuple[int, int],
     names: Sequence[str],
     max_points: int | None,
@@ -51,7 +53,7 @@ def wanted_names(names: Sequence[str], known: Collection[str], noun: str) -> lis
 def read_rows(
     database: Database,
     run: Run,
-    view: View,
+    view: HistoryView,
     span_ms: tuple[int, int],
     max_points: int | None,
     shown: Callable[[Rows], Floats],
@@ -66,5 +68,20 @@ def read_rows(
     def thin(rows: Rows) -> Rows:
         return rows.where(keep_extremes(shown(rows), most)) if most else rows
 
+    if view == "smoothed":
+        return thin(_smoothed(database, run, archive).where(slice(first, max(last + 1, first))))
     parts = pieces(first, last, limits.MOST_ROWS)
     return thin(join([thin(archive.history(view, *part)) for part in parts]))
+
+
+def _smoothed(database: Database, run: Run, archive: StoredArchive) -> Rows:
+    """The whole run so far, as any stretch of it depends on all the rest. Nothing is stored."""
+    if (last := archive.last_cycle()) >= limits.MOST_ROWS:
+        raise InputError(
+            f"the run has over {limits.MOST_ROWS} cycles, too many to smooth for a request; "
+            "`brothsense export` writes the smoothed view",
+            "view",
+        )
+    return smoothed(
+        run.settings, StoredJournal(database, run.id), archive.history("revised", 0, last)
+    )

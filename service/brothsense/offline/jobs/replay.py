@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import astuple
 from datetime import datetime
 from functools import cached_property
@@ -10,10 +11,11 @@ from typing import Any, ParamSpec
 import pandas as pd
 
 from brothsense.arguments import PathLike, check_choice, optional_path
-from brothsense.engine.archive import MemoryArchive, View
+from brothsense.engine.archive import MemoryArchive, Rows
 from brothsense.engine.findings import FindingRecord, finding_records
 from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
+from brothsense.engine.smoothing import HistoryView, smoothed, smoother_notes
 from brothsense.files.runs.estimates import estimate_columns, to_csv
 from brothsense.files.runs.findings import findings_csv
 from brothsense.files.tables.frames import Tables
@@ -44,7 +46,7 @@ class ReplayResult(Result):
         settings: RunSettings,
         recording: Recording,
         archive: MemoryArchive,
-        view: View,
+        view: HistoryView,
     ) -> None:
         super().__init__(f"Replay with the {settings.model.name} model", job)
         self.settings, self._recording, self._archive = settings, recording, archive
@@ -55,10 +57,10 @@ class ReplayResult(Result):
         """The `history` in the view that was asked for."""
         return self.history(self._view)
 
-    def history(self, view: View = "published") -> pd.DataFrame:
+    def history(self, view: HistoryView = "published") -> pd.DataFrame:
         """A row a cycle: `time_h`, then `NAME`, `NAME_lo` and `NAME_hi` for each quantity."""
-        check_choice(view, View, "view")
-        return pd.DataFrame(estimate_columns(self.settings, self._archive.history(view)))
+        check_choice(view, HistoryView, "view")
+        return pd.DataFrame(estimate_columns(self.settings, self._rows(view)))
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -99,6 +101,16 @@ class ReplayResult(Result):
     def finding_records(self) -> list[FindingRecord]:
         return finding_records(self.settings, self._archive.history("published"))
 
+    def _rows(self, view: HistoryView) -> Rows:
+        return self._smoothed if view == "smoothed" else self._archive.history(view)
+
+    @cached_property
+    def _smoothed(self) -> Rows:
+        revised = self._archive.history("revised")
+        rows = smoothed(self.settings, self._recording.whole_journal(), revised)
+        self._job.note(smoother_notes(self.settings))
+        return rows
+
     @cached_property
     def _comparisons(self) -> list[Comparison]:
         return compare(self.settings, self._recording, self._archive.history("published"))
@@ -108,7 +120,9 @@ class ReplayResult(Result):
         reporting.describe(self.settings, self.finding_records, rows, notes, document)
 
     def draw(self, document: Document) -> None:
-        reporting.draw(self.settings, self._recording, self._archive, self.residuals, document)
+        hindsight = self._smoothed if self._view == "smoothed" else None
+        run = self.settings, self._recording, self._archive
+        reporting.draw(*run, hindsight, self.residuals, document)
 
 
 def replay_result(
@@ -128,7 +142,7 @@ def replay_result(
     adapt: str | Sequence[str] | None = None,
     lab_delay: str | None = None,
     start: str | datetime | None = None,
-    view: View = "published",
+    view: HistoryView = "published",
     diagnosis: bool | None = None,
     exclusions: Tables = (),
     out: PathLike | None = None,
@@ -140,7 +154,7 @@ def replay_result(
 
     `set` maps keys such as `"initial.X"` to values.
     """
-    check_choice(view, View, "view")
+    check_choice(view, HistoryView, "view")
     job, config = Job(monitor), optional_path(config, "config")
     tuning = make_tuning(
         set,
@@ -165,8 +179,10 @@ def replay_result(
     with job.monitor.progress("Estimating") as progress:
         archive = play(past.settings, past.recording, lambda cycle: progress((cycle + 1) / cycles))
     result = ReplayResult(job, past.settings, past.recording, archive, view)
+    with job.monitor.progress("Smoothing") if view == "smoothed" else nullcontext():
+        estimates = result.table
     if out is not None:
-        job.write(out, to_csv(estimate_columns(past.settings, archive.history(view))))
+        job.write(out, to_csv({name: estimates[name].to_numpy() for name in estimates.columns}))
     if findings is not None:
         job.write(findings, findings_csv(result.finding_records))
     if report is not None:

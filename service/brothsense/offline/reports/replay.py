@@ -8,7 +8,7 @@ import pandas as pd
 from plotly.graph_objects import Figure, Scatter
 from plotly.subplots import make_subplots
 
-from brothsense.engine.archive import MemoryArchive, View
+from brothsense.engine.archive import MemoryArchive, Rows
 from brothsense.engine.findings import FindingRecord
 from brothsense.engine.recording import Recording
 from brothsense.engine.settings import RunSettings
@@ -52,10 +52,16 @@ def draw(
     settings: RunSettings,
     recording: Recording,
     archive: MemoryArchive,
+    smoothed: Rows | None,
     residuals: pd.DataFrame,
     document: Document,
 ) -> None:
-    model, charts = settings.model, _Charts(settings, recording, archive)
+    model, charts = settings.model, _Charts(settings, recording, archive, smoothed)
+    if smoothed:
+        document.paragraph(
+            "The charts show the smoothed estimate in place of the revised one. At each time it "
+            "uses all of the run's data, also those that came later."
+        )
     key = key_quantities(model)
     rest = [quantity for quantity in model.quantities if quantity not in key]
     for heading, quantities in (
@@ -106,10 +112,16 @@ def _list_findings(document: Document, records: Sequence[FindingRecord]) -> None
 
 
 class _Charts:
-    def __init__(self, settings: RunSettings, recording: Recording, archive: MemoryArchive) -> None:
+    def __init__(
+        self,
+        settings: RunSettings,
+        recording: Recording,
+        archive: MemoryArchive,
+        smoothed: Rows | None,
+    ) -> None:
         self._settings, self._recording, self._model = settings, recording, settings.model
-        views: tuple[View, ...] = ("revised", "published")
-        self._histories = {view: archive.history(view) for view in views}
+        self._histories = smoothed or archive.history("revised"), archive.history("published")
+        self._hindsight = "Smoothed" if smoothed else "Revised"
         self._outliers = {
             (a.result_id, a.analyte)
             for a in archive.assessments
@@ -136,7 +148,7 @@ class _Charts:
         column = self._model.quantities.index(quantity)
         revised, published = (
             rows.where(keep_extremes(rows.value[:, [column]], _MOST_POINTS))
-            for rows in self._histories.values()
+            for rows in self._histories
         )
         hours, then = self._settings.hours(revised.cycles), self._settings.hours(published.cycles)
         edge = _line("95 % interval", _BAND, width=0)
@@ -144,7 +156,7 @@ class _Charts:
             Scatter(x=hours, y=revised.lo[:, column], showlegend=False, **edge),
             Scatter(x=hours, y=revised.hi[:, column], fill="tonexty", fillcolor=_BAND, **edge),
             Scatter(x=then, y=published.value[:, column], **_line("Published", _GREY, dash="dot")),
-            Scatter(x=hours, y=revised.value[:, column], **_line("Revised", _BLUE)),
+            Scatter(x=hours, y=revised.value[:, column], **_line(self._hindsight, _BLUE)),
         ]
 
     def _lab_points(self, quantity: Quantity) -> list[Scatter]:
