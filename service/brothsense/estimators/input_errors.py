@@ -6,9 +6,6 @@ process, de = -e dt / tau + sqrt(2 / tau) dW, so its variance is one and it pers
 """
 
 import math
-import re
-from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,12 +14,9 @@ from brothsense.estimators.contract import Estimates, Estimator, State, Steps
 from brothsense.estimators.jumps import UNAFFECTED
 from brothsense.models.model import Model
 from brothsense.models.text import schema
-from brothsense.models.text.expressions import NAME, Expression, parse_expression
+from brothsense.models.text.expressions import parse_expression
 from brothsense.models.text.noise import Noise
 
-_WithFormula = TypeVar("_WithFormula", schema.Derived, schema.OnlineChannel, schema.LabChannel)
-
-_VARIABLE = re.compile(rf"(?<![\w.])(?>{NAME.pattern})(?!\s*\()")
 _PARTS = ("true", "error", "sd", "relative_sd", "correlation")
 
 
@@ -47,23 +41,21 @@ def with_input_errors(model: Model) -> Model:
     if not renamed:
         return model
 
-    def rewritten(formula: Expression) -> Expression:
-        if formula.names.isdisjoint(renamed):
-            return formula
-        return parse_expression(_VARIABLE.sub(lambda m: renamed.get(m[0], m[0]), formula.text))
-
-    def in_each(tables: Mapping[str, _WithFormula]) -> dict[str, _WithFormula]:
-        return {name: own.replace(expr=rewritten(own.expr)) for name, own in tables.items()}
-
+    spec = spec.renaming(renamed)
     changed = spec.replace(
         states=spec.states | states,
         parameters=spec.parameters | parameters,
-        expressions=in_each(spec.expressions) | expressions,
-        derivatives={name: rewritten(own) for name, own in spec.derivatives.items()} | derivatives,
-        online=in_each(spec.online),
-        lab=in_each(spec.lab),
+        expressions=spec.expressions | expressions,
+        derivatives=spec.derivatives | derivatives,
     )
     return Model(model.text, model.source, changed)
+
+
+def with_error_states(steps: Steps, count: int) -> Steps:
+    """For a model with so many errors, which no event changes."""
+    amounts = np.hstack([steps.amounts, np.zeros((len(steps.table), count))])
+    unaffected = np.full(count if len(steps.scaling) else 0, UNAFFECTED)
+    return steps._replace(amounts=amounts, scaling=np.append(steps.scaling, unaffected))
 
 
 class HidingInputErrors:
@@ -77,12 +69,6 @@ class HidingInputErrors:
         return self._estimator.start()
 
     def advance(self, state: State, steps: Steps) -> tuple[State, Estimates]:
-        count, scaling = len(self._errors), steps.scaling
-        amounts = np.hstack([steps.amounts, np.zeros((len(steps.table), count))])
-        if len(scaling):
-            scaling = np.append(scaling, [UNAFFECTED] * count)
-        state, found = self._estimator.advance(
-            state, steps._replace(amounts=amounts, scaling=scaling)
-        )
+        state, found = self._estimator.advance(state, with_error_states(steps, len(self._errors)))
         table = np.ascontiguousarray(np.delete(found.table, self._errors, axis=1))
         return state, found._replace(table=table)

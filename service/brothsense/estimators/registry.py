@@ -10,6 +10,7 @@ from brothsense.estimators.cumulative import Accumulating
 from brothsense.estimators.diagnosis.checks.residual_checks import ResidualChecks
 from brothsense.estimators.diagnosis.kalman_bank import KalmanBank
 from brothsense.estimators.diagnosis.particle_bank import ParticleBank
+from brothsense.estimators.experience import ExperienceWatching
 from brothsense.estimators.extrapolation import RangeWatching
 from brothsense.estimators.horizon.fho import (
     FhoOptions,
@@ -120,6 +121,8 @@ def build_smoother(
 
 
 def _checked(model: Model, estimator: Estimator, *, widens: bool, is_plain: bool) -> Estimator:
+    if model.spec.learned:
+        estimator = ExperienceWatching(model, estimator)
     if model.regressions:
         estimator = RangeWatching(model, estimator)
     if any(channel.cumulative for channel in model.spec.online.values()):

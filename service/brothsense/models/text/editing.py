@@ -1,12 +1,13 @@
 """A model with some entries changed, the user's comments and layout kept."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import tomlkit
 
 from brothsense.models.model import Model
 from brothsense.models.text.loading import Overrides, parse_model
+from brothsense.models.text.terms import Term
 
 
 def edited(model: Model, changes: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Model:
@@ -17,6 +18,23 @@ def edited(model: Model, changes: Mapping[str, Mapping[str, Mapping[str, Any]]])
             document[section] = tomlkit.table()
         for name, keys in entries.items():
             _set(document[section], name, keys)
+    return _parsed(document, model)
+
+
+def with_terms(model: Model, terms: Mapping[str, Sequence[Term]]) -> Model:
+    """With these, by parameter, in place of the learned terms that it had."""
+    document: Any = tomlkit.parse(model.text)
+    document.pop("learned", None)
+    if terms:
+        document["learned"] = table = tomlkit.table()
+        table.add(tomlkit.comment("Factors on parameters, written by `brothsense learn`."))
+        for name, own in terms.items():
+            rows = (inline_table({"by": term.by} | term.model_dump()) for term in own)
+            table[name] = tomlkit.value("[\n" + "".join(f"  {row},\n" for row in rows) + "]")
+    return _parsed(document, model)
+
+
+def _parsed(document: Any, model: Model) -> Model:
     learned = {name: {"regression": r.model_dump()} for name, r in model.regressions.items()}
     return parse_model(tomlkit.dumps(document), model.source, Overrides(online=learned))
 
@@ -48,5 +66,9 @@ def _set(section: Any, name: str, keys: Mapping[str, Any]) -> None:
         section[name] = keys["value"]
     else:  # written afresh, since tomlkit spaces a key badly that is added to an inline table
         had = entry if isinstance(entry, dict) else {} if entry is None else {"value": entry}
-        pairs = (f"{k} = {tomlkit.item(v).as_string()}" for k, v in {**had, **keys}.items())
-        section[name] = tomlkit.value(f"{{ {', '.join(pairs)} }}")
+        section[name] = tomlkit.value(inline_table({**had, **keys}))
+
+
+def inline_table(keys: Mapping[str, Any]) -> str:
+    pairs = (f"{key} = {tomlkit.item(value).as_string()}" for key, value in keys.items())
+    return f"{{ {', '.join(pairs)} }}"

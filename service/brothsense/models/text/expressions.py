@@ -4,7 +4,7 @@ import ast
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from brothsense.errors import unknown
@@ -23,6 +23,7 @@ _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S))"
 )
+_VARIABLE = re.compile(rf"(?<![\w.])(?>{NAME.pattern})(?!\s*\()")
 _OPERATORS: dict[type, Callable[..., float | complex]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -78,6 +79,13 @@ def generated(source: str) -> Expression:
     used = (node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
     names = frozenset(name.removeprefix(PREFIX) for name in used if name.startswith(PREFIX))
     return Expression(source, tree, names)
+
+
+def renamed(formula: Expression, names: Mapping[str, str]) -> Expression:
+    """With other names in place of some. A function of the same name stays."""
+    if formula.names.isdisjoint(names):
+        return formula
+    return parse_expression(_VARIABLE.sub(lambda name: names.get(name[0], name[0]), formula.text))
 
 
 def _translate(token: re.Match[str]) -> str:

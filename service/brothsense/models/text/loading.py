@@ -13,6 +13,7 @@ from pydantic import Field
 from brothsense.documents import Table, merge, parse_toml, read_text, validate
 from brothsense.errors import InputError, unknown, wrong_type
 from brothsense.models.model import Model
+from brothsense.models.text.learned import with_learned_factors
 from brothsense.models.text.phases import with_switched_inputs
 from brothsense.models.text.regression import Regression
 from brothsense.models.text.schema import ModelFile
@@ -125,7 +126,8 @@ def parse_model(text: str, source: str = "model", overrides: Overrides | None = 
     document = _parse_within_limits(text, source)
     if overrides:
         document = _override(document, overrides.as_tables(), source)
-    model = Model(text, source, with_switched_inputs(validate(ModelFile, document, source), source))
+    spec = with_learned_factors(validate(ModelFile, document, source), source)
+    model = Model(text, source, with_switched_inputs(spec, source))
     formulas = [*model.expressions.values(), *model.spec.derivatives.values()]
     formulas += [
         channel.expr for channel in (*model.spec.online.values(), *model.spec.lab.values())

@@ -1,15 +1,16 @@
 """The tables of a model file, each checked on its own."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from brothsense.documents import Table
-from brothsense.models.text.expressions import NAME, Expression, parse_expression
+from brothsense.models.text.expressions import NAME, Expression, parse_expression, renamed
 from brothsense.models.text.noise import Noise, NoiseLevel
 from brothsense.models.text.regression import Regression
+from brothsense.models.text.terms import Term
 from brothsense.units import Duration, milliseconds
 
 
@@ -172,10 +173,25 @@ class ModelFile(Table):
     )
     phases: dict[Name, Phase] = Field({}, max_length=30)  # a run starts in the first
     expressions: dict[Name, Annotated[Derived, _short_for("expr")]] = Field({}, max_length=500)
+    learned: dict[Name, Annotated[list[Term], Field(min_length=1, max_length=12)]] = Field(
+        {}, max_length=20
+    )
     derivatives: dict[Name, Formula]
     reactions: dict[Name, Reaction] = Field({}, max_length=50)
     online: dict[Name, OnlineChannel] = Field({}, max_length=100)
     lab: dict[Name, LabChannel] = Field({}, max_length=100)
+
+    def renaming(self, names: Mapping[str, str]) -> Self:
+        """With other names in the expressions, the derivatives and the channels."""
+        tables = {
+            section: {
+                name: own.replace(expr=renamed(own.expr, names))
+                for name, own in getattr(self, section).items()
+            }
+            for section in ("expressions", "online", "lab")
+        }
+        derivatives = {name: renamed(own, names) for name, own in self.derivatives.items()}
+        return self.replace(derivatives=derivatives, **tables)
 
     def formulas(self) -> Iterator[tuple[str, Expression]]:
         """Each with its key. Yields are left out, as they may use parameters alone."""
