@@ -11,6 +11,7 @@ from tests.support.access import bearer, grant, revoke
 from tests.support.cli import brothsense_command
 from tests.support.cultures import grow, start
 from tests.support.models import MONOD
+from tests.support.phases import PHASED
 from tests.support.service import at, monod_reactor, served
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -364,3 +365,28 @@ def test_a_finding_stands_on_top_as_text_until_it_is_cleared(page, api):
     expect(page.locator("p.banner", has_text="has fallen")).to_have_count(1)
     grow(api, 4, 5)  # the readings are corrected
     expect(page.locator(".finding")).to_have_count(0)
+
+
+def test_phases_are_begun_and_planned_and_values_set(page, tmp_path):
+    (tmp_path / "phased.toml").write_text(PHASED.replace("Induction", MARKUP), encoding="utf-8")
+    with served(tmp_path, {"R1": {"model": "phased.toml", "clock": "source"}}) as api:
+        api.post("runs", json={"name": "first", "started_at": at(0)}).raise_for_status()
+        api.post("readings", json={"time": at(2), "values": {"F": 0}}).raise_for_status()
+        visit(page, api)
+        panel, dialog = page.get_by_role("region", name="Phase"), page.get_by_role("dialog")
+        expect(panel.get_by_role("button", pressed=True)).to_have_text("Growth")
+        press(panel, MARKUP)
+        expect(dialog).to_contain_text("This sets rate 3 g/h.")
+        press(dialog, "Begin phase")
+        expect(panel.get_by_role("button", pressed=True)).to_have_text(MARKUP)
+        press(panel, "Set values")
+        dialog.get_by_label("Temperature").fill("30,5")
+        press(dialog, "Set")
+        expect(panel).to_contain_text("Temperature 30.5 °C")
+        assert api.get("phase").json()["began_h"] == 2
+        page.get_by_text("Plan a change").click()
+        page.get_by_label("Hours from now").fill("3")
+        page.get_by_label("Planned phase").select_option("cooled")
+        expect(page.get_by_text("phase cooled from 5.0 h (what-if)")).to_be_visible()
+        drawn(page, "Forecast", "Math.abs(t.y.at(-1) - 11) < 1e-6")
+        page.goto("about:blank")

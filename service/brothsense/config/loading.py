@@ -135,11 +135,21 @@ def build_config(document: dict[str, Any], source: str, folder: Path) -> Config:
             reactors[name] = ReactorSetup(name, reactor, with_biases(model, reactor.signals))
             settings = reactors[name].settings()
             _check_write_back(reactor, settings.model)
+            _check_phase_tag(reactor, settings.model)
             reactor.alarms.check(settings.model, settings.conditioner.signals)
         except InputError as error:
             raise InputError(f"reactors.{name}: {error}", source) from None
     _refuse_shared_nodes(file, source)
     return Config(file.service, reactors, folder)
+
+
+def _check_phase_tag(reactor: ReactorConfig, model: Model) -> None:
+    if reactor.phase_tag is None:
+        return
+    if not model.spec.phases:
+        raise InputError("the model has no [phases]", "phase_tag")
+    for name in reactor.phase_tag.phases.keys() - model.spec.phases.keys():
+        raise InputError(unknown("phase", name, model.spec.phases), "phase_tag.phases")
 
 
 def _check_write_back(reactor: ReactorConfig, model: Model) -> None:

@@ -11,6 +11,7 @@ from brothsense.files.settings import FileSettings
 from brothsense.opcua.settings import (
     NodeText,
     OpcUaSettings,
+    PhaseTagSettings,
     RunTagSettings,
     SpectrumSettings,
     WriteBackSettings,
@@ -18,7 +19,7 @@ from brothsense.opcua.settings import (
 from brothsense.signals.settings import SignalSettings
 
 # The keys of tags that are no signals. A signal's name has no dot.
-RUN_TAG, SPECTRUM = "run_tag.node", "spectra."
+RUN_TAG, PHASE_TAG, SPECTRUM = "run_tag.node", "phase_tag.node", "spectra."
 
 
 class SignalConfig(SignalSettings):
@@ -55,6 +56,7 @@ class ReactorConfig(Tuning):
     signals: dict[str, SignalConfig] = Field(default_factory=dict)
     spectra: dict[str, SpectrumSettings] = Field(default_factory=dict)
     run_tag: RunTagSettings | None = None
+    phase_tag: PhaseTagSettings | None = None
     write_back: WriteBackSettings | None = None
 
     @property
@@ -68,9 +70,10 @@ class ReactorConfig(Tuning):
 
     @property
     def tags(self) -> dict[str, str]:
-        """Every node that is read: those of the signals, the spectra and the run tag."""
+        """Every node that is read: those of the signals, the spectra, the run and the phase."""
         spectra = {SPECTRUM + name: own.node for name, own in self.spectra.items() if own.node}
-        return self.nodes | spectra | ({RUN_TAG: self.run_tag.node} if self.run_tag else {})
+        states = {RUN_TAG: self.run_tag, PHASE_TAG: self.phase_tag}
+        return self.nodes | spectra | {key: tag.node for key, tag in states.items() if tag}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -34,6 +34,7 @@ class Event:
     amounts: Mapping[str, float]
     phase: str | None = None  # that begins
     values: Mapping[str, float] = field(default_factory=dict)  # of settable parameters
+    sample_id: str | None = field(default=None, compare=False)
 
     @property
     def is_switch(self) -> bool:
@@ -114,7 +115,7 @@ def make_event(
             return Event(id, time, kind, 0.0, {})
         raise InputError('the model needs a state with role = "volume" for this', "volume")
     volume_unit = model.spec.states[model.volume].unit
-    size = _size(volume, volume_unit, "volume")
+    size = size_of(volume, volume_unit, "volume")
     if kind != "bolus" and (concentrations or amounts):
         raise InputError(
             f"a {kind} has the broth's composition",
@@ -136,7 +137,9 @@ def make_event(
                 unit = f"({unit})*({volume_unit})"
             elif key == "concentrations" and kinds[name] == jumps.AMOUNT:
                 unit = f"({unit})/({volume_unit})"
-            amount = _size(value, unit, f"{key}.{name}") * (size if key == "concentrations" else 1)
+            amount = size_of(value, unit, f"{key}.{name}") * (
+                size if key == "concentrations" else 1
+            )
             added[name] = added.get(name, 0.0) + amount
     return Event(id, time, kind, size, added)
 
@@ -197,7 +200,7 @@ def check_agrees(event: Event, others: Iterable[Event]) -> None:
                 raise InputError(cause, f"values.{name}")
 
 
-def _size(given: float | str, unit: str, key: str) -> float:
+def size_of(given: float | str, unit: str, key: str) -> float:
     if (size := _number(given, unit, key)) < 0:
         raise InputError("cannot be negative", key)
     return size

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult
+from brothsense.engine.samples import LabSample
 from brothsense.signals.exclusions import Exclusion
 from brothsense.signals.measurements import Readings
 from brothsense.signals.series import EMPTY, Series
@@ -15,6 +16,8 @@ class Journal(Readings, Protocol):
     """The entries are those in force: corrections applied, withdrawn ones left out."""
 
     def lab_results(self) -> Iterable[LabResult]: ...
+
+    def lab_samples(self) -> Iterable[LabSample]: ...
 
     def events(self) -> Iterable[Event]: ...
 
@@ -46,12 +49,16 @@ class MemoryJournal:
     results: dict[int, LabResult] = field(default_factory=dict)
     jumps: dict[int, Event] = field(default_factory=dict)
     excluded: dict[int, Exclusion] = field(default_factory=dict)
+    drawn: dict[int, LabSample] = field(default_factory=dict)
 
     def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
         return self.series.get(signal, EMPTY).window(start, end, earlier)
 
     def lab_results(self) -> Iterable[LabResult]:
         return self.results.values()
+
+    def lab_samples(self) -> Iterable[LabSample]:
+        return self.drawn.values()
 
     def events(self) -> Iterable[Event]:
         return self.jumps.values()

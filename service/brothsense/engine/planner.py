@@ -8,6 +8,7 @@ from brothsense.arrays import Floats, Ints, Records
 from brothsense.engine.events import Event, in_order, scalings
 from brothsense.engine.journal import Journal, Reread
 from brothsense.engine.phases import switched_inputs, switches
+from brothsense.engine.samples import with_sample_volumes
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import OBSERVATION, STEP, Steps
 from brothsense.signals.exclusions import Exclusion
@@ -31,7 +32,9 @@ class Planner:
         cycle_ms = self._settings.cycle_ms
         grid = np.arange(first_cycle, last_cycle + 1) * cycle_ms
         after = max((first_cycle - 1) * cycle_ms, -1)
-        events = in_order(e for e in self._journal.events() if after < e.time <= grid[-1])
+        journal, default = self._journal, self._settings.sample_volume
+        events = with_sample_volumes(journal.events(), journal.lab_samples(), default)
+        events = in_order(e for e in events if after < e.time <= grid[-1])
         event_times = np.array([event.time for event in events], dtype=np.int64)
         # No online value may mix readings from both sides of a bolus.
         edges = np.unique(np.concatenate([[after], grid, event_times]))
@@ -116,7 +119,7 @@ class Planner:
         states = self._model.spec.states
         amounts = np.zeros((len(table), len(states)))
         for step, event in zip(at, events, strict=True):
-            table["jumps"][step] = event.volume > 0 or bool(event.amounts) or event.is_switch
+            table["jumps"][step] = event.volume != 0 or bool(event.amounts) or event.is_switch
             table["added" if event.kind == "bolus" else "removed"][step] = event.volume
             amounts[step] = [event.amounts.get(name, 0.0) for name in states]
         return amounts, np.array(

@@ -9,6 +9,7 @@ from brothsense.engine.engine import Engine
 from brothsense.engine.events import Event
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.lab import LabResult
+from brothsense.engine.samples import LabSample
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import InputError
 from brothsense.signals.exclusions import Exclusion
@@ -33,11 +34,13 @@ class Recording:
     events: Sequence[Event] = ()
     end: int | None = None  # of the run, where that is known
     exclusions: Sequence[Exclusion] = ()
+    samples: Sequence[LabSample] = ()  # they were drawn, whichever of their results are known
 
     def journal(self) -> MemoryJournal:
         """With all but the lab results, which arrive as the run goes on."""
         events = {event.id: event for event in self.events}
-        return MemoryJournal(self.series, jumps=events, excluded=dict(enumerate(self.exclusions)))
+        excluded, drawn = dict(enumerate(self.exclusions)), dict(enumerate(self.samples))
+        return MemoryJournal(self.series, jumps=events, excluded=excluded, drawn=drawn)
 
     def whole_journal(self) -> MemoryJournal:
         """As it is once every lab result is in."""

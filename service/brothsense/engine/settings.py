@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, StrictFloat
 
 from brothsense import units
 from brothsense.arrays import Floats, Ints
 from brothsense.documents import Table, merge
+from brothsense.engine.samples import sample_volume
 from brothsense.errors import InputError, unknown
 from brothsense.estimators.registry import METHODS, check_needs, check_options
 from brothsense.models.model import Model
@@ -32,6 +33,7 @@ class RunSettings(Table):
     seed: int
     signals: dict[str, SignalSettings]
     diagnosis: bool = False  # runs that were stored without this key go on as they were
+    sample_volume: float = 0.0  # of each sample that states none
 
     @cached_property
     def model(self) -> Model:
@@ -61,11 +63,12 @@ class Tuning(Overrides):
     adapt: list[str] | None = None
     parameter_set: str | None = None
     diagnosis: bool | None = None
+    sample_volume: StrictFloat | str | None = None
 
     def choices(self) -> dict[str, Any]:
         """What was chosen, in a form in which later choices can be merged over it."""
         keys = ("estimator", "options", "cycle", "seed", "adapt", "parameter_set", "diagnosis")
-        chosen = {key: getattr(self, key) for key in keys}
+        chosen = {key: getattr(self, key) for key in (*keys, "sample_volume")}
         given = {key: value for key, value in chosen.items() if value is not None}
         particles = (
             {"options": {"pf": {"particles": self.particles}}} if self.particles is not None else {}
@@ -101,6 +104,9 @@ def settle(model: Model, signals: Mapping[str, SignalSettings], *tunings: Tuning
         signals={name: signal.frozen() for name, signal in signals.items()},
         diagnosis=tuning.diagnosis is not False,
     )
+    if tuning.sample_volume is not None:
+        volume = sample_volume(settings.model, tuning.sample_volume, "sample_volume")
+        settings = settings.replace(sample_volume=volume)
     _ = settings.conditioner  # checks the overrides and the signals
     check_needs(estimator, settings.model, settings.options)
     return settings

@@ -98,6 +98,7 @@ class FileFormat(Table):
     unit_column: str | None = None
     type_column: str | None = None
     vessel_column: str | None = None
+    sample_volume_column: str | None = None
     broth_volume_column: str | None = None
     ignore_columns: Names = Field(default_factory=list)
     analytes: dict[str, Annotated[AnalyteSource, BeforeValidator(_source)]] = Field(

@@ -10,9 +10,10 @@ from asyncua import ua
 
 from brothsense import times, units
 from brothsense.config.loading import Config, ReactorSetup
-from brothsense.config.reactor import RUN_TAG, SPECTRUM
+from brothsense.config.reactor import PHASE_TAG, RUN_TAG, SPECTRUM
 from brothsense.errors import BrothsenseError
 from brothsense.live.acquisition.clock import SKEW_MS
+from brothsense.live.acquisition.phase_tag import phase_of
 from brothsense.opcua import pki, samples
 from brothsense.opcua.browsing import unit_of
 from brothsense.opcua.connection import connected, explain
@@ -113,6 +114,9 @@ async def _check_tag(
         [sample] = await space.values([node])
         if key == RUN_TAG:
             value = repr(samples.label(sample))
+        elif key == PHASE_TAG and reactor.phase_tag:
+            phase = phase_of(reactor.phase_tag, setup.model, samples.label(sample))
+            value = f"{samples.label(sample)!r}, {f'the phase {phase}' if phase else 'ignored'}"
         elif key.startswith(SPECTRUM):
             points = samples.spectrum(sample, reactor.spectra[key.removeprefix(SPECTRUM)].length)
             value = f"{len(points)} points from {np.nanmin(points):.4g} to {np.nanmax(points):.4g}"

@@ -12,6 +12,7 @@ import numpy as np
 from brothsense.engine.archive import Rows, View
 from brothsense.engine.findings import finding_records
 from brothsense.engine.recording import Recording, Report
+from brothsense.engine.samples import with_sample_volumes
 from brothsense.engine.settings import RunSettings, Tuning
 from brothsense.engine.smoothing import HistoryView, smoothed
 from brothsense.errors import ConflictError, EstimationError, InputError
@@ -85,6 +86,7 @@ def _write(
         [journal.event(item) for item in events],
         end,
         [e for e in journal.exclusions_in_force(database, run.id) if e.signal in used],
+        [journal.lab_sample(item) for item in results],
     )
     sample_ids = {item.id: item.content.get("sample_id") for item in (*results, *events)}
     write_run_folder(
@@ -153,6 +155,7 @@ def _contents(settings: RunSettings, recording: Recording) -> dict[str, object]:
     end = recording.end or 0
     series = {n: recording.series.get(n, EMPTY) for n in settings.conditioner.signals}
     results = [report.result for report in recording.reports if report.result.time <= end]
+    events = with_sample_volumes(recording.events, recording.samples, settings.sample_volume)
     return {
         "tuning": (settings.estimator, settings.options, settings.cycle_ms, settings.seed),
         "diagnosis": settings.diagnosis,
@@ -162,6 +165,6 @@ def _contents(settings: RunSettings, recording: Recording) -> dict[str, object]:
             for name, own in series.items()
         },
         "lab results": Counter((r.time, *pair) for r in results for pair in r.values.items()),
-        "events": Counter(e.content for e in recording.events if e.time <= end),
+        "events": Counter(e.content for e in events if e.time <= end),
         "exclusions": Counter((e.signal, e.start, e.end) for e in recording.exclusions),
     }

@@ -15,6 +15,7 @@ from brothsense.engine.recording import Recording, play
 from brothsense.engine.settings import RunSettings
 from brothsense.errors import EstimationError, NotFoundError, unknown
 from brothsense.estimators.registry import compile_search
+from brothsense.live.logbook.tagged_phases import follow_phase_tag
 from brothsense.live.ownership.coordinator import Coordinator
 from brothsense.live.plant.connections import PlantConnections
 from brothsense.live.plant.publishing import EstimatePublisher
@@ -170,6 +171,7 @@ def _tick(reactor: Reactor) -> None:
     outage = None
     try:
         follow_run_tag(reactor)
+        follow_phase_tag(reactor)
         reactor.ownership.tick()
     except UnavailableError as error:
         outage = str(error)

@@ -62,7 +62,7 @@ class Dimension:
 
     def __str__(self) -> str:
         """In grams, moles, litres and hours, with any factor that is left."""
-        powers, scale, above, below = dict(self.powers), self.scale, [], list[str]()
+        powers, scale, above, below = dict(self.powers), self.scale, list[str](), list[str]()
         for name in sorted(powers, key=lambda name: [*_SHOWN, name].index(name)):
             (symbol, size), power = _SHOWN.get(name, (name.strip("[]"), 1.0)), powers[name]
             if name == "[length]" and power % 3 == 0:

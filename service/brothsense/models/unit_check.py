@@ -12,9 +12,17 @@ from functools import lru_cache
 from brothsense.models.dimensions import HOUR, ONE, Dimension, dimension_of
 from brothsense.models.model import TIME, Model
 from brothsense.models.text.expressions import PREFIX, Expression
+from brothsense.models.text.loading import catalogue
 
 _LONGEST_TERM = 120
 _LARGEST_POWER = 4
+
+
+def unit_notes(model: Model) -> list[str]:
+    """For a job's notes. The catalogue is known to be sound, which spares it the slow units."""
+    if model.source in (f"model {name}" for name in catalogue()):
+        return []
+    return [f"units in {key}: {text}" for key, text in unit_warnings(model)]
 
 
 @lru_cache(maxsize=64)

@@ -12,7 +12,9 @@ from brothsense.config.loading import ReactorSetup, load_config, load_with_model
 from brothsense.config.reactor import ReactorConfig, SignalConfig
 from brothsense.config.service import ServiceConfig
 from brothsense.documents import validate
+from brothsense.engine.events import role_doubts
 from brothsense.engine.recording import Recording
+from brothsense.engine.samples import sample_volume, with_sample_volumes
 from brothsense.engine.settings import RunSettings, Tuning, settle
 from brothsense.errors import InputError
 from brothsense.files.lab.vessels import Destination
@@ -23,6 +25,7 @@ from brothsense.files.settings import FileSettings
 from brothsense.files.tables.frames import Tables, table_files
 from brothsense.models.model import Model
 from brothsense.models.text.loading import load_model
+from brothsense.models.unit_check import unit_notes
 from brothsense.signals.conversion import conversions, gate_names, signal_units
 
 ModelLike = Model | PathLike  # a model, its name in the catalogue, or its file
@@ -133,6 +136,12 @@ def load_past_run(
     notes += [
         f"excluding {name!r} has no effect, as the run does not use it" for name in sorted(idle)
     ]
+    for sample in recording.samples:
+        if sample.volume is not None:
+            which = f"the lab result at {sample.time / units.MS_PER_HOUR:.4g} h"
+            sample_volume(settings.model, sample.volume, which)
+    events = with_sample_volumes(recording.events, recording.samples, settings.sample_volume)
+    notes += role_doubts(settings.model, events) + unit_notes(settings.model)
     return PastRun(settings, recording, notes, reader.started_at)
 
 

@@ -151,6 +151,23 @@ class SpectrumSettings(Table):
     length: Annotated[int, Field(ge=1)] | None = None
 
 
+class PhaseTagSettings(Table):
+    """A recipe step. A value that is a phase's name or label needs no entry in `phases`."""
+
+    node: NodeText
+    phases: dict[str, list[TagValue]] = Field(default_factory=dict)  # the values in each
+    ignore: list[TagValue] = Field(default_factory=list)  # values that change nothing
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        meanings: dict[str, str] = {}
+        for key, values in (*self.phases.items(), ("ignore", self.ignore)):
+            for value in values:
+                if (other := meanings.setdefault(str(value).casefold(), key)) != key:
+                    raise ValueError(f"the value {value!r} stands under both {other} and {key}")
+        return self
+
+
 class RunTagSettings(Table):
     """A batch id or, with `running`, a state."""
 

@@ -118,13 +118,16 @@ class Client:
         return dict(self.request("POST", "readings", {"items": items}))
 
     def add_lab_result(
-        self, values: Values, at: Moment | None = None, *, sample_id: str | None = None
+        self,
+        values: Values,
+        at: Moment | None = None,
+        *,
+        sample_id: str | None = None,
+        volume: float | str | None = None,
     ) -> Reply:
         """`at` is the sampling time. It may be left out if a sample has this `sample_id`."""
-        sampled_at = self._stamp(at, "at")
-        return self._post(
-            "lab-results", values=present(values), sampled_at=sampled_at, sample_id=sample_id
-        )
+        sample = {"sampled_at": self._stamp(at, "at"), "sample_id": sample_id, "volume": volume}
+        return self._post("lab-results", values=present(values), **sample)
 
     def withdraw_lab_result(self, id: int, *, reason: str | None = None) -> Reply:
         return self._withdraw("lab-results", id, reason)

@@ -8,6 +8,7 @@ from brothsense.engine.engine import Engine
 from brothsense.engine.events import Event
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.recording import Recording, Report
+from brothsense.engine.samples import LabSample, with_sample_volumes
 from brothsense.engine.settings import RunSettings
 from brothsense.signals.exclusions import Exclusion
 from brothsense.signals.series import EMPTY, Series, combine
@@ -48,11 +49,15 @@ class GrowingRun:
     def has_readings(self) -> bool:
         return bool(self._series)
 
+    def counted_events(self) -> list[Event]:
+        """With the volumes of the lab's samples."""
+        samples, default = self._journal.lab_samples(), self.settings.sample_volume
+        return with_sample_volumes(self.events.values(), samples, default)
+
     def recording(self) -> Recording:
         reports, events = list(self.reports.values()), list(self.events.values())
-        return Recording(
-            dict(self._series), reports, events, self._end, [*self.exclusions.values()]
-        )
+        exclusions, samples = [*self.exclusions.values()], [*self._journal.lab_samples()]
+        return Recording(dict(self._series), reports, events, self._end, exclusions, samples)
 
     def add_readings(self, readings: Mapping[str, Series]) -> None:
         readings = {name: own for name, own in readings.items() if len(own.times)}
@@ -67,14 +72,16 @@ class GrowingRun:
         Recording({}, end=time).last_cycle(self.settings)
         self._end = max(self._end, time)
 
-    def add_report(self, report: Report) -> None:
+    def add_report(self, report: Report, sample: LabSample) -> None:
         Recording({}, [report]).last_cycle(self.settings)
         self.reports[report.result.id] = report
+        self._journal.drawn[report.result.id] = sample
+        self._rewind(sample.time)
 
     def withdraw_report(self, id: int) -> None:
         del self.reports[id]
-        if entered := self._journal.results.pop(id, None):
-            self._rewind(entered.time)
+        self._journal.results.pop(id, None)
+        self._rewind(self._journal.drawn.pop(id).time)
 
     def add_event(self, event: Event) -> None:
         self._journal.jumps[event.id] = event

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from typing import Any, TypeVar
@@ -23,7 +24,14 @@ from brothsense.arguments import (
 )
 from brothsense.engine.archive import Rows, View
 from brothsense.engine.doubts import inputs_kept_off, noiseless_channels, unknown_inputs
-from brothsense.engine.events import WITHDRAWALS, EventKind, check_agrees, make_event
+from brothsense.engine.events import (
+    NOTABLE_SHARE,
+    WITHDRAWALS,
+    EventKind,
+    check_agrees,
+    make_event,
+    role_doubts,
+)
 from brothsense.engine.findings import by_group
 from brothsense.engine.forecast import LONGEST_H, forecast
 from brothsense.engine.lab import LabResult, finite, parse_lab_values
@@ -31,11 +39,13 @@ from brothsense.engine.phases import phase_at
 from brothsense.engine.questions import held_input, planned_events, time_to_limit, with_planned
 from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramps
 from brothsense.engine.recording import Report
+from brothsense.engine.samples import LabSample, sample_volume
 from brothsense.engine.settings import RunSettings, settle
 from brothsense.errors import InputError, unknown
 from brothsense.files.runs.folder import RunFiles
 from brothsense.files.tables.frames import Tables, table_files
 from brothsense.models.model import Model
+from brothsense.models.unit_check import unit_notes
 from brothsense.offline.jobs.job import Job
 from brothsense.offline.jobs.replay import ReplayResult
 from brothsense.offline.replay import (
@@ -96,6 +106,7 @@ class Sensor:
         self._reading = file_settings(self._setup.config.files, RunFiles([]), self._tuning)
         self._started_at = run_reader(self._setup, self._service, self._reading, start).started_at
         self._run = GrowingRun(self._settle, self._settle(self._setup.config.signals))
+        Job(None).note(unit_notes(self.model))
         self._ids = count(1)
         self._samples: dict[str, int] = {}  # by sample id, the event in which it was drawn
 
@@ -150,12 +161,13 @@ class Sensor:
         *,
         sample_id: str | None = None,
         reported: Moment | None = None,
+        volume: float | str | None = None,
     ) -> int:
         """Values by analyte, in any form that the REST API takes. Returns the result's id.
 
         `at` is the sampling time, which may be long past. It may be left out if a sample has this
-        `sample_id`. `reported` is when the result became known; by default now. An identical
-        repeat counts once.
+        `sample_id`. `reported` is when the result became known; by default now. `volume` is the
+        sample's. An identical repeat counts once.
         """
         parsed = parse_lab_values(self.model, present(values))
         if at is not None:
@@ -167,11 +179,15 @@ class Sensor:
         known_at = self._run.now if reported is None else self._in_run(reported, "reported")
         if reported is not None and known_at < time:
             raise InputError("is before the sample was drawn", "reported")
+        size = None if volume is None else sample_volume(self.model, plain(volume), "volume")
+        sample = LabSample(time, size, None if sample_id is None else str(sample_id))
         for id, earlier in self._run.reports.items():
             if (earlier.result.time, earlier.result.values) == (time, parsed):
+                if size is not None:
+                    self._run.add_report(earlier, sample)
                 return id
         result = LabResult(next(self._ids), time, parsed)
-        self._run.add_report(Report(result, max(known_at, time)))
+        self._run.add_report(Report(result, max(known_at, time)), sample)
         return result.id
 
     def withdraw_lab_result(self, id: int) -> None:
@@ -200,7 +216,8 @@ class Sensor:
         switch = None if phase is None else str(phase), present(values)
         event = make_event(self.model, next(self._ids), time, kind, plain(volume), *added, *switch)
         check_agrees(event, self._run.events.values())
-        self._run.add_event(event)
+        Job(None).note(role_doubts(self.model, [event]))
+        self._run.add_event(replace(event, sample_id=None if sample_id is None else str(sample_id)))
         if sample_id is not None and kind in WITHDRAWALS:
             self._samples[str(sample_id)] = event.id
         return event.id
@@ -358,6 +375,7 @@ class Sensor:
         reasons += noiseless_channels(settings, row)
         reasons += inputs_kept_off(settings, row, lambda: self._run.archive().history("revised"))
         reasons += [f"{name} is unknown" for name in unknown_inputs(settings, row)]
+        reasons += role_doubts(self.model, self._run.counted_events(), NOTABLE_SHARE)
         return reasons + [
             f"{own.signal} is excluded from {own.start_h:.4g} h: {own.reason}".removesuffix(": ")
             for own in self._run.exclusions.values()

@@ -7,6 +7,7 @@ from sqlalchemy import bindparam, func, select, union_all
 
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult, LabValue
+from brothsense.engine.samples import LabSample
 from brothsense.signals.exclusions import Exclusion
 from brothsense.signals.series import Series
 from brothsense.store.database import Database
@@ -36,11 +37,15 @@ def lab_result(item: Item) -> LabResult:
     return LabResult(item.id, item.content["time"], lab_values(item.content))
 
 
+def lab_sample(item: Item) -> LabSample:
+    return LabSample(item.content["time"], item.content.get("volume"), item.content["sample_id"])
+
+
 def event(item: Item) -> Event:
     content: dict[str, Any] = item.content
     moved = content["volume"], content["amounts"]
     switched = content.get("phase"), content.get("values", {})
-    return Event(item.id, content["time"], content["kind"], *moved, *switched)
+    return Event(item.id, content["time"], content["kind"], *moved, *switched, content["sample_id"])
 
 
 def exclusion(item: Item) -> Exclusion:
@@ -72,6 +77,7 @@ class StoredJournal:
         self._database, self._run_id = database, run_id
         self._readings = ReadingLog(database, run_id)
         self._results: list[LabResult] = []
+        self._samples: list[LabSample] = []
         self._events: list[Event] = []
         self._exclusions: list[Exclusion] = []
         self._load_entries()
@@ -81,6 +87,9 @@ class StoredJournal:
 
     def lab_results(self) -> Iterable[LabResult]:
         return self._results
+
+    def lab_samples(self) -> Iterable[LabSample]:
+        return self._samples
 
     def events(self) -> Iterable[Event]:
         return self._events
@@ -106,5 +115,6 @@ class StoredJournal:
             EntryLog(self._database, kind).items(self._run_id) for kind in ("lab", "event")
         )
         self._results = [lab_result(item) for item in results.values() if not item.withdrawn]
+        self._samples = [lab_sample(item) for item in results.values() if not item.withdrawn]
         self._events = [event(item) for item in events.values() if not item.withdrawn]
         self._exclusions = exclusions_in_force(self._database, self._run_id)

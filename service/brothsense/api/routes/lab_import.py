@@ -52,6 +52,7 @@ class Options(Table):
     repeated_hour: RepeatedHour | None = None
     clock_offset: str | None = None
     id_column: str | None = None
+    sample_volume_column: str | None = None
     vessel: list[str] = Field([])
     samples: list[str] = Field([])
     outside_run: OutsideRun | None = None

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Response
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictFloat
 
 from brothsense.api.common import (
     Instant,
@@ -39,6 +39,11 @@ Values = Annotated[
     ),
 ]
 
+Volume = Annotated[
+    StrictFloat | str,
+    Field(description='Of the sample: a number in the model\'s unit, or text such as "5 mL"'),
+]
+
 
 class NewResult(Table):
     sample_id: Label | None = None
@@ -46,6 +51,7 @@ class NewResult(Table):
         None, description="By default when the sample with this id was recorded as drawn"
     )
     values: Values
+    volume: Volume | None = None
     run: Label | None = None
     reason: Reason | None = Field(None, description="For the audit trail")
 
@@ -56,6 +62,7 @@ class Correction(Table):
     sample_id: Label | None = None
     sampled_at: TimeText | None = None
     values: Values | None = None
+    volume: Volume | None = None
     reason: Reason | None = None
 
 
@@ -94,6 +101,7 @@ class ResultReply(Judgement):
     time_h: float
     values: dict[str, Any] = Field(description="In the model's units")
     points: dict[str, Point]
+    volume: float | None = Field(description="Of the sample, if the result states it")
     withdrawn: bool
     versions: list[VersionReply]
 
@@ -114,7 +122,7 @@ def post_result(
     """Rolls back to the sampling time and recomputes to the present before it answers."""
     book, run = LabBook(reactor), reactor.runs.require(body.run)
     sampled_at = instant_or_none(service, body.sampled_at, "sampled_at")
-    filed = book.post(run, body.sample_id, sampled_at, body.values, body.reason)
+    filed = book.post(run, body.sample_id, sampled_at, body.values, body.reason, body.volume)
     response.status_code = 201 if filed.is_new else 200
     return _receipt(book, filed)
 
@@ -134,7 +142,8 @@ def correct_result(
     book = LabBook(reactor)
     filed = book.find(result_id)
     sampled_at = instant_or_none(service, body.sampled_at, "sampled_at")
-    return _receipt(book, book.correct(filed, body.sample_id, sampled_at, body.values, body.reason))
+    filed = book.correct(filed, body.sample_id, sampled_at, body.values, body.reason, body.volume)
+    return _receipt(book, filed)
 
 
 @router.delete("/{result_id}")
@@ -173,6 +182,7 @@ def _describe(run: Run, item: Item, review: Review) -> ResultReply:
         sampled_at=run.started_at + item.content["time"],
         time_h=item.content["time"] / MS_PER_HOUR,
         values=posted_values(item.content),
+        volume=item.content.get("volume"),
         withdrawn=item.withdrawn,
         **dict(describe_review(review)),
         points={

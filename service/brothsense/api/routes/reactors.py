@@ -51,6 +51,7 @@ class ReactorReply(BaseModel):
     signals: dict[str, Signal]
     spectra: dict[str, Signal]
     run_tag: RunTagReply | None
+    phase_tag: RunTagReply | None
     write_back: WriteBackReply | None
     analytes: dict[str, str]
     run: RunReply | None
@@ -72,6 +73,7 @@ def _describe(reactor: Reactor) -> ReactorReply:
             overflows=seen.overflows,
         )
     tag = RunTagReply(value=seen.run_tag_value, problem=seen.run_tag_problem)
+    phase_tag = RunTagReply(value=seen.phase_tag_value, problem=seen.phase_tag_problem)
     ownership = reactor.ownership
     return ReactorReply(
         name=reactor.name,
@@ -82,6 +84,7 @@ def _describe(reactor: Reactor) -> ReactorReply:
         signals={name: Signal(**vars(health)) for name, health in seen.signals.items()},
         spectra={name: Signal(**vars(health)) for name, health in seen.spectra.items()},
         run_tag=tag if config.run_tag else None,
+        phase_tag=phase_tag if config.phase_tag else None,
         write_back=WriteBackReply(problem=seen.write_back_problem) if config.write_back else None,
         analytes={name: channel.unit for name, channel in setup.model.spec.lab.items()},
         run=describe_run(run) if run else None,

@@ -25,6 +25,7 @@ from brothsense.files.lab.own_exports import own_export
 from brothsense.files.lab.sample_types import other_than_broth, type_columns
 from brothsense.files.lab.sampling import RowTimes, TimeSource
 from brothsense.files.lab.vessels import Destination, foreign_rows, vessel_column
+from brothsense.files.lab.volumes import sample_volumes, uncounted, volume_column
 from brothsense.files.reading import parse_table
 from brothsense.files.settings import FileFormat
 from brothsense.files.tables import roles
@@ -36,6 +37,7 @@ from brothsense.models.text.schema import LabChannel
 from brothsense.units import MS_PER_HOUR
 
 _LONGEST_ID = 200
+_NO_VALUES = "has no values"
 _LATEST_REPEAT_H = 12  # an id that is analysed again later than this is probably used twice
 
 
@@ -51,6 +53,8 @@ class FoundResult:
     values: dict[str, LabValue]
     readings: dict[str, list[float]]  # all numbers for each analyte, superseded ones too
     is_exported: bool = False  # by this product, which may give the mean of replicates
+    volume: float | None = None  # of the sample, in the model's unit
+    drawn_as: str | None = None  # in an export, its sample's id
 
 
 @dataclass
@@ -70,7 +74,9 @@ def read_lab_file(
     lab: Mapping[str, LabChannel],
     zone: tzinfo,
     to: Destination,
+    volume_unit: str | None = None,
 ) -> LabFile:
+    """With the unit of the model's volume, the samples' volumes are read too."""
     column_names(lab, format)  # checks the settings, even where they do not apply
     export = own_export(content, format, list(lab))
     format = export.format if export else format
@@ -84,7 +90,8 @@ def read_lab_file(
     ids, times = _ids(sheet, id_column), RowTimes(sheet, to)
     entries = sheet.find([export.entry_column] if export else [])
     labels = [_unless_analytes(own, sheet.wanted) for own in (roles.SAMPLE_ID, roles.REPLICATE)]
-    named = (id_column, entries, vessel_column(sheet), sheet.find(roles.ZONE))
+    drawn = volume_column(sheet, volume_unit)
+    named = (id_column, entries, drawn, vessel_column(sheet), sheet.find(roles.ZONE))
     taken = [*times.columns, *filter(None, (*named, *map(sheet.labels, labels)))]
     taken += sd_columns(sheet).values()
     types = type_columns(sheet, taken)
@@ -117,11 +124,19 @@ def read_lab_file(
             skip([(one.row, f"repeats the id {ids[one.row]!r} over {_LATEST_REPEAT_H} h later")])
         else:
             sample.append(one)
-    results = (_result(sheet, sample, ids, times) for sample in samples.values())
-    file.results = [
-        replace(result, is_exported=bool(export))
-        for result in sorted(results, key=lambda result: result.time)
-    ]
+    volumes = sample_volumes(sheet, drawn, volume_unit or "", keep) if drawn else {}
+    drawn_as = sheet.text(sheet.find(["sample_id"] if export else []))
+    results = (
+        replace(
+            _result(sheet, sample, ids, times),
+            is_exported=bool(export),
+            volume=max((volumes[one.row] for one in sample if one.row in volumes), default=None),
+            drawn_as=drawn_as[sample[0].row] or None,
+        )
+        for sample in samples.values()
+    )
+    file.results = sorted(results, key=lambda result: result.time)
+    file.notes += uncounted(sheet, drawn, [n for n, r in file.skipped.items() if r == _NO_VALUES])
     file.notes += _about_times(file.results)
     file.skipped = dict(sorted(file.skipped.items()))
     return file
@@ -210,7 +225,7 @@ def _unwanted(
         if reason := foreign[row]:
             yield row, reason
         elif not holds_value[row]:
-            yield row, "has no values"
+            yield row, _NO_VALUES
         elif first != line:
             yield row, "repeats an earlier line"
 

@@ -1,6 +1,7 @@
 """Events in a table: samples drawn, harvests, boluses, phases begun and parameters set."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import tzinfo
 from typing import cast, get_args
 
@@ -69,7 +70,7 @@ def read_events(
             elif column is kind_column:
                 cause = f"{error.field}: {cause}"
             raise sheet.error(row, column, cause) from None
-        yield event, sample_id
+        yield replace(event, sample_id=sample_id or None), sample_id
 
 
 def _is_parameter(model: Model, name: str) -> bool:

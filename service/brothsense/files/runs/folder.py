@@ -15,6 +15,7 @@ from brothsense.documents import parse_toml, read_text, validate
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult
 from brothsense.engine.recording import Recording, Report
+from brothsense.engine.samples import LabSample, volume_unit
 from brothsense.engine.settings import Tuning
 from brothsense.errors import InputError
 from brothsense.files.lab.results import read_lab_file
@@ -117,10 +118,11 @@ class RunReader:
         events = [event for path in files.events for event in self._events(path)]
         drawn = {id.casefold(): e.time for e, id in events if id and e.kind == "sample"}
         to = replace(self._to, started_at=self.started_at, drawn=drawn)
-        reports = [report for path in files.lab for report in self._reports(path, to, lab_delay)]
+        found = [pair for path in files.lab for pair in self._reports(path, to, lab_delay)]
+        reports, samples = [report for report, _ in found], [sample for _, sample in found]
         exclusions = [own for path in files.exclusions for own in self._exclusions(path)]
         return self._until_end(
-            Recording(series, reports, [event for event, _ in events], exclusions=exclusions)
+            Recording(series, reports, [event for event, _ in events], None, exclusions, samples)
         )
 
     def _note(self, path: TableFile | str, notes: Sequence[str]) -> None:
@@ -184,9 +186,12 @@ class RunReader:
         self._note(path, sheet.notes)
         return events
 
-    def _reports(self, path: TableFile, to: Destination, lab_delay: int | None) -> Iterator[Report]:
+    def _reports(
+        self, path: TableFile, to: Destination, lab_delay: int | None
+    ) -> Iterator[tuple[Report, LabSample]]:
         content, format = read_bytes(path, LAB_LIMITS), format_of(path, self._settings)
-        file = read_lab_file(content, str(path), format, self._model.spec.lab, self._zone, to)
+        lab, unit = self._model.spec.lab, volume_unit(self._model)
+        file = read_lab_file(content, str(path), format, lab, self._zone, to, unit)
         lines: dict[str, list[int]] = {}
         for line, reason in file.skipped.items():
             lines.setdefault(reason, []).append(line)
@@ -196,7 +201,8 @@ class RunReader:
             known_at = found.time + (lab_delay or 0)
             if lab_delay is None and found.reported is not None:
                 known_at = max(found.reported, found.time)
-            yield Report(LabResult(next(self._ids), found.time, found.values), known_at)
+            report = Report(LabResult(next(self._ids), found.time, found.values), known_at)
+            yield report, LabSample(found.time, found.volume, found.drawn_as or found.sample_id)
 
     def _until_end(self, recording: Recording) -> Recording:
         if self._settings.end is None:
@@ -219,6 +225,7 @@ class RunReader:
             [event for event in recording.events if event.time <= end],
             end,
             recording.exclusions,
+            [sample for sample in recording.samples if sample.time <= end],
         )
 
 

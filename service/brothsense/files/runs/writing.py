@@ -11,6 +11,7 @@ import tomlkit
 from brothsense import times
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import RunSettings
+from brothsense.files.lab.volumes import OWN_HEADING
 from brothsense.files.runs.events import event_columns
 from brothsense.files.runs.exclusions import exclusions_csv
 from brothsense.files.runs.folder import MODEL_FILE
@@ -122,6 +123,8 @@ def _lab(recording: Recording, sample_ids: Mapping[int, str | None]) -> str:
     """A row for each replicate."""
     analytes = list(dict.fromkeys(name for r in recording.reports for name in r.result.values))
     sds = _sd_columns(recording)
+    volumes = {(s.time, s.sample_id): s.volume for s in recording.samples if s.volume is not None}
+    columns = [*analytes, *sds.values(), *[OWN_HEADING] * bool(volumes)]
 
     def rows(report: Report) -> Iterator[list[object]]:
         result = report.result
@@ -133,9 +136,10 @@ def _lab(recording: Recording, sample_ids: Mapping[int, str | None]) -> str:
                     number = value.replicates[k]
                     cells[name] = f"{'<>'[value.side > 0]}{number!r}" if value.side else number
                     cells[sds.get(name, "")] = value.sd
-            yield [*head, sample_ids[result.id], k + 1, *map(cells.get, [*analytes, *sds.values()])]
+            cells[OWN_HEADING] = volumes.get((result.time, sample_ids[result.id]))
+            yield [*head, sample_ids[result.id], k + 1, *map(cells.get, columns)]
 
-    headings = ["time_h", "reported_h", _ENTRY, "sample_id", "replicate", *analytes, *sds.values()]
+    headings = ["time_h", "reported_h", _ENTRY, "sample_id", "replicate", *columns]
     table = [row for report in recording.reports for row in rows(report)]
     return to_spreadsheet_csv(headings, table) if table else ""
 

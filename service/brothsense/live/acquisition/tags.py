@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 from brothsense import units
-from brothsense.config.reactor import RUN_TAG, SPECTRUM, ReactorConfig
+from brothsense.config.reactor import PHASE_TAG, RUN_TAG, SPECTRUM, ReactorConfig
 from brothsense.live.acquisition.backfill import (
     between,
     covers,
@@ -14,6 +14,7 @@ from brothsense.live.acquisition.backfill import (
 )
 from brothsense.live.acquisition.buffer import ReadingBuffer
 from brothsense.live.acquisition.clock import Clock
+from brothsense.live.acquisition.phase_tag import PhaseTag
 from brothsense.live.acquisition.recorder import SignalRecorder
 from brothsense.live.acquisition.run_tag import RunTag
 from brothsense.live.acquisition.spectra import Spectra, calibrated
@@ -36,6 +37,7 @@ class TagAcquisition:
         self.times = ServerTimes(clock)
         self.spectra = Spectra(config.spectra)
         self.run_tag = RunTag(config.run_tag) if config.run_tag else None
+        self.phase_tag = PhaseTag(config.phase_tag) if config.phase_tag else None
         self.problem: str | None = "not connected yet"
         self.overflows = 0
         self._complete_until = 0
@@ -180,6 +182,8 @@ class TagAcquisition:
     def _pass_on(self, key: str, time: int, sample: Sample) -> None:
         if key == RUN_TAG and self.run_tag:
             self.run_tag.take(time, sample)
+        elif key == PHASE_TAG and self.phase_tag:
+            self.phase_tag.take(time, sample)
         elif key.startswith(SPECTRUM):
             self.spectra.take(key.removeprefix(SPECTRUM), time, sample)
         else:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from brothsense.engine.samples import sample_volume, volume_unit
 from brothsense.errors import ConflictError, InputError
 from brothsense.files.lab.results import FoundResult, LabFile, read_lab_file
 from brothsense.files.lab.vessels import Destination
@@ -35,8 +36,9 @@ def import_lab_file(
 ) -> Imported:
     format = reactor.setup.config.files.for_file(name).overlaid(overrides or FileFormat())
     lab, zone = run.settings.model.spec.lab, service.config.service.zone
-    file = read_lab_file(content, name, format, lab, zone, _destination(service, reactor, run))
-    _check_times(reactor, run, file.results, name)
+    to, unit = _destination(service, reactor, run), volume_unit(run.settings.model)
+    file = read_lab_file(content, name, format, lab, zone, to, unit)
+    _check_samples(reactor, run, file.results, name)
     log = EntryLog(reactor.database, "lab")
     if preview:
         return Imported(file, _decide(Records(log.items(run.id).values()), file, name))
@@ -71,7 +73,7 @@ def _decide(records: Records, file: LabFile, name: str) -> list[Decision]:
     return decisions
 
 
-def _check_times(reactor: Reactor, run: Run, results: list[FoundResult], name: str) -> None:
+def _check_samples(reactor: Reactor, run: Run, results: list[FoundResult], name: str) -> None:
     book = LabBook(reactor)
     for found in results:
         try:
@@ -79,6 +81,8 @@ def _check_times(reactor: Reactor, run: Run, results: list[FoundResult], name: s
         except InputError as error:
             place = f"line {found.lines[0]}, column {found.time_column or 'sample id'!r}"
             raise InputError(f"{place}: {error.cause}", name) from None
+        if found.volume is not None:
+            sample_volume(run.settings.model, found.volume, f"{name}: line {found.lines[0]}")
 
 
 def _destination(service: Service, reactor: Reactor, run: Run) -> Destination:

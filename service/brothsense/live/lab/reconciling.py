@@ -42,7 +42,7 @@ class Records:
             return Decision("withdrawn", gone[-1].id)
         if not standing:
             content = {"time": found.time, "sample_id": found.sample_id, "values": values}
-            return Decision("new", content=content)
+            return Decision("new", content=content | _volume(None, found))
         fresh = {
             name: value
             for name, value in values.items()
@@ -55,6 +55,7 @@ class Records:
         content = item.content | {
             "time": _time(item, found),
             "values": item.content["values"] | additions,
+            **_volume(item, found),
         }
         if content != item.content:
             return Decision("extended", item.id, content, item)
@@ -67,6 +68,19 @@ class Records:
             return list(at_time)
         with_id = list(self._by_id[found.sample_id.casefold()].values())
         return with_id or [item for item in at_time if item.id in self._by_id[""]]
+
+
+def _volume(item: Item | None, found: FoundResult) -> Stored:
+    """The file's volume, unless it was stated before or a person has corrected it."""
+    if found.volume is None or (
+        item
+        and (
+            any(stated.get("volume") == found.volume for stated in _statements(item))
+            or any(a.get("volume") != b.get("volume") for a, b in _corrections(item))
+        )
+    ):
+        return {}
+    return {"volume": found.volume}
 
 
 def _statements(item: Item) -> list[Stored]:

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from brothsense.engine.archive import Assessment
 from brothsense.engine.lab import LabResult, LabValue, parse_lab_values
+from brothsense.engine.samples import sample_volume
 from brothsense.errors import EstimationError, InputError
 from brothsense.estimators.contract import ACCEPTED, CHANGE
 from brothsense.live.logbook.book import Filed, Logbook
@@ -57,10 +58,11 @@ class LabBook(Logbook):
         sampled_at: int | None,
         values: Mapping[str, object],
         reason: str | None,
+        volume: float | str | None = None,
     ) -> Filed:
         """Without `sampled_at`, the time is that of the recorded sample with this id."""
         instant = self._sampling_time(run, sample_id, sampled_at)
-        return self._record(run, self._content(run, sample_id, instant, values), reason)
+        return self._record(run, self._content(run, sample_id, instant, values, volume), reason)
 
     def correct(
         self,
@@ -69,12 +71,14 @@ class LabBook(Logbook):
         sampled_at: int | None,
         values: Mapping[str, object] | None,
         reason: str | None,
+        volume: float | str | None = None,
     ) -> Filed:
         """What is None stays as it was."""
         run, old = filed.run, filed.item.content
         instant = run.started_at + old["time"] if sampled_at is None else sampled_at
         values = posted_values(old) if values is None else values
-        content = self._content(run, sample_id or old["sample_id"], instant, values)
+        volume = old.get("volume") if volume is None else volume
+        content = self._content(run, sample_id or old["sample_id"], instant, values, volume)
         return self._amend(filed, content, reason)
 
     def preview(
@@ -118,14 +122,22 @@ class LabBook(Logbook):
         return given
 
     def _content(
-        self, run: Run, sample_id: str | None, sampled_at: int, values: Mapping[str, object]
+        self,
+        run: Run,
+        sample_id: str | None,
+        sampled_at: int,
+        values: Mapping[str, object],
+        volume: float | str | None,
     ) -> dict[str, Any]:
         parsed = parse_lab_values(run.settings.model, values)
-        return {
+        content: dict[str, Any] = {
             "time": self.time_in(run, sampled_at, "sampled_at"),
             "sample_id": sample_id,
             "values": stored_values(parsed),
         }
+        if volume is not None:
+            content["volume"] = sample_volume(run.settings.model, volume, "volume")
+        return content
 
     def _assessments(self, run: Run, items: list[Item]) -> list[Assessment]:
         """Those of results sampled since the last cycle are provisional."""

@@ -3,6 +3,7 @@
 import math
 
 from brothsense import times
+from brothsense.files.lab.volumes import OWN_HEADING
 from brothsense.files.runs.events import event_columns
 from brothsense.files.tables.exports import to_spreadsheet_csv
 from brothsense.live.logbook.events import EventBook
@@ -15,7 +16,10 @@ from brothsense.units import MS_PER_HOUR
 
 def lab_results_csv(reactor: Reactor, run: Run) -> str:
     lab, rows = run.settings.model.spec.lab, []
-    for item, review in LabBook(reactor).reviewed(run):
+    reviewed = LabBook(reactor).reviewed(run)
+    has_volumes = any("volume" in item.content for item, _ in reviewed)
+    for item, review in reviewed:
+        volume = [item.content.get("volume")] * has_volumes
         sample = item.id, item.content["sample_id"], *_when(run, item.content["time"])
         verdicts = {
             a.analyte: (float(a.predicted) if math.isfinite(a.predicted) else None, verdict_of(a))
@@ -25,9 +29,9 @@ def lab_results_csv(reactor: Reactor, run: Run) -> str:
             mean, sd = float(own.mean), float(own.standard_error(lab[analyte].sd))
             value = f"{'<' if own.side < 0 else '>'}{mean}" if own.side else mean
             verdict = verdicts.get(analyte, (None, None))
-            rows.append((*sample, analyte, value, sd, lab[analyte].unit, *verdict))
+            rows.append((*sample, analyte, value, sd, lab[analyte].unit, *verdict, *volume))
     headings = "id,sample_id,sampled_at,time_h,analyte,value,sd,unit,predicted,verdict"
-    return to_spreadsheet_csv(headings.split(","), rows)
+    return to_spreadsheet_csv([*headings.split(","), *[OWN_HEADING] * has_volumes], rows)
 
 
 def events_csv(reactor: Reactor, run: Run) -> str:

@@ -51,6 +51,8 @@ class Condition:
     run_tag_value: str | None = None
     run_tag_problem: str | None = None
     write_back_problem: str | None = None
+    phase_tag_value: str | None = None
+    phase_tag_problem: str | None = None
 
 
 _JSON = TypeAdapter(Condition)
@@ -103,6 +105,8 @@ def observe(runner: CycleRunner) -> Condition:
         overflows=acquisition.overflows,
         run_tag_value=tag.value if tag else None,
         run_tag_problem=tag.problem if tag else None,
+        phase_tag_value=acquisition.phase_tag.value if acquisition.phase_tag else None,
+        phase_tag_problem=acquisition.phase_tag.problem if acquisition.phase_tag else None,
         write_back_problem=runner.write_back.problem if runner.write_back else None,
     )
 

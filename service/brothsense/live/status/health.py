@@ -11,6 +11,7 @@ from brothsense.engine.findings import by_group
 from brothsense.live.acquisition.clock import SKEW_MS, Clock
 from brothsense.live.reactor import Reactor
 from brothsense.live.status.condition import Condition, condition_at
+from brothsense.live.status.event_doubts import event_doubts
 from brothsense.signals.exclusions import Exclusion
 from brothsense.store.archive import StoredArchive
 from brothsense.store.journal import exclusions_in_force
@@ -50,6 +51,7 @@ def present(reactor: Reactor, run: Run) -> Present:
         if signal.status != "ok" and name not in unneeded
     ]
     reasons += filter(None, [condition.clock_doubt])
+    reasons += event_doubts(reactor, run, condition)
     last = int(rows.cycles[0]) if len(rows.cycles) else -1
     staleness = (
         condition.staleness

@@ -15,6 +15,7 @@ from brothsense.units import MS_PER_HOUR
 # Sources other than tokens. Each has a space, which no token's name can have.
 LOCAL_CALLER = "local caller"
 RUN_TAG = "run tag"
+PHASE_TAG = "phase tag"
 WATCHED_FOLDER = "watched folder"
 THE_SERVICE = "the service"
 
