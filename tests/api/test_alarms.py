@@ -1,7 +1,3 @@
-import json
-import threading
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from unittest.mock import patch
 
 import numpy as np
@@ -18,6 +14,7 @@ from tests.support.models import MONOD, WALK
 from tests.support.processes import free_port, wait_for
 from tests.support.runs import settings_for
 from tests.support.service import at, monod_reactor, served
+from tests.support.webhook import receiver
 
 
 def watched(folder, **alarms):
@@ -130,33 +127,6 @@ def test_a_lost_plant_raises_one_alarm_for_all_its_tags(tmp_path):
     with served(tmp_path, {"R1": reactor}) as api:
         api.post("runs", json={"name": "first"})
         active(api, ("sensor", "connection"))
-
-
-@contextmanager
-def receiver(*answers):
-    """Answers with these statuses, and then with 200. For None it does not answer at all."""
-    received, answers, over = [], list(answers), threading.Event()
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            status = answers.pop(0) if answers else 200
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            received.append((status, body["event"], body["text"], body["findings"]))
-            if status is None:
-                over.wait()
-                return
-            self.send_response(status)
-            self.end_headers()
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        thread = threading.Thread(target=server.serve_forever)
-        thread.start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}/secret", received
-        finally:
-            over.set()
-            server.shutdown()
-            thread.join()
 
 
 def test_the_webhook_is_retried_after_a_time_out_and_an_error(tmp_path, caplog):

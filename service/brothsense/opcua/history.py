@@ -73,6 +73,11 @@ class HistoryReader:
             self._start(self._release(node, window, onward))
         return sorted(found.values(), key=lambda sample: sample.stamp or 0), timed_out
 
+    async def finish(self) -> None:
+        """Gives late answers a little more time, before a session is closed."""
+        if self._tasks:
+            await asyncio.wait(self._tasks, timeout=self._timeout_s)
+
     async def _next_page(self, node: Any, window: Span, onward: bytes | None) -> Any:
         asking = self._start(self._ask(node, window, onward))
         if not (await asyncio.wait([asking], timeout=self._timeout_s))[0]:

@@ -173,3 +173,13 @@ alarms = Table(
     Column("findings", Text),  # JSON of the group that it is about, if any
     Index("ix_alarms_by_run", "run_id"),
 )
+
+# The last value of a reactor's run tag that has been acted on.
+run_tags = Table(
+    "run_tags",
+    metadata,
+    Column("reactor", Text, primary_key=True),
+    Column("node", AnyText, nullable=False),
+    Column("value", AnyText, nullable=False),
+    Column("seen_at", BigInteger, nullable=False),
+)

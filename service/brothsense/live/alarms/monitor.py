@@ -11,7 +11,7 @@ from brothsense import units
 from brothsense.engine.findings import FindingsChange
 from brothsense.engine.forecast import LONGEST_H, Forecast
 from brothsense.errors import EstimationError, InputError
-from brothsense.live.alarms import limits
+from brothsense.live.alarms import limits, run_tag
 from brothsense.live.alarms.findings import FindingAlarms
 from brothsense.live.alarms.outage import OutageAlarm
 from brothsense.live.alarms.webhook import Notifier
@@ -55,7 +55,7 @@ class AlarmMonitor:
         standing = [
             alarm
             for alarm in self._table.active()
-            if not (alarm.findings and run and alarm.run_id == run.id)
+            if alarm.key != run_tag.KEY and not (alarm.findings and run and alarm.run_id == run.id)
         ]
         active = {alarm.key for alarm in standing if run and alarm.run_id == run.id}
         found = {}
@@ -170,6 +170,7 @@ def watching_alarms(service: Service) -> AbstractAsyncContextManager[None]:
             except InputError as error:
                 raise InputError(str(error), f"reactors.{name}") from None
             works.append((reactor, partial(_deliver, notifier)))
+        works.append((reactor, run_tag.RunTagAlarm(reactor, notifier).watch))
         outages.append(OutageAlarm(service, reactor, notifier))
     owned = [while_owning(reactor.ownership, work) for reactor, work in works]
     return alongside([*owned, *(alarm.watch_forever() for alarm in outages)])

@@ -63,4 +63,5 @@ class Histories:
                     logger.warning("Reading the history of %s timed out", item.tag.node)
                     timeouts += 1
                 if timeouts == _MOST_TIMEOUTS:
-                    return
+                    break
+            await reader.finish()

@@ -32,7 +32,7 @@ from brothsense.opcua.subscriptions.items import (
 from brothsense.opcua.subscriptions.memory import ServerMemory
 from brothsense.opcua.subscriptions.messages import MessageQueue
 from brothsense.opcua.subscriptions.skew import SkewGauge
-from brothsense.opcua.subscriptions.watchdog import StalledError, Watchdog
+from brothsense.opcua.subscriptions.watchdog import STALLED, StalledError, Watchdog
 
 _KEEP_ALIVE_MS = 1000
 _TURN_S = 0.1
@@ -303,11 +303,16 @@ class Subscription:
                 return
             if handle not in self._items or item.held or not item.is_quiet:
                 continue
-            if item.is_left_behind(sample, self._watchdog.patience_s(item.sampling_s)):
-                reason = sample.problem or "its subscription has stalled"
-                item.tag.receiver.missed(item.tag.key, item.confirmed, f"{item.tag.node}: {reason}")
-                self._drop(handle)
-                self._since_retry_s = _RETRY_TAGS_S
+            patience_s = self._watchdog.patience_s(item.sampling_s)
+            if not item.is_left_behind(sample, patience_s):
+                continue
+            if item.last and not sample.problem and self._watchdog.idle_s > patience_s:
+                for other in self._items.values():
+                    _report_missed(other, STALLED)
+                raise PlantError(STALLED)
+            _report_missed(item, sample.problem or "its subscription has stalled")
+            self._drop(handle)
+            self._since_retry_s = _RETRY_TAGS_S
 
     def _check_namespaces(self, now: Sample) -> None:
         if isinstance(now.value, list):
@@ -332,3 +337,7 @@ class Subscription:
 
 def _refuse(tag: Tag, reason: str) -> None:
     tag.receiver.refused(tag.key, f"{tag.node}: {reason}")
+
+
+def _report_missed(item: Item, reason: str) -> None:
+    item.tag.receiver.missed(item.tag.key, item.confirmed, f"{item.tag.node}: {reason}")

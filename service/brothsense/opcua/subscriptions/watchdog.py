@@ -5,6 +5,7 @@ from collections import deque
 
 from brothsense.opcua.connection import PlantError
 
+STALLED = "the subscription has stalled: the server answers, but sends no data"
 _TICKS = 5
 
 
@@ -18,7 +19,7 @@ class Watchdog:
     def __init__(self, timeout_s: float, known_tick_s: float | None) -> None:
         self._timeout_s = timeout_s
         self.publishing_s = self.keep_alive_s = self.clock_sampling_s = 0.0
-        self._silent_s = self._idle_s = 0.0  # without a message, and without a sample
+        self._silent_s = self.idle_s = 0.0  # without a message, and without a sample
         self._ticked_at: float | None = None
         self._ticks_s = deque([known_tick_s] * 2 if known_tick_s else [], maxlen=_TICKS)
 
@@ -34,7 +35,7 @@ class Watchdog:
     def heard(self, *, has_samples: bool) -> None:
         self._silent_s = 0
         if has_samples:
-            self._idle_s = 0
+            self.idle_s = 0
 
     def ticked(self) -> None:
         now = time.monotonic()
@@ -45,12 +46,10 @@ class Watchdog:
     def waited(self, seconds: float) -> None:
         """Raises PlantError once the subscription must be given up."""
         self._silent_s += seconds
-        self._idle_s += seconds
+        self.idle_s += seconds
         if self._silent_s > self.keep_alive_s + self._timeout_s:
             raise PlantError("the server has fallen silent")
-        if (tick_s := self.tick_s) and self._idle_s > self.patience_s(tick_s):
-            if self._idle_s - self._silent_s < self._timeout_s / 2:
+        if (tick_s := self.tick_s) and self.idle_s > self.patience_s(tick_s):
+            if self.idle_s - self._silent_s < self._timeout_s / 2:
                 raise PlantError("the server has fallen silent")
-            raise StalledError(
-                "the subscription has stalled: the server answers, but sends no data"
-            )
+            raise StalledError(STALLED)
