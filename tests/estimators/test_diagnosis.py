@@ -240,7 +240,7 @@ def test_the_interval_is_the_mixtures_and_a_far_unlikely_belief_leaves_the_value
 def test_what_can_fail_follows_from_the_model():
     yeast = load_model("yeast")
     sensors = {"gas_recovery", "o2_gain", "probe_gain", "nir_bias"}
-    assert yeast.adapted.keys() - culture_of(yeast) == sensors
+    assert yeast.adapted.keys() - culture_of(yeast) == {*sensors, "base_per_X"}
     assert rates_of(yeast) == ["q_glc_max", "q_o2_max"]
     heated = settings_for(MONOD.replace("[inputs]", '[inputs]\nT = { unit = "degC" }')).model
     assert [is_flow(heated, name) for name in heated.spec.inputs] == [False, True]

@@ -68,9 +68,21 @@ def test_a_random_walk_has_the_exact_answers():
 
 def test_parameters_that_no_channel_depends_on_are_found():
     yeast = load_model("yeast")
-    assert unmeasured_parameters(yeast, ["CER"]) == ["o2_gain", "probe_gain", "nir_bias"]
-    assert unmeasured_parameters(yeast, ["X_probe", "Glc_nir"]) == ["gas_recovery", "o2_gain"]
-    assert unmeasured_parameters(yeast, ["co2_out", "o2_out"]) == ["probe_gain", "nir_bias"]
+    assert unmeasured_parameters(yeast, ["CER", "base_total"]) == [
+        "o2_gain",
+        "probe_gain",
+        "nir_bias",
+    ]
+    assert unmeasured_parameters(yeast, ["X_probe", "Glc_nir"]) == [
+        "gas_recovery",
+        "o2_gain",
+        "base_per_X",
+    ]
+    assert unmeasured_parameters(yeast, ["co2_out", "o2_out"]) == [
+        "probe_gain",
+        "nir_bias",
+        "base_per_X",
+    ]
     assert unmeasured_parameters(yeast, yeast.spec.online) == []
 
 

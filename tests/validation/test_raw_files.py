@@ -14,11 +14,11 @@ EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "yeast-raw.toml"
 DAY_ONE_ENDS_H = {"F4": 5.8, "F6": 6.0, "F7": 8.45}
 
 
-def from_raw_files(run):
+def from_raw_files(run, config=EXAMPLE):
     online, lab = [run / "raw/online.CSV", run / "raw/CO2.dat"], run / "raw/offline.csv"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(ignored|skipped|left out|was read as)")
-        return brothsense.replay(config=EXAMPLE, reactor=run.name, online=online, lab=lab)
+        return brothsense.replay(config=config, reactor=run.name, online=online, lab=lab)
 
 
 def scores(runs, replay):
@@ -38,3 +38,15 @@ def test_the_raw_yeast_files_score_within_a_tenth_of_the_clean_folders(reference
     raw, clean = scores(runs, from_raw_files), scores(runs, lambda r: brothsense.replay("yeast", r))
     show("yeast, RMSE", {"raw files": raw, "clean folders": clean, "ratio": raw / clean})
     assert (abs(raw / clean - 1) <= 0.1).all()
+
+
+def test_the_base_counter_is_followed_and_does_little_harm(reference_runs, tmp_path):
+    runs, config = reference_runs("yeast", DAY_ONE_ENDS_H), tmp_path / "base.toml"
+    signal = 'base_total = { column = "BASET", unit = "mL" }\nco2_out ='
+    config.write_text(EXAMPLE.read_text("utf-8").replace("co2_out =", signal), "utf-8")
+    estimates = {run: from_raw_files(run, config) for run in runs}
+    with_base, without = scores(runs, estimates.get), scores(runs, from_raw_files)
+    show("yeast, RMSE", {"with base": with_base, "without": without})
+    assert (with_base <= 1.1 * without).all()
+    last_ml = [1000 * own.base.iloc[-1] for own in estimates.values()]
+    assert last_ml == pytest.approx([16, 14, 13.4], rel=0.1)
