@@ -22,7 +22,7 @@ from brothsense.arguments import (
     texts,
     whole,
 )
-from brothsense.engine.archive import Rows, View
+from brothsense.engine.archive import Rows
 from brothsense.engine.doubts import inputs_kept_off, noiseless_channels, unknown_inputs
 from brothsense.engine.events import (
     NOTABLE_SHARE,
@@ -41,6 +41,7 @@ from brothsense.engine.ramps import LOOK_BACK_H, Ramp, present_ramps
 from brothsense.engine.recording import Report
 from brothsense.engine.samples import LabSample, sample_volume
 from brothsense.engine.settings import RunSettings, settle
+from brothsense.engine.smoothing import HistoryView
 from brothsense.errors import InputError, unknown
 from brothsense.files.runs.folder import RunFiles
 from brothsense.files.tables.frames import Tables, table_files
@@ -309,8 +310,11 @@ class Sensor:
             Job(None), self._run.settings, self._run.recording(), archive, "published"
         )
 
-    def history(self, view: View = "published") -> pd.DataFrame:
-        """`published` has each cycle as it was first computed, and `revised` uses all data."""
+    def history(self, view: HistoryView = "published") -> pd.DataFrame:
+        """`published` has each cycle as it was first computed, and `revised` has late data put in.
+
+        `smoothed` estimates each time from all data so far, also from the later ones.
+        """
         return self.result().history(view)
 
     def findings(self) -> pd.DataFrame:

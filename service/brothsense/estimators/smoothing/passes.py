@@ -33,7 +33,7 @@ def smooth(
         _go_forward(doubled, method, steps, first, carrying, belief, fits, trail[: count - first])
         if not np.isfinite(belief).all():
             return None
-    mean, covariance, parts = belief[0, :n], belief[1 : n + 1, :n], []
+    mean, covariance, parts = belief[0, :n], belief[1 : n + 1, :n], list[Floats]()
     for first, opening in reversed(openings.items()):
         joints = trail[: count - first]
         if parts:  # else the trail is still this stretch's

@@ -27,7 +27,7 @@ def missed_phases(fit: Fit) -> Iterator[str]:
             seen = errors.observations
             own = (seen["channel"] == channel) & (seen["weight"] > 0)
             sides = np.sign(surprise[own]) * (np.abs(surprise[own]) > OUTLIER_SD)
-            total, outliers = total + len(sides), outliers + np.count_nonzero(sides)
+            total, outliers = total + len(sides), outliers + int(np.count_nonzero(sides))
             run = part.trajectory.run.name
             found += [(*s, run) for s in _stretches(name, seen["time"][own], sides, fewest)]
         found.sort(key=lambda stretch: -stretch[0])
