@@ -7,7 +7,6 @@ from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
 
 import pytest
-from asyncua import ua
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 
@@ -15,17 +14,9 @@ from brothsense import InputError
 from brothsense.config.loading import build_config
 from brothsense.opcua import pki
 from tests.support.cli import brothsense_command
-from tests.support.plant import HandPlant, following, node, problem, reactor_on, signal
+from tests.support.plant import following, node, problem, reactor_on, secured_by, signal
 from tests.support.processes import wait_for
 from tests.support.relay import Relay
-
-
-def secured_by(identity):
-    async def prepare(server):
-        server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
-        server.iserver.certificate, server.iserver.private_key = identity.certificate, identity.key
-
-    return HandPlant(prepare=prepare)
 
 
 def test_an_unknown_or_new_server_certificate_is_refused_until_trusted(tmp_path):

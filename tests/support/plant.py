@@ -100,6 +100,14 @@ class HandPlant:
         await self.server.write_attribute_value(own, reading)
 
 
+def secured_by(identity):
+    async def prepare(server):
+        server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+        server.iserver.certificate, server.iserver.private_key = identity.certificate, identity.key
+
+    return HandPlant(prepare=prepare)
+
+
 def reactor_on(folder, url, signals, opcua=(), **keys):
     """`signals` holds the name of each one's tag, or its whole table."""
     tables = {

@@ -15,6 +15,7 @@ from brothsense.api.security.tls import tls_context
 from brothsense.config.loading import Config
 from brothsense.errors import InputError
 from brothsense.live.alarms.monitor import watching_alarms
+from brothsense.live.expiry import warning_of_expiry
 from brothsense.live.lab.watched_folder import watching_folders
 from brothsense.live.queries.traces import Truth
 from brothsense.live.service import Service
@@ -71,6 +72,7 @@ async def serving(
             logger.warning("Tokens can be read on the network: set service.tls, or use a proxy's")
         for part in (service.running(), watching_folders(service), watching_alarms(service)):
             await stack.enter_async_context(part)
+        await stack.enter_async_context(warning_of_expiry(config))
         await asyncio.to_thread(keyring.refresh)  # compiling may have taken a while
         stack.enter_context(keyring.kept_fresh())
         app = create_app(service, keyring, on_loopback, truth)

@@ -3,17 +3,19 @@
 import os
 import socket
 import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from cryptography import x509
-from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from brothsense.errors import InputError
+from brothsense.opcua import revocation
 
 _LIFETIME = timedelta(days=3650)
 _BACKDATED = timedelta(days=2)  # the other side's clock may be behind
@@ -42,7 +44,8 @@ def identity(pki: Path) -> Identity:
         try:
             _create(path, key_path)
         except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}", str(pki)) from None
+            remedy = "set `pki` to a folder that can be, such as /data/pki in the container"
+            raise InputError(f"cannot be written: {error.strerror}; {remedy}", str(pki)) from None
     certificate, key = read_certificate(path), read_key(key_path)
     if certificate.public_key() != key.public_key():
         raise InputError(f"is not the key of {path}", str(key_path))
@@ -89,11 +92,14 @@ def distrust(certificate: x509.Certificate, pki: Path, pinned: Path | None = Non
             f"certificate {name} is valid only from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d} UTC; "
             "renew it, or set the clocks right"
         )
+    trusted = [each for _, each in _certificates(pki.glob("trusted/*"))]
+    if objection := revocation.objection(certificate, trusted, pki):
+        return f"certificate {name} {objection}"
     if pinned:
         if certificate == read_certificate(pinned):
             return None
         verdict, remedy = f"is not the one in {pinned}", "copy it over that file"
-    elif any(_vouches(path, certificate) for path in (pki / "trusted").glob("*")):
+    elif any(_vouches(each, certificate) for each in trusted):
         return None
     else:
         verdict, remedy = "is not trusted", f"move it to {pki / 'trusted'}"
@@ -102,17 +108,32 @@ def distrust(certificate: x509.Certificate, pki: Path, pinned: Path | None = Non
     return f"certificate {name} {verdict}. {where}; if its owner confirms the thumbprint, {remedy}"
 
 
-def _vouches(path: Path, certificate: x509.Certificate) -> bool:
-    """Whether the file is that certificate, or the authority that issued it."""
+def ends_of_validity(pki: Path) -> Iterator[tuple[Path, datetime]]:
+    """Of our certificate, the trusted ones and the revocation lists."""
+    for path, each in _certificates([pki / "certificate.der", *pki.glob("trusted/*")]):
+        yield path, each.not_valid_after_utc
+    for path in revocation.list_files(pki):
+        with suppress(InputError):
+            ends = (listed.next_update_utc for listed in revocation.read_lists(path))
+            yield from ((path, end) for end in ends if end)
+
+
+def _certificates(paths: Iterable[Path]) -> Iterator[tuple[Path, x509.Certificate]]:
+    for path in paths:
+        with suppress(InputError):
+            yield path, read_certificate(path)
+
+
+def _vouches(trusted: x509.Certificate, certificate: x509.Certificate) -> bool:
+    """Whether it is that certificate, or the authority that issued it."""
+    if trusted == certificate:
+        return True
     try:
-        trusted = read_certificate(path)
-        if trusted == certificate:
-            return True
-        certificate.verify_directly_issued_by(trusted)
         is_authority = trusted.extensions.get_extension_for_class(x509.BasicConstraints).value.ca
-    except (ValueError, TypeError, InvalidSignature, x509.ExtensionNotFound):
+    except (ValueError, x509.ExtensionNotFound):
         return False
-    return is_authority and datetime.now(UTC) <= trusted.not_valid_after_utc
+    is_valid = datetime.now(UTC) <= trusted.not_valid_after_utc
+    return is_authority and is_valid and revocation.has_issued(trusted, certificate)
 
 
 def _keep_rejected(certificate: x509.Certificate, pki: Path) -> Path | None:
