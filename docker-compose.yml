@@ -54,7 +54,7 @@ services:
       brothsense token create /etc/brothsense/plant.toml operator
       --role operator --once --out /tokens/operator
 
-  lab-token:
+  lab-token: # for the simulated plant, which starts runs and posts lab results
     <<: *with-database
     command: >-
       brothsense token create /etc/brothsense/plant.toml lab
@@ -77,7 +77,6 @@ services:
     depends_on:
       database: { condition: service_healthy }
       operator-token: { condition: service_completed_successfully }
-      lab-token: { condition: service_completed_successfully }
     stop_grace_period: 30s
     restart: unless-stopped
 
@@ -94,6 +93,7 @@ services:
       start_period: 1m
     depends_on:
       service: { condition: service_healthy }
+      lab-token: { condition: service_completed_successfully }
 
 volumes:
   data:

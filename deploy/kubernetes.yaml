@@ -14,6 +14,7 @@ data:
     [reactors.R1]
     model = "yeast"
     opcua.url = "opc.tcp://plc.example.org:4840"
+    opcua.pki = "/data/pki"  # for security, as this file's folder is read-only
 
     [reactors.R1.signals]
     F_feed = { node = "nsu=urn:plant;s=R1.Feed", unit = "L/h" }
