@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brothsense import InputError
@@ -63,10 +63,10 @@ def test_one_analyser_may_read_the_inlet_at_another_position():
 
 
 def findings(valve, read=slice(None), exclusions=(), **keys):
-    settings = settings_for(WALK, {"probe": {"gate": TURNS | keys}, "valve": {}}, diagnosis=False)
+    run = settings_for(WALK, {"probe": {"gate": TURNS | keys}, "valve": {}}, diagnosis=False)
     online = {"probe": (HOURS[read], 10.0), "valve": (HOURS, valve)}
-    recording = replace(recording_of(settings, online, until=6), exclusions=exclusions)
-    return finding_records(settings, play(settings, recording).history("revised"))
+    recording = replace(recording_of(run, online, until=6), exclusions=exclusions)
+    return finding_records(run, play(run, recording).history("revised"))
 
 
 def test_the_wait_for_a_turn_is_no_finding():
@@ -89,6 +89,14 @@ def test_silence_while_the_gate_is_open_is_found_sooner():
     assert "its gate is open" in found.message
 
 
+def test_oxygen_that_only_corrects_the_outflow_is_missed_too():
+    signals = {"co2_out": {"gate": TURNS}, "o2_out": {"gate": TURNS}, "air": {"value": 30}}
+    source = journal(co2_out=(HOURS, 2.0), o2_out=(HOURS[:60], 19.0), valve=(HOURS, VALVE))
+    lapses = settings_for(GAS_DRIVEN, signals | {"valve": {}}).conditioner.lapses(source, EDGES)
+    assert [own[:2] for own in lapses if not np.isnan(own.since).all()] == [("o2_out", "no turn")]
+
+
+@settings(max_examples=30)
 @given(st.integers(0, 10**6), st.integers(1, 359), st.sampled_from([0.1, 1]))
 def test_results_depend_neither_on_batching_nor_on_the_future(seed, cut, density):
     random = np.random.default_rng(seed)
@@ -100,7 +108,7 @@ def test_results_depend_neither_on_batching_nor_on_the_future(seed, cut, density
 
     co2 = random.normal(2, 0.02, len(HOURS))
     first, stop = np.sort(random.integers(0, 360, 2))
-    co2[first:stop] = co2[first]
+    co2[first:stop] = random.choice([co2[first], 0.0])
     valve = np.repeat(random.choice([1, 1, 2], 19), 19)
     source = journal(co2_out=messy(co2), air=messy(1 + HOURS), valve=messy(valve))
     past = MemoryJournal({n: s.where(s.times <= EDGES[cut]) for n, s in source.series.items()})

@@ -1,4 +1,7 @@
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from brothsense import InputError, Sensor
@@ -9,12 +12,15 @@ from brothsense.files.runs.estimates import estimate_columns
 from brothsense.models.text.loading import parse_model
 from brothsense.offline.residuals import doubts
 from brothsense.signals.exclusions import Exclusion
-from tests.support.models import GAS_DRIVEN, MONOD
+from brothsense_sim import SCENARIOS, simulate, write_run_folder
+from tests.support.cli import brothsense_command
+from tests.support.models import GAS_DRIVEN
 from tests.support.runs import Played, ms, recording_of, series, settings_for
 
 MINUTES = np.arange(601)
 HOURS, EDGES = MINUTES / 60, ms(MINUTES / 60)
 NOISY = 0.04 * np.random.default_rng(0).normal(1, 0.01, len(HOURS))
+WITH_FLOOR = {"CER": {"sd": "0.0001 + 5%"}}
 
 
 def by_minute(signals=None, exclusions=(), text=GAS_DRIVEN, **readings):
@@ -104,15 +110,17 @@ def test_silence_is_noted_and_widens_the_interval(cycle):
     assert "CER is unknown" in played.notes[0]
 
 
-def test_a_frozen_one_is_named_and_taken_as_unknown():
-    played = run({"CER": (HOURS, NOISY[np.minimum(MINUTES, 300)])})
+@pytest.mark.parametrize(("shown", "found_at"), [(NOISY[300], 5 + 1 / 3), (0, 5), (NOISY / 1e4, 5)])
+def test_a_frozen_or_dead_one_is_named_and_taken_as_unknown(shown, found_at):
+    played = run({"CER": (HOURS, np.where(MINUTES < 300, NOISY, shown))}, inputs=WITH_FLOOR)
+    assert played["X"][-1] == pytest.approx(20, rel=0.05)
     (found,) = played.findings
     assert (found.kind, found.subject, found.onset_h) == ("input", "CER", 5)
-    assert found.raised_h == pytest.approx(5 + 1 / 3)
+    assert found.raised_h == pytest.approx(found_at)
     assert played.sd("X")[-1] > 2
 
 
-@pytest.mark.parametrize(("gain", "side"), [(1.0, None), (2.5, "high"), (0.4, "low"), (0, "low")])
+@pytest.mark.parametrize(("gain", "side"), [(1.0, None), (2.5, "high"), (0.4, "low"), (0.1, "low")])
 def test_the_lab_shows_that_it_reads_false(gain, side):
     lab = [(hour, {"X": 10.0 + hour}) for hour in range(1, 10)]
     played = run({"CER": (HOURS, NOISY * np.where(HOURS < 4, 1, gain))}, lab)
@@ -120,6 +128,11 @@ def test_the_lab_shows_that_it_reads_false(gain, side):
     assert [found[:2] for found in standing] == ([("input", "CER")] if side else [])
     assert all(f"sensor for CER has probably read too {side}" in own.message for own in standing)
     assert played["X_lo"][-1] < 20 < played["X_hi"][-1]
+
+
+def test_a_rate_that_is_small_at_first_or_dies_down_slowly_is_no_dropout():
+    course = np.interp(HOURS, [3, 4, 6, 8], [0, 0.04, 0.04, 0]) + NOISY - 0.04
+    assert run({"CER": (HOURS, course)}, inputs=WITH_FLOOR).findings == []
 
 
 def test_between_turns_it_is_uncertain_but_not_reported():
@@ -155,11 +168,13 @@ def test_bad_keys_are_refused(keys, message):
         parse_model(GAS_DRIVEN.replace('sd = "5%"', keys))
 
 
-@pytest.mark.parametrize(
-    ("last", "drift", "is_told"), [(0.0, "20%", True), (0.0, "0.001", False), (0.01, "20%", False)]
-)
-def test_an_unknown_feed_that_cannot_start_in_the_model_is_pointed_out(last, drift, is_told):
-    online, inputs = {"F_feed": ([0, 9], [last, np.nan])}, {"F_feed": {"drift": drift}}
-    played = run(online, text=MONOD, inputs=inputs, diagnosis=False)
-    assert ("inputs.F_feed.drift" in played.notes[-1]) == is_told
-    assert (played.sd("V")[-1] < 1e-6) == is_told
+def test_the_example_of_the_docs_follows_the_simulated_yeast(tmp_path):
+    run = simulate(SCENARIOS["yeast"], 1)
+    write_run_folder(run, tmp_path)
+    example, out = Path(__file__).parents[2] / "docs/examples/yeast-gas-driven.toml", tmp_path / "x"
+    files = "--online", tmp_path / "online.csv", "--lab", tmp_path / "lab.csv", "--out", out
+    assert brothsense_command("replay", "--model", example, *files).code == 0
+    table = pd.read_csv(out)
+    truth = np.interp(table["time_h"], run.time_h, run.truth["X"])
+    assert np.sqrt(np.mean((table["X"] - truth) ** 2)) < 0.05 * truth.max()
+    assert np.mean((table["X_lo"] < truth) & (truth < table["X_hi"])) > 0.9

@@ -10,7 +10,7 @@ from tests.support.processes import PATIENCE_S, free_port, running, wait_for
 from tests.support.service import served
 
 
-def largest_difference(work, model, folder, signals, *plant_options, **service):
+def largest_difference(work, model, folder, signals, *plant_options, gates=(), **service):
     """Between the revised estimates of the live run and of `replay`, over all their cells."""
     expected, port = brothsense.replay(model, folder, view="revised"), free_port()
     reactor = {
@@ -19,6 +19,8 @@ def largest_difference(work, model, folder, signals, *plant_options, **service):
         "opcua": {"url": f"opc.tcp://127.0.0.1:{port}", "interval": "50 ms", "timeout": "30 s"},
         "signals": {name: {"node": node(f"R1.{name}")} for name in signals},
     }
+    for name, gate in dict(gates).items():
+        reactor["signals"][name]["gate"] = gate
     with served(work, {"R1": reactor}, **service) as api:
         url = f"http://127.0.0.1:{api.base_url.port}"
         arguments = [folder, "--port", port, "--service", url, *plant_options]

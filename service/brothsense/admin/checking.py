@@ -6,6 +6,7 @@ from pathlib import Path
 
 from brothsense.config.loading import load_config
 from brothsense.documents import parse_toml, read_text
+from brothsense.engine.doubts import NOISELESS
 from brothsense.engine.settings import settle
 from brothsense.live.checking import Finding, check_all
 from brothsense.models.dimensions import dimension_of
@@ -63,6 +64,10 @@ def check_configuration(path: Path) -> list[Finding]:
 def _warnings(model: Model) -> Iterator[Finding]:
     for key, text in unit_warnings(model):
         yield Finding(key, "warning", text)
+    for section in ("online", "lab"):
+        for name, channel in getattr(model.spec, section).items():
+            if not any(channel.sd):
+                yield Finding(f"{section}.{name}.sd", "warning", NOISELESS)
     for name, own in state_roles(model).items():
         if own.might_be:
             text = f"events will leave it as it is, as {unclear_role(model, name)}"

@@ -7,19 +7,21 @@ import numpy as np
 from brothsense.arrays import Objects
 from brothsense.engine.archive import Rows
 from brothsense.engine.settings import RunSettings
-from brothsense.estimators.findings import GAS_RATES, Finding, Findings, joined
+from brothsense.estimators.findings import GAS_RATES, Finding, FindingKind, Findings, joined
 from brothsense.models.model import Model, measured_quantities
 from brothsense.signals.validity.lapses import Cause, Lapse
 from brothsense.units import MS_PER_HOUR
 
 _LAPSES: dict[Cause, str] = {
-    "frozen": "{name} has been frozen since {hours:.1f} h and is ignored; check the sensor",
+    "frozen": "{name} has been frozen or has read almost nothing since {hours:.1f} h, and is "
+    "ignored; check the sensor",
     "silent": "{name} has had no usable reading since {hours:.1f} h, although its gate is open; "
     "check the analyser",
     "no turn": "{name} has had no usable reading since {hours:.1f} h, which is longer than its "
     "gate's longest_wait; check the analyser and its valve",
     "not begun": "{name} has had no reading yet, so the model runs without it",
 }
+NOISELESS = "is 0, so its values are taken as exact and the intervals are too narrow"
 _OFF = 0.01  # of an input's highest value; a scale at rest does not give quite zero
 _NO_WIDTH = 1e-4  # as a share of the value
 
@@ -43,10 +45,8 @@ def _as_findings(model: Model, lapses: dict[str, tuple[Cause, float]]) -> Findin
     for number, names in enumerate(groups):
         message = ". ".join(_LAPSES[lapses[n][0]].format(name=n, hours=lapses[n][1]) for n in names)
         for name in names:
-            finding = Finding("sensor", name, lapses[name][1], 1.0, f"{message}.", number)
-            findings.append(
-                finding if name in model.spec.online else finding._replace(kind="input")
-            )
+            kind: FindingKind = "input" if name in model.spec.inputs else "sensor"
+            findings.append(Finding(kind, name, lapses[name][1], 1.0, f"{message}.", number))
     return tuple(findings)
 
 
@@ -84,13 +84,9 @@ def noiseless_channels(settings: RunSettings, rows: Rows) -> Iterator[str]:
     for column, (name, channel) in enumerate(model.spec.online.items()):
         is_read = settings.conditioner.has(name) or not np.isnan(rows.measured[:, column]).all()
         if is_read and not any(channel.sd):
-            yield _noiseless(f"online.{name}")
+            yield f"online.{name}.sd {NOISELESS}"
     for name, assay in model.spec.lab.items():
         if not any(assay.sd):  # a result may bring its own
             columns = [model.quantities.index(measured[name])] if name in measured else slice(None)
             if ((rows.hi - rows.lo) <= _NO_WIDTH * np.abs(rows.value))[:, columns].any():
-                yield _noiseless(f"lab.{name}")
-
-
-def _noiseless(key: str) -> str:
-    return f"{key}.sd is 0, so its values are taken as exact and the intervals are too narrow"
+                yield f"lab.{name}.sd {NOISELESS}"

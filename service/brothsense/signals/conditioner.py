@@ -130,7 +130,10 @@ class Conditioner:
         self, source: Readings, times: Ints, exclusions: Sequence[Exclusion] = ()
     ) -> Iterator[Lapse]:
         """What no estimator can see, as it gets no readings then."""
-        for name in (*self._measured_inputs, *self._model.spec.online):
+        names = [*self._measured_inputs, *self._model.spec.online]
+        if list(self._gas_rates) == ["CER"] and "o2_out" in self._configured.keys() - self._own:
+            names.append("o2_out")  # it corrects the outflow, and has no rate to speak for it
+        for name in names:
             asked = self._measurements, source, name, times, exclusions
             if is_input := name in self._measured_inputs:
                 yield frozen_input(*asked)

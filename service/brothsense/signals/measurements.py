@@ -11,11 +11,13 @@ from brothsense.arrays import Bools, Ints
 from brothsense.errors import InputError
 from brothsense.models.model import Model
 from brothsense.models.text.noise import Noise
+from brothsense.models.text.schema import Input, OnlineChannel
 from brothsense.signals.conversion import conversions, gas_factor, measured_signals
 from brothsense.signals.exclusions import Exclusion, Spans, spans_of
 from brothsense.signals.offgas import AMBIENT, DRIVERS, GAS_UNITS, gas_rate
 from brothsense.signals.series import EMPTY, Series
 from brothsense.signals.settings import SignalSettings
+from brothsense.signals.validity.dropouts import dropped_since
 from brothsense.signals.validity.frozen import Watched, watched
 from brothsense.signals.validity.gates import all_open, gated
 from brothsense.signals.validity.lookback import Read
@@ -33,9 +35,10 @@ class Measurements:
     """A *measurement* is an online channel or a measured input."""
 
     def __init__(self, model: Model, signals: Mapping[str, SignalSettings]) -> None:
-        self._specs = {**model.signal_inputs, **model.spec.online}
+        self._specs: dict[str, Input | OnlineChannel] = {**model.signal_inputs, **model.spec.online}
         self._configured = signals
         self._measured = measured_signals(model, signals)
+        self._gas_inputs = DRIVERS.keys() & model.signal_inputs.keys()
         # A pump's rate may well stay the same.
         self._pumps = {
             name
@@ -86,16 +89,19 @@ class Measurements:
     def watched(
         self, source: Readings, name: str, start: int, end: int, exclusions: Sequence[Exclusion]
     ) -> Watched:
-        """A measurement's values, and since when its sensor was frozen."""
+        """A measurement's values, and since when its sensor was frozen or dead."""
         spec = self._specs[name]
         after_ms = None if spec.frozen_after is None else units.milliseconds(spec.frozen_after)
         if after_ms is None and name in self._pumps:
             after_ms = 0
         series, since = watched(self._own(source, name, exclusions), start, end, after_ms)
         series = self._derived(source, name, series, exclusions)
+        floor = _NEAR_ZERO_SD * (spec.sd or Noise()).absolute
         if after_ms is None:  # many sensors show one value for all that is too small to measure
-            floor = _NEAR_ZERO_SD * (spec.sd or Noise()).absolute
             since = np.where(np.abs(series.values) > floor, since, np.nan)
+        if name in self._gas_inputs and after_ms != 0 and (series.values <= floor).any():
+            read = partial(self.values, source, name, exclusions)
+            since = np.fmin(since, dropped_since(read, start, end, floor).held_at(series.times))
         return Watched(series, since)
 
     def _own(self, source: Readings, name: str, exclusions: Sequence[Exclusion]) -> Read:

@@ -44,7 +44,7 @@ class CycleRunner:
         clock.follows_source = setup.config.clock == "source"
         self.buffer = ReadingBuffer()
         self.acquisition = TagAcquisition(
-            setup.config, measured_signals(setup.model), clock, self.buffer
+            setup.config, measured_signals(setup.model, setup.config.signals), clock, self.buffer
         )
         self.write_back = WriteBack(setup.config.write_back) if setup.config.write_back else None
         self.run: Run | None = None  # the one under way
