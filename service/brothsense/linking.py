@@ -12,7 +12,8 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
-from numba.extending import lower_builtin, type_callable
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 _parts: dict[Callable[..., Any], "Part"] = {}
 _linking = threading.Lock()
@@ -34,21 +35,18 @@ class Part:
         lower_builtin(function, types.VarArg(types.Any))(self._call)
         _parts[function] = self
 
-    def link(self) -> None:
+    def link(self) -> int:
         with _linking:
             if not self._slot.value:
                 self._code = self._build()  # keeps the machine code alive
                 self._slot.value = self._code.address
+            return int(self._slot.value or 0)
 
     def _call(self, context: Any, builder: Any, _: Any, values: Any) -> Any:
         """Generate a call through the slot."""
-        kind = ir.FunctionType(ir.IntType(1), [value.type for value in values]).as_pointer()
         slot = builder.module.globals.get(self._name)
-        slot = slot or ir.GlobalVariable(builder.module, kind, self._name)
-        finished = builder.call(builder.load(slot), values)
-        with builder.if_then(builder.not_(finished), likely=False):
-            context.call_conv.return_user_exc(builder, MemoryError, (f"{self._name} failed",))
-        return finished
+        slot = slot or ir.GlobalVariable(builder.module, _pointer(values), self._name)
+        return _call(context, builder, builder.load(slot), values, self._name)
 
 
 def link_parts(function: Callable[..., Any]) -> None:
@@ -64,3 +62,32 @@ def link_parts(function: Callable[..., Any]) -> None:
                 reached += [] if unwrap(callee) in reached else [unwrap(callee)]
         if caller in _parts:
             _parts[caller].link()
+
+
+def address_of(part: Callable[..., Any]) -> int:
+    """For `call_part`, by which kernels call a part that is compiled only if it is needed."""
+    link_parts(part)
+    return _parts[part].link()
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_part(_: Any, address: Any, arguments: Any) -> Any:
+    """`call_part(address, (a, b))`. Nothing checks that the types are those of the part."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, given[1])
+        function = builder.inttoptr(given[0], _pointer(values))
+        return _call(context, builder, function, values, "a part called by address")
+
+    return types.boolean(types.intp, arguments), generate
+
+
+def _pointer(values: Any) -> Any:
+    return ir.FunctionType(ir.IntType(1), [value.type for value in values]).as_pointer()
+
+
+def _call(context: Any, builder: Any, function: Any, values: Any, name: str) -> Any:
+    finished = builder.call(function, values)
+    with builder.if_then(builder.not_(finished), likely=False):
+        context.call_conv.return_user_exc(builder, MemoryError, (f"{name} failed",))
+    return finished

@@ -120,7 +120,7 @@ class Model:
         def quantity(name: str, kind: str, spec: Described, low: float, high: float) -> Quantity:
             return Quantity(name, kind, spec.unit, spec.label or name, low, high)
 
-        signs = self._non_negative_names()
+        signs = self.non_negative_names()
         return [
             *(quantity(name, "state", s, s.min, s.max) for name, s in self.spec.states.items()),
             *(quantity(name, "parameter", p, p.min, p.max) for name, p in self.adapted.items()),
@@ -131,7 +131,7 @@ class Model:
             ),
         ]
 
-    def _non_negative_names(self) -> set[str]:
+    def non_negative_names(self) -> set[str]:
         bounded: dict[str, Bounded] = {**self.spec.states, **self.spec.inputs, **self.adapted}
         names = {name for name, spec in bounded.items() if spec.min >= 0}
         for name, p in self.spec.parameters.items():

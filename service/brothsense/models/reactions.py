@@ -1,5 +1,8 @@
 """A model as dx/dt = K G(x) theta + transport, with its specific rates theta left open."""
 
+import ast
+import copy
+
 import numpy as np
 
 from brothsense.arrays import Floats
@@ -7,7 +10,12 @@ from brothsense.errors import InputError
 from brothsense.models.kernels.formulas import Formulas, with_given
 from brothsense.models.kernels.system import compile_system
 from brothsense.models.model import Model
-from brothsense.models.text.expressions import parse_expression
+from brothsense.models.text.expressions import (
+    Expression,
+    cannot_be_negative,
+    generated,
+    parse_expression,
+)
 
 _NONE = parse_expression("0")
 
@@ -18,9 +26,10 @@ class ReactionScheme:
     def __init__(self, model: Model) -> None:
         spec = model.spec
         self.rates = list(spec.reactions)
-        self._open = with_given(model, self.rates)
+        safe = _with_safe_roots(model)
+        self._open = with_given(safe, self.rates)
         self.system = compile_system(self._open)
-        reactions = spec.reactions.values()
+        reactions = safe.spec.reactions.values()
         self.regressors = Formulas(self._open, [reaction.per for reaction in reactions])
         self.quantities = Formulas(self._open, [parse_expression(q.name) for q in model.quantities])
         self.kinetics = Formulas(model, [parse_expression(rate) for rate in self.rates])
@@ -47,3 +56,32 @@ class ReactionScheme:
                     f"times the yield of {state}",
                     self._open.source,
                 )
+
+
+def _with_safe_roots(model: Model) -> Model:
+    """The observer lets noise take a state below zero. A root of it is then that of zero."""
+    spec, signs = model.spec, model.non_negative_names()
+
+    def safe(formula: Expression) -> Expression:
+        tree = copy.deepcopy(formula.tree)
+        for node in list(ast.walk(tree)):
+            match node:
+                case ast.Call(func=ast.Name(id="sqrt")):
+                    node.args = [at_least_zero(node.args[0])]
+                case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=float(n))) if n.is_integer():
+                    pass
+                case ast.BinOp(op=ast.Pow()):
+                    node.left = at_least_zero(node.left)
+        return generated(ast.unparse(tree))
+
+    def at_least_zero(node: ast.expr) -> ast.expr:
+        if not cannot_be_negative(node, signs):
+            return node
+        return ast.Call(ast.Name("max"), [node, ast.Constant(0.0)], [])
+
+    changed = spec.replace(
+        expressions={n: e.replace(expr=safe(e.expr)) for n, e in spec.expressions.items()},
+        derivatives={name: safe(rate) for name, rate in spec.derivatives.items()},
+        reactions={n: r.replace(per=safe(r.per)) for n, r in spec.reactions.items()},
+    )
+    return Model(model.text, model.source, changed)

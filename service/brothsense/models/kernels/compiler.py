@@ -1,9 +1,9 @@
 """Turns a model's formulas into machine code that evaluates a block of points at once.
 
-A block is one flat buffer of rows, each `LANES` long: the states, the parameters, the inputs,
-time, and then the results. Constant strides and the loop over points innermost let the compiler
-use vector instructions. Regressions aside, no number of a model's tables is compiled in, so
-changing a value or what is adapted needs no new code.
+A block is one flat buffer of rows, each `LANES` long: the states, the parameters, any rows
+for switches, the inputs, time, and then the results. Constant strides and the loop over points
+innermost let the compiler use vector instructions. Regressions aside, no number of a model's
+tables is compiled in, so changing a value or what is adapted needs no new code.
 """
 
 import hashlib
@@ -23,6 +23,7 @@ from numba.extending import intrinsic
 from brothsense.arrays import Floats
 from brothsense.jit import cache_folder, caching_in
 from brothsense.models.kernels import choices, rbf
+from brothsense.models.kernels.switching import switches
 from brothsense.models.model import TIME, Model
 from brothsense.models.text.expressions import PREFIX, Expression
 
@@ -34,7 +35,9 @@ _compiling = threading.Lock()
 
 def compile_formulas(model: Model, formulas: Sequence[Expression]) -> int:
     """The address of a function that writes `formulas` to the result rows of a block."""
-    return compile_program(model.arguments, model.expressions, formulas, model.tables)
+    own = switches.switches_of(model)
+    with_modes = [own.with_modes(formula) for formula in formulas]
+    return compile_program(own.arguments, own.expressions, with_modes, model.tables)
 
 
 def compile_program(
@@ -122,3 +125,14 @@ def call(_: Any, address: Any, block: Any, lanes: Any) -> Any:
         builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [data, arguments[2]])
 
     return types.void(types.intp, block, types.intp), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def word(_: Any, address: Any, index: Any) -> Any:
+    """`word(address, index)` reads from an array of whole numbers that is known by its address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        return builder.load(builder.gep(words, [arguments[1]]))
+
+    return types.int64(types.intp, types.intp), generate

@@ -34,9 +34,15 @@ class _Term(NamedTuple):
 
 
 class Differentiator:
-    """Collects in `named` all that is needed for the values and tangents it has been asked for."""
+    """Collects in `named` all that is needed for the values and tangents it has been asked for.
 
-    def __init__(self, arguments: Iterable[str], expressions: Mapping[str, Expression]) -> None:
+    Without `cancels` every slope counts as positive, which bounds the effect of small errors.
+    """
+
+    def __init__(
+        self, arguments: Iterable[str], expressions: Mapping[str, Expression], cancels: bool = True
+    ) -> None:
+        self._sign = "" if cancels else "abs"
         self.named: dict[str, Expression] = {}
         self._terms = {PREFIX + n: _Term(PREFIX + n, PREFIX + tangent_of(n)) for n in arguments}
         for name, formula in expressions.items():
@@ -80,7 +86,7 @@ class Differentiator:
         values, tangents = zip(*operands, strict=True)
         guard = "finite" if form in _SINGULAR else ""
         parts = [
-            f"{guard}({slope.format(*values)}) * {tangent}"
+            f"{self._sign}({guard}({slope.format(*values)})) * {tangent}"
             for slope, tangent in zip(slopes, tangents, strict=True)
             if tangent
         ]

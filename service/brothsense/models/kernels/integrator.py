@@ -3,13 +3,15 @@
 Blocks of points share the steps of Dormand and Prince's explicit 5(4) pair. Where those steps
 become too short, the kinetics are stiff and each point finishes on its own by an implicit method.
 Rates are only ever evaluated inside the bounds, and a state at a bound cannot leave through it.
+A model with switches goes through `switching`, which comes back here for each smooth stretch.
 """
 
 import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, inner, kernel, part
-from brothsense.models.kernels.compiler import LANES, call
+from brothsense.linking import call_part
+from brothsense.models.kernels.compiler import LANES, word
 from brothsense.models.kernels.packs import (
     WIDTH,
     Pack,
@@ -21,8 +23,8 @@ from brothsense.models.kernels.packs import (
     write,
 )
 from brothsense.models.kernels.rosenbrock import integrate_stiff
-from brothsense.models.kernels.stepping import held, next_step_size, within
-from brothsense.models.kernels.system import SYSTEM, System, load, new_block
+from brothsense.models.kernels.stepping import evaluate_rates, held, next_step_size, within
+from brothsense.models.kernels.system import INTEGRATE_HOOK, SYSTEM, System, load, new_block
 from brothsense.models.kernels.vectors import aligned, copy, extremes, padded, total
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -49,12 +51,17 @@ _LEAST_PROGRESS = 0.05
 @kernel
 def integrate(system: System, points: Floats, inputs: Floats, start: float, end: float) -> None:
     """Advance `points` in place. One whose rates are not finite becomes NaN."""
-    if end > start:
-        _integrate(system, points, inputs, start, end)
+    if end > start and system.switches:
+        arguments = system, points, inputs, float(start), float(end)
+        call_part(word(system.switches, INTEGRATE_HOOK), arguments)
+    elif end > start:
+        integrate_smooth(system, points, inputs, start, end)
 
 
 @part(SYSTEM, TABLE, GIVEN_ROW, NUMBER, NUMBER)
-def _integrate(system: System, points: Floats, inputs: Floats, start: float, end: float) -> bool:
+def integrate_smooth(
+    system: System, points: Floats, inputs: Floats, start: float, end: float
+) -> bool:
     count, n = points.shape[1], system.n_states
     block = new_block(system, inputs, min(count, LANES))
     work = aligned(n * (_AFTER + 1) * LANES).reshape((n, _AFTER + 1, LANES))
@@ -121,7 +128,7 @@ def _explicit(
 def _evaluate(system: System, block: Floats, time: float, lanes: int) -> None:
     for i in range(0, lanes, WIDTH):
         write(block, (system.time_row, i), time)
-    call(system.derivatives, block, lanes)
+    evaluate_rates(system, block, lanes)
 
 
 @inner

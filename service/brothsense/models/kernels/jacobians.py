@@ -3,9 +3,13 @@
 The model is compiled together with its tangent equations, and each lane of a block carries one
 direction. So the ordinary integrator also solves the variational equation dS/dt = A(x) S, with
 the same error control and the same implicit method where the kinetics are stiff.
+
+That equation knows nothing of when a switch happens, and has no solution where a root starts from
+zero. There, the model is integrated from nudged points, and differences take its place.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,9 +17,13 @@ from brothsense.arrays import Floats
 from brothsense.models.kernels.compiler import compile_program, needed_names
 from brothsense.models.kernels.differentiation import Differentiator, tangent_of
 from brothsense.models.kernels.integrator import integrate
+from brothsense.models.kernels.switching.switches import switches_of
 from brothsense.models.kernels.system import System, compile_system, evaluate_outputs
 from brothsense.models.model import Model
 from brothsense.models.text.expressions import Expression
+
+_NUDGE = 1e-5
+_TOLERANCE_FOR_DIFFERENCES = 1e-9
 
 
 class Jacobians:
@@ -27,9 +35,8 @@ class Jacobians:
     def __init__(self, model: Model) -> None:
         self.system = compile_system(model)
         self._joint = _joint_system(model, self.system)
-        self._rates = self._joint._replace(
-            outputs=self._joint.derivatives, n_outputs=self._joint.n_states
-        )
+        self._precise = self.system._replace(tolerance=_TOLERANCE_FOR_DIFFERENCES)
+        self._may_slide = any(switches_of(model).kinds)
         self._sizes = _sizes(self.system)
         self._logarithmic = np.flatnonzero(self.system.components["logarithmic"])
 
@@ -37,25 +44,49 @@ class Jacobians:
         self, point: Floats, inputs: Floats, start: float, end: float
     ) -> tuple[Floats, Floats]:
         """The point at `end`, and the transition matrix."""
-        n, points = self.system.n_states, self._points(point)
-        integrate(self._joint, points, inputs, start, end)
-        transition = np.eye(len(point))
-        transition[:n] = points[n : 2 * n] / self._sizes[: len(point)]
-        return np.concatenate([points[:n, 0], point[n:]]), transition
+        n, transition = self.system.n_states, np.eye(len(point))
+        if not self.system.switches:
+            points = self._points(point)
+            integrate(self._joint, points, inputs, start, end)
+            if math.isfinite(points[0].sum()):
+                transition[:n] = points[n : 2 * n] / self._sizes[: len(point)]
+                return np.concatenate([points[:n, 0], point[n:]]), transition
+
+        def advanced(points: Floats) -> Floats:
+            integrate(self._precise, points, inputs, start, end)
+            return points[:n]
+
+        states, transition[:n] = self._differences(advanced, point)
+        return np.concatenate([states, point[n:]]), transition
 
     def outputs(self, point: Floats, inputs: Floats, time: float) -> tuple[Floats, Floats]:
-        return self._evaluate(self._joint, point, inputs, time)
+        results = evaluate_outputs(self._joint, self._points(point), inputs, time)
+        half = self.system.n_outputs
+        values, slopes = results[:half, 0], results[half:] / self._sizes[: len(point)]
+        if not self._may_slide and math.isfinite(slopes.sum()):
+            return values, slopes
+        true, differences = self._differences(
+            lambda points: evaluate_outputs(self.system, points, inputs, time), point
+        )
+        # On a switch, what slides follows the parameters and inputs, but jumps with the states.
+        is_wrong, slides = ~np.isfinite(slopes), ~np.isclose(true, values, rtol=1e-9, atol=0)
+        is_wrong[slides, self.system.n_states :] = True
+        return true, np.where(is_wrong, differences, slopes)
 
-    def rates(self, point: Floats, inputs: Floats, time: float) -> tuple[Floats, Floats]:
-        """The states' derivatives by time."""
-        return self._evaluate(self._rates, point, inputs, time)
-
-    def _evaluate(
-        self, system: System, point: Floats, inputs: Floats, time: float
+    def _differences(
+        self, function: Callable[[Floats], Floats], point: Floats
     ) -> tuple[Floats, Floats]:
-        results = evaluate_outputs(system, self._points(point), inputs, time)
-        half = system.n_outputs // 2
-        return results[:half, 0], results[half:] / self._sizes[: len(point)]
+        """Central ones, as far as the bounds allow."""
+        n, components = len(point), self.system.components[: len(point)]
+        nudges = _NUDGE * (np.abs(point) + 0.1 * self._sizes[:n])
+        up = np.minimum(point + nudges, components["upper"])
+        down = np.maximum(point - nudges, components["lower"])
+        points, own = np.repeat(point[:, None], 2 * n + 1, axis=1), np.arange(n)
+        points[own, 1 + own], points[own, 1 + n + own] = up, down
+        results = function(points)
+        with np.errstate(invalid="ignore"):  # callers look for what is not finite
+            changes = results[:, 1 : n + 1] - results[:, n + 1 :]
+        return results[:, 0], changes / np.where(up > down, up - down, 1.0)
 
     def _points(self, point: Floats) -> Floats:
         """Rows: the states, their tangents, then each other component followed by its tangent."""
@@ -91,7 +122,7 @@ def _joint_system(model: Model, system: System) -> System:
         results = differentiator.differentiate(formulas)
         return compile_program(arguments, differentiator.named, results, model.tables)
 
-    names = [model.arguments[row] for row in system.components["row"]]
+    names = [*spec.states, *model.adapted, *spec.inputs]
     values, tangents = system.components.copy(), np.zeros_like(system.components)
     values["row"] = [arguments.index(name) for name in names]
     tangents["row"] = [arguments.index(tangent_of(name)) for name in names]
@@ -102,6 +133,7 @@ def _joint_system(model: Model, system: System) -> System:
     return system._replace(
         derivatives=compiled([spec.derivatives[name] for name in spec.states]),
         outputs=compiled(model.outputs),
+        switches=0,
         n_states=2 * n,
         n_outputs=2 * system.n_outputs,
         time_row=len(arguments),

@@ -7,9 +7,8 @@ import numpy as np
 
 from brothsense.arrays import Floats, Ints
 from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, WHOLE, inner, part, routine
-from brothsense.models.kernels.compiler import call
 from brothsense.models.kernels.packs import lane
-from brothsense.models.kernels.stepping import held, next_step_size
+from brothsense.models.kernels.stepping import evaluate_rates, held, next_step_size
 from brothsense.models.kernels.system import SYSTEM, System, bounded, load, new_block
 
 _GAMMA = 0.5
@@ -62,7 +61,7 @@ def _evaluate_rates(
     for j in range(system.n_states):
         block[j, 0] = bounded(state[j], system.components[j])
     block[system.time_row, 0] = time
-    call(system.derivatives, block, 1)
+    evaluate_rates(system, block, 1)
     for j in range(system.n_states):
         rate, bounds = block[system.time_row + 1 + j, 0], system.components[j]
         rates[j] = lane(held(rate, block[j, 0], bounds.lower, bounds.upper), 0)

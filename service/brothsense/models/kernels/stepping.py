@@ -1,10 +1,21 @@
-"""What both integrators share: the rule for bounds, and the control of a step's size."""
+"""What both integrators share: the rates, the rule for bounds, and the control of a step's size."""
 
 import numpy as np
 
+from brothsense.arrays import Floats
 from brothsense.jit import inner
+from brothsense.linking import call_part
+from brothsense.models.kernels.compiler import call, word
 from brothsense.models.kernels.packs import Pack, if_less
-from brothsense.models.kernels.system import clip
+from brothsense.models.kernels.system import BLEND_HOOK, System, clip
+
+
+@inner
+def evaluate_rates(system: System, block: Floats, lanes: int) -> None:
+    call(system.derivatives, block, lanes)
+    if system.switches:
+        arguments = system, system.derivatives, system.n_states, block, lanes, False
+        call_part(word(system.switches, BLEND_HOOK), arguments)
 
 
 @inner

@@ -13,8 +13,10 @@ from numba import typeof
 
 from brothsense.arrays import Floats, Record, Records
 from brothsense.jit import GIVEN_ROW, GIVEN_TABLE, NUMBER, TABLE, inner, kernel, part, routine
-from brothsense.models.kernels.compiler import LANES, call, compile_formulas
+from brothsense.linking import call_part
+from brothsense.models.kernels.compiler import LANES, call, compile_formulas, word
 from brothsense.models.kernels.packs import WIDTH, write
+from brothsense.models.kernels.switching import switches
 from brothsense.models.kernels.vectors import aligned, copy, exponentiate, padded
 from brothsense.models.model import Model
 from brothsense.models.text.noise import Noise
@@ -39,6 +41,7 @@ COMPONENT = np.dtype(
 class System(NamedTuple):
     derivatives: int  # addresses of compiled formulas
     outputs: int
+    switches: int  # the address of the two hooks below and a `Layout`; zero without switches
     n_states: int
     n_estimated: int  # states and adapted parameters
     n_online: int
@@ -50,18 +53,19 @@ class System(NamedTuple):
     components: Records  # of a point
 
 
-SYSTEM = typeof(System(0, 0, 0, 0, 0, 0, 0, 0, 0.0, np.empty(0), np.empty(0, COMPONENT)))
+SYSTEM = typeof(System(0, 0, 0, 0, 0, 0, 0, 0, 0, 0.0, np.empty(0), np.empty(0, COMPONENT)))
+INTEGRATE_HOOK, BLEND_HOOK = range(2)
 
 
 def compile_system(model: Model, tolerance: float = 1e-6) -> System:
-    spec = model.spec
+    spec, own = model.spec, switches.switches_of(model)
     described = {
         **{n: _linear(s, s.initial, s.sd, s.drift) for n, s in spec.states.items()},
         **{n: _parameter(p) for n, p in model.adapted.items()},
         **{n: _linear(u, u.default or 0.0, Noise(), u.drift) for n, u in spec.inputs.items()},
     }
     components = np.array(
-        [(model.arguments.index(n), *c, 0) for n, c in described.items()], COMPONENT
+        [(own.arguments.index(n), *c, 0) for n, c in described.items()], COMPONENT
     )
     sizes = np.maximum(np.abs(components["initial"]), components["sd"])
     components["negligible"] = 1e-3 * np.where((sizes > 0) & (sizes < 1), sizes, 1.0)
@@ -71,16 +75,24 @@ def compile_system(model: Model, tolerance: float = 1e-6) -> System:
     return System(
         compile_formulas(model, [spec.derivatives[name] for name in spec.states]),
         compile_formulas(model, model.outputs),
+        _link_switches(model) if own.functions else 0,
         len(spec.states),
         len(spec.states) + len(model.adapted),
         len(spec.online),
         len(spec.online) + len(spec.lab),
         len(model.outputs),
-        len(model.arguments),
+        len(own.arguments),
         tolerance,
-        np.array([p.value for p in spec.parameters.values()], dtype=float),
+        np.array([p.value for p in spec.parameters.values()] + [0] * len(own.rows), dtype=float),
         components,
     )
+
+
+def _link_switches(model: Model) -> int:
+    # Imported here, as that code is built on this module.
+    from brothsense.models.kernels.switching.compiling import link_switches
+
+    return link_switches(model)
 
 
 def _linear(spec: Bounded, value: float, sd: Noise, drift: Noise) -> tuple[float, ...]:
@@ -158,6 +170,9 @@ def evaluate_into(
         lanes = min(LANES, count - first)
         load(system, block, points, first, lanes)
         call(system.outputs, block, lanes)
+        if system.switches:
+            arguments = system, system.outputs, system.n_outputs, block, lanes, True
+            call_part(word(system.switches, BLEND_HOOK), arguments)
         for j in range(system.n_outputs):
             copy(block[system.time_row + 1 + j], outputs[j, first:], lanes)
     return True

@@ -1,0 +1,1 @@
+"""Formulas that jump: finding their switches, integrating across them, and sliding along them."""
