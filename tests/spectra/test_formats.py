@@ -162,6 +162,21 @@ def test_spectra_in_a_workbook(tmp_path, turned):
     assert file.sheet.text(file.sheet.columns[0]) == IDS
 
 
+def test_ids_times_and_lab_values_above_columns_of_spectra(tmp_path):
+    above = pd.DataFrame([IDS, range(12), AMOUNTS], ["nm", "time_h", "x"])
+    pd.concat([above, pd.DataFrame(SPECTRA.T, AXIS)]).to_csv(tmp_path / "s.csv", header=False)
+    assert read(tmp_path / "s.csv").sheet.notes == [
+        "the rows 'time_h', 'x' are not part of the spectra"
+    ]
+    assert error_of(tmp_path / "s.csv", None) < 0.1
+
+
+def test_rows_of_raman_spectra_that_begin_at_a_low_shift(tmp_path):
+    seconds, shifts = pd.Index(range(120, 1560, 120), name="time [s]"), np.arange(60) * 30 + 50
+    pd.DataFrame(SPECTRA, seconds, shifts).to_csv(tmp_path / "s.csv")
+    assert read(tmp_path / "s.csv").scans.axis.tolist() == shifts.tolist()
+
+
 def test_rising_numbers_both_ways_are_not_guessed(tmp_path):
     frame = pd.DataFrame(SPECTRA.T, pd.Index(AXIS, name="Wavelength"), range(120, 1560, 120))
     frame.to_csv(tmp_path / "s.csv")

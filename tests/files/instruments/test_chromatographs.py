@@ -7,12 +7,12 @@ from brothsense import InputError
 DRAWN = {"to": {"drawn": {"s1": 3_600_000, "s2": 7_200_000}}}
 
 EMPOWER = """\
-SampleName,Sample Type,Date Acquired,Channel,Name,Area,Amount,Concentration,Units
-Std 1,Standard,3/15/2026 9:00:00 AM CET,RI,X,9000,20,2,g/L
-S1,Unknown,3/15/2026 9:30:00 AM CET,RI,X,2000,4.5,0.45,g/L
-S1,Unknown,3/15/2026 9:30:00 AM CET,RI,,50,,,
-S1,Unknown,3/15/2026 9:30:00 AM CET,UV,pen,700,250,25,mg/L
-S2,Unknown,3/15/2026 10:00:00 AM CET,RI,X,3000,6.5,0.65,g/L
+SampleName,Sample Type,Date Acquired,Injection Volume,Channel,Name,Area,Amount,Concentration,Units
+Std 1,Standard,3/15/2026 9:00:00 AM CET,10,RI,X,9000,20,2,g/L
+S1,Unknown,3/15/2026 9:30:00 AM CET,10,RI,X,2000,4.5,0.45,g/L
+S1,Unknown,3/15/2026 9:30:00 AM CET,10,RI,,50,,,
+S1,Unknown,3/15/2026 9:30:00 AM CET,10,UV,pen,700,250,25,mg/L
+S2,Unknown,3/15/2026 10:00:00 AM CET,10,RI,X,3000,6.5,0.65,g/L
 """
 EMPOWER_WIDE = """\
 Component Summary
@@ -85,7 +85,7 @@ def test_only_the_samples_amounts_are_read(lab_file, results, instrument, export
 @pytest.mark.parametrize(
     "export",
     [
-        EMPOWER + "S1,Unknown,3/15/2026 9:30:00 AM CET,RI,pen,9,990,99,mg/L\n",
+        EMPOWER + "S1,Unknown,3/15/2026 9:30:00 AM CET,10,RI,pen,9,990,99,mg/L\n",
         CHROMELEON.replace("4.5\tn.a.", "4.5\t990"),
         labsolutions("S1", ("RI", ("X", 20, 4.5), ("pen", 9, 0.99)), ("UV", ("pen", 700, 0.25))),
     ],
@@ -104,6 +104,7 @@ def test_two_detectors_are_no_replicates(results, export):
         (CHROMELEON.replace("Amount", "Height"), "areas and no amounts"),
         ("SampleName,Date Acquired,Name,Area\nS1,2026-03-15 09:00,X,70\n", "areas and no amounts"),
         ("Area Summarized by Name\nSampleName,X\nS1,7000\n", "areas and no amounts"),
+        (EMPOWER.replace("CET,10", "CET,25"), "'Amount' and 'Concentration'.*value_column"),
         (labsolutions("S1", ("A", ("X", 2000, 0))), "has no concentrations"),
         (labsolutions("S1", ("A", ("X", 300, 75), ("pen", 100, 25))), "percentages of area"),
         (labsolutions("S1", ("A", ("X", 300, "4,5"))), "line 14 has 7 cells"),

@@ -15,7 +15,7 @@ def calibrate(
         list[Path] | None, typer.Option(help="Run folders, with spectra.csv and lab.csv.")
     ] = None,
     spectra: Annotated[
-        list[Path] | None, typer.Option(help="Spectra of one more run, or of standards.")
+        list[Path] | None, typer.Option(help="Tables or folders of spectra, of a run or standards.")
     ] = None,
     lab: Annotated[
         list[Path] | None, typer.Option(help="Their lab values, unless they stand beside them.")

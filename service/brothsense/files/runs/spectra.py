@@ -86,7 +86,11 @@ def _by_columns(content: bytes, name: str, format: FileFormat) -> Sheet | None:
     text, separator = found
     format = format.replace(separator=separator, header_line=1)
     name = f"{name} (columns read as lines)"
-    return parse_table(text.encode(), name, format, (), ONLINE_LIMITS, has_axis=True)
+    sheet = parse_table(text.encode(), name, format, (), ONLINE_LIMITS, has_axis=True)
+    start = min(axis_in([column.label for column in sheet.columns]))
+    if others := [repr(column.label) for column in sheet.columns[1:start]]:
+        sheet.notes.append(f"the rows {', '.join(others)} are not part of the spectra")
+    return sheet
 
 
 def _from_table(sheet: Sheet, to: Destination) -> SpectraFile:

@@ -40,7 +40,7 @@ def turned(content: bytes, name: str, format: FileFormat) -> tuple[str, str] | N
     axis = _axis(row[0] for row in points)
     if not above or axis is None or max(axis) > _HIGHEST_POSITION:
         return None
-    if not _has_columns_of_spectra(above, min(axis), name):
+    if not _has_columns_of_spectra(above, axis, name):
         return None
     if len(points) > MOST_POINTS:
         raise InputError(f"has more than {MOST_POINTS:,} points in a spectrum", name)
@@ -81,18 +81,22 @@ def _axis(written: Iterable[str]) -> list[float] | None:
     return None
 
 
-def _has_columns_of_spectra(above: Rows, lowest: float, name: str) -> bool:
+def _has_columns_of_spectra(above: Rows, axis: list[float], name: str) -> bool:
     """Hours or sample numbers rise just as wavelengths do, so labels and sizes must decide."""
-    is_named = any(names_an_axis(row[0]) for row in above)
-    if not is_named and _is_role(above[-1][0]) and lowest < LOWEST_POSITION:
-        return False
+    is_named, lowest = any(names_an_axis(row[0]) for row in above), min(axis)
     positions = headers.axis_in(above[-1])
     across = _axis(positions.values()) if len(positions) >= FEWEST_POINTS else None
+    is_plain = all(cells.is_value(above[-1][index]) for index in positions)
+    if not is_named and _is_role(above[-1][0]):
+        # Under "time" or "sample" are the rows' own, unless the header counts from 0 or 1.
+        is_count = across is None or not is_plain or (min(across) <= 1 and len(across) < len(axis))
+        if lowest < LOWEST_POSITION or not is_count:
+            return False
     if across is None or min(across) < LOWEST_POSITION:
         return is_named or lowest >= LOWEST_POSITION
     if not is_named or lowest < LOWEST_POSITION:
         return False
-    if all(cells.is_value(above[-1][index]) for index in positions):
+    if is_plain:
         raise InputError(
             "could have its wavelengths in the first row or in the first column; write "
             "'sample id' or 'time [h]' above the first column if its rows are the spectra, or "

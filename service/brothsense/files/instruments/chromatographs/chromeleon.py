@@ -20,7 +20,7 @@ def _interpret(sheet: Sheet) -> None:
     rename(sheet, {"Injection Type": "type", **dict.fromkeys(_TIMES, "injection time")})
     stacked = [column for column in sheet.columns if len(column.parts) > 1]
     if not stacked:
-        interpret_summary(sheet, ["Peak Name", "Component", "Name"], ["Amount"], ["Channel"])
+        interpret_summary(sheet, ["Peak Name", "Component", "Name"], ["Channel"])
         return
     rename(sheet, {"Name": "sample name"})
     include_dilution(sheet)

@@ -26,11 +26,9 @@ def _recognises(head: Head) -> bool:
 def _interpret(sheet: Sheet) -> None:
     rename(sheet, {"Sample Type": "type"})
     take(sheet, "Peak Type", "Int Type", "Date Processed")
-    # Its "Concentration" is the amount divided by the injection's volume.
     interpret_summary(
         sheet,
         compounds=["Peak Name", "Component Name", "Component", "Name"],
-        amounts=["Amount", "Concentration"],
         detectors=["Channel", "Channel Name", "Channel Description"],
     )
 

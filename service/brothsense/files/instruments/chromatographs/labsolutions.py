@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from brothsense.errors import InputError
-from brothsense.files.instruments.chromatographs.peaks import interpret_summary
+from brothsense.files.instruments.chromatographs.peaks import include_dilution, interpret_summary
 from brothsense.files.instruments.contract import Extract, Head, Instrument, as_text
 from brothsense.files.instruments.sections import Section, has_section, sections
 from brothsense.files.tables.headers import folded, split_rows
@@ -27,7 +27,7 @@ def _extract(sheet: Sheet, text: str) -> Extract:
     """A long table in which each compound stays on its line of the report."""
     separator = sheet.format.separator or next(iter(_SEPARATOR.findall(text)), "\t")
     id_key = sheet.format.id_column or "Sample Name"
-    rows = {1: [id_key, "Sample Type", "Acquired", "Detector", "Name", "Conc.", "Unit"]}
+    rows = {1: [id_key, "Sample Type", "Acquired", "Detector", "Name", "Conc.", "Unit", "Dilution"]}
     uncalibrated = []
     for about, tables in _injections(text):
         keys = {folded(row[0]): " ".join(row[1:]).strip() for _, row in _rows(about, separator)}
@@ -38,11 +38,18 @@ def _extract(sheet: Sheet, text: str) -> Extract:
             _refuse_area_shares(sheet, section, list(peaks.values()))
             for line, peak in peaks.items():
                 amount = peak["conc."]
-                if _number(amount) == 0:  # without a peak, or without a calibration
+                # A zero stands for no peak, or for no calibration.
+                if _number(amount) == 0 or amount.upper().startswith("N.D."):
                     uncalibrated += [line] * (_number(peak.get("area", "")) > 0)
                     amount = "n.d."
                 sample = [id, kind, keys.get("acquired", ""), detector]
-                rows[line] = [*sample, peak["name"], amount, peak.get("unit", "")]
+                rows[line] = [
+                    *sample,
+                    peak["name"],
+                    amount,
+                    peak.get("unit", ""),
+                    keys.get("dilutionfactor", ""),
+                ]
     amounts = [row for row in list(rows.values())[1:] if row[5] != "n.d."]
     if len(rows) == 1 or (uncalibrated and not amounts):
         raise InputError(
@@ -118,7 +125,8 @@ def _refuse_area_shares(sheet: Sheet, section: Section, peaks: list[_Peak]) -> N
 
 
 def _interpret(sheet: Sheet) -> None:
-    interpret_summary(sheet, compounds=["Name"], amounts=["Conc."], detectors=["Detector"])
+    include_dilution(sheet)
+    interpret_summary(sheet, compounds=["Name"], detectors=["Detector"])
 
 
 INSTRUMENT = Instrument(

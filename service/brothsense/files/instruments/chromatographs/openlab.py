@@ -1,6 +1,6 @@
 """Agilent OpenLab: a sequence summary with a row for each compound, or for each injection."""
 
-from brothsense.files.instruments.chromatographs.peaks import include_dilution, interpret_summary
+from brothsense.files.instruments.chromatographs.peaks import interpret_summary
 from brothsense.files.instruments.contract import Head, Instrument, rename, take
 from brothsense.files.tables.table import Sheet
 
@@ -14,14 +14,9 @@ def _recognises(head: Head) -> bool:
 def _interpret(sheet: Sheet) -> None:
     rename(sheet, dict.fromkeys(_TIMES[1:], "injection date"))
     take(sheet, "Peak Type", "Compound Type", "Sample Amount")
-    # Its "Concentration" is the amount times the multipliers and the dilution.
-    own = sheet.find(["Concentration"])
-    if own and not sheet.is_missing(own).all() and not sheet.format.value_column:
-        include_dilution(sheet)
     interpret_summary(
         sheet,
         compounds=["Compound Name", "Compound", "Name"],
-        amounts=["Concentration", "Amount", "Compound Amount"],
         detectors=["Signal", "Signal Name", "Signal Description"],
     )
 

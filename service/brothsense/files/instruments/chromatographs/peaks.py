@@ -2,15 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from brothsense.arrays import Floats
 from brothsense.errors import InputError
 from brothsense.files.instruments.contract import take
+from brothsense.files.tables import roles
 from brothsense.files.tables.headers import Column, folded
 from brothsense.files.tables.table import Sheet
 
+_AMOUNTS = ("Amount", "Compound Amount", "Concentration", "Conc.")
+_FACTORS = ("Dilution", "Dilution Factor", "Dil. Factor", "Multiplier")
+_VOLUMES = ("Injection Volume", "Inj. Volume", "Inj Vol")
 _AMOUNT = r"(?:amount|concentration|conc\.?)"
 _OF_COMPOUND = re.compile(rf"{_AMOUNT}[ _|:]+(.+)|(.+?)[ _|:]+{_AMOUNT}", re.IGNORECASE)
 _STATISTIC = re.compile(
@@ -50,21 +56,19 @@ def _names_by_detector(sheet: Sheet, peaks: Sequence[tuple[str, str]]) -> list[s
     ]
 
 
-def interpret_summary(
-    sheet: Sheet, compounds: Sequence[str], amounts: Sequence[str], detectors: Sequence[str]
-) -> None:
+def interpret_summary(sheet: Sheet, compounds: Sequence[str], detectors: Sequence[str]) -> None:
     """Each list has the names that a column may have, the best first."""
     skip_statistics(sheet)
     compounds = [sheet.format.name_column] if sheet.format.name_column else compounds
-    amounts = [sheet.format.value_column] if sheet.format.value_column else amounts
     compound = sheet.find(compounds)
-    rivals = [c for name in amounts if (c := sheet.find([name]))]
-    if not compound or not rivals:
-        if compound and not rivals and sheet.find(["Area"]):
+    rivals = [column for name in _AMOUNTS if (column := sheet.find([name]))]
+    amount = sheet.find([sheet.format.value_column]) if sheet.format.value_column else None
+    if not compound or not (amount or rivals):
+        if compound and sheet.find(["Area"]) and not sheet.find(roles.VALUE):
             raise no_amounts(sheet)
         sheet.columns = [_of_compound(column) for column in sheet.columns]
         return
-    amount = next((c for c in rivals if not sheet.is_missing(c).all()), rivals[0])
+    amount = amount or _of_the_sample(sheet, rivals)
     new = {compound: "analyte", amount: "value"}
     if unit := sheet.find([f"{amount.name} Unit", f"{amount.name} Units"]):
         new[unit] = "unit"
@@ -75,6 +79,29 @@ def interpret_summary(
         rows = np.flatnonzero(~sheet.is_missing(amount))
         peaks = list(zip(sheet.text(compound, rows), sheet.text(detector, rows), strict=True))
         sheet.data[compound.index][rows] = _names_by_detector(sheet, peaks)
+
+
+def _of_the_sample(sheet: Sheet, rivals: list[Column]) -> Column:
+    """Programs differ in how a concentration follows from an amount, so the numbers must show."""
+    amount, *others = [c for c in rivals if not sheet.is_missing(c).all()] or rivals[:1]
+    if not others or sheet.text(amount) == sheet.text(others[0]):
+        return amount
+    with suppress(InputError):
+        own, other = sheet.numbers(amount), sheet.numbers(others[0])
+        factors = [sheet.numbers(c) for name in _FACTORS if (c := sheet.find([name]))]
+        if factors and _agree(own * np.prod(factors, axis=0), other):
+            include_dilution(sheet)
+            return others[0]
+        if (volume := sheet.find(_VOLUMES)) and _agree(own, other * sheet.numbers(volume)):
+            return amount
+    both = f"{amount.label!r} and {others[0].label!r}"
+    raise InputError(f"has values in {both}; name one in files.value_column", sheet.name)
+
+
+def _agree(one: Floats, other: Floats) -> bool:
+    """As far as rounded numbers can."""
+    given = ~np.isnan(one + other)
+    return bool(given.any()) and np.allclose(one[given], other[given], rtol=0.02, atol=0.01)
 
 
 def _of_compound(column: Column) -> Column:

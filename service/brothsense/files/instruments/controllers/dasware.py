@@ -15,6 +15,7 @@ from brothsense.files.tables.headers import folded
 from brothsense.files.tables.table import Sheet
 
 _NAME = "DASware"
+_BLANK_LINES = re.compile(r'^(?:[;,\t" ]*\r?\n)*')
 _ZERO = re.compile(r"-?0*[.,]?0*")
 
 
@@ -41,9 +42,8 @@ def _extract(sheet: Sheet, text: str) -> Extract:
             f"only the section {chosen.title} of {', '.join(tracks)} was read; files.sheet picks "
             "another"
         )
-    table = chosen.text.lstrip('\r\n;,\t"' if chosen.text[:1] != '"' else "")
-    above = chosen.text[: len(chosen.text) - len(table)].rpartition("\n")
-    return Extract(above[2] + table, chosen.line + "".join(above[:2]).count("\n"))
+    blank = _BLANK_LINES.findall(chosen.text[:1000])[0]
+    return Extract(chosen.text[len(blank) :], chosen.line + blank.count("\n"))
 
 
 def _chosen(sheet: Sheet, tracks: dict[str, Section]) -> Section:
