@@ -129,9 +129,9 @@ def _of_spectra(file: SpectraFile, zone: tzinfo) -> Contents:
 
 
 def _of_table(contents: Contents, zone: tzinfo) -> Contents:
-    sheet, found = contents.sheet, {}
+    sheet = contents.sheet
     identifier, vessel = _id_column(sheet), vessel_column(sheet)
-    found |= {c: role for c, role in ((identifier, "sample id"), (vessel, "vessel")) if c}
+    found = {c: role for c, role in ((identifier, "sample id"), (vessel, "vessel")) if c}
     with contents.asking():
         if contents.kind == "lab":
             types = type_columns(sheet, found)
@@ -189,5 +189,5 @@ def _entry(sheet: Sheet, channel: Channel) -> Entry | None:
                 shown[-1], has_numbers = f"{sign}{parse(number):.8g} {unit}".strip(), True
     heading = channel.heading
     name = heading.spelling(sheet.columns) if channel.is_a_column else heading.name
-    unit = heading.unit and heading.unit + " (assumed)" * heading.unit_is_assumed
-    return Entry(name or channel.column.place, "values" if has_numbers else "text", unit, shown)
+    stated = heading.unit and heading.unit + " (assumed)" * heading.unit_is_assumed
+    return Entry(name or channel.column.place, "values" if has_numbers else "text", stated, shown)

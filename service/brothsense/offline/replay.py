@@ -167,7 +167,7 @@ def run_reader(
         for name, signal in setup.config.signals.items()
         if signal.calibration
     ]
-    return RunReader(setup.model, _wanted_signals(setup), reading, service.zone, to, calibrated)
+    return RunReader(setup.model, wanted_signals(setup), reading, service.zone, to, calibrated)
 
 
 def signals_in_use(setup: ReactorSetup, read: Collection[str]) -> dict[str, SignalConfig]:
@@ -188,7 +188,7 @@ def file_settings(settings: FileSettings, files: RunFiles, tuning: Tuning) -> Fi
     return settings
 
 
-def _wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
+def wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
     wanted = {}
     for name, unit in signal_units(setup.model, setup.config.signals).items():
         signal = setup.config.signals.get(name, SignalConfig())

@@ -114,7 +114,7 @@ def _read(path: Path, reader: ModuleType, format: FileFormat) -> list[Spectrum]:
             if len(spectrum.axis) != len(spectrum.values) or not is_axis(spectrum.axis):
                 raise FormatError("has no wavelengths or wavenumbers in rising or falling order")
     except ImportError:
-        cause = f"reading {reader.NAME} files needs: pip install 'brothsense[spectra]'"
+        cause = f"{reader.NAME} needs brothsense[spectra]; in a clone, run pip install '.[spectra]'"
         raise InputError(cause, str(path)) from None
     except FormatError as error:
         raise InputError(str(error), str(path)) from None

@@ -41,8 +41,8 @@ from brothsense.offline.replay import (
     file_settings,
     make_tuning,
     run_reader,
+    wanted_signals,
 )
-from brothsense.offline.replay import _wanted_signals as wanted_signals
 from brothsense.offline.reports.document import Document
 
 _KINDS = {"lab": "lab results", "online": "online data", "spectra": "spectra"}
@@ -253,4 +253,4 @@ def _settings(
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{key} = {_toml(own)}' for key, own in value.items())} }}"
-    return tomlkit.item(value).as_string()
+    return str(tomlkit.item(value).as_string())
