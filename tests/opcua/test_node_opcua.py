@@ -7,6 +7,7 @@ import base64
 import json
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,7 @@ from tests.support.cli import brothsense_command
 from tests.support.plant import following, journal, node, problem, reactor_on, signal, state
 from tests.support.processes import free_port, wait_for
 from tests.support.relay import Relay
-from tests.support.service import START
+from tests.support.service import START, served
 
 HERE = Path(__file__).parent / "node"
 POLICIES = ("Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss")
@@ -62,6 +63,7 @@ def test_against_node_opcua(tmp_path, peer, monkeypatch, caplog):
     refusals_say_what_to_do(tmp_path, peer)
     plain_with_backfill(tmp_path, peer)
     encrypted_in_both_directions(tmp_path, peer)
+    restamped_counter(tmp_path / "restamped", peer)
     assert "s3cret" not in caplog.text
 
 
@@ -100,12 +102,12 @@ def plain_with_backfill(folder, peer):
         api.post("runs", json={"name": "plain", "started_at": START}).raise_for_status()
         assert signal(api, "OUR")["value"] == 0.25
         readings = [(k * 60_000, (4 + k) / 1000) for k in range(40)]
-        for k, (time, value) in enumerate(readings[1:], 1):
+        for k, (stamp, value) in enumerate(readings[1:], 1):
             if k == 2:
                 wait_for(lambda: journal(api, "CER") == readings[:2])
                 relay.target = None
                 wait_for(lambda: problem(api))
-            peer("set", name="CER", type="Double", value=value, time=ZERO + time)
+            peer("set", name="CER", type="Double", value=value, time=ZERO + stamp)
         relay.target = peer.port
         wait_for(lambda: not problem(api))
         assert journal(api, "CER") == readings
@@ -114,8 +116,9 @@ def plain_with_backfill(folder, peer):
 
 
 def encrypted_in_both_directions(folder, peer):
-    peer("set", name="X", type="Float", value=-1)
-    peer("set", name="Beat", type="Int32", value=0)
+    peer("set", name="X", type="Float", value=-1, subtype=True)
+    peer("set", name="Beat", type="UInt16", value=0, subtype=True)
+    peer("set", name="State", type="String", value="", subtype=True)
     secure = {"security": POLICIES[0], "user": "operator", "password": "${SECRET}"}
     with following(
         folder,
@@ -123,7 +126,7 @@ def encrypted_in_both_directions(folder, peer):
         {"F_feed": {"node": node("Pump"), "unit": "mL/h"}},
         {"server_certificate": "plant.der", **secure},
         {"opcua_server": {"listen": "127.0.0.1:0", **secure}},
-        write_back={"values": {"X": node("X")}, "heartbeat": node("Beat")},
+        write_back={"values": {"X": node("X")}, "heartbeat": node("Beat"), "status": node("State")},
     ) as api:
         wait_for(lambda: not problem(api))
         peer("set", name="Pump", type="UInt16", value=8)
@@ -135,6 +138,7 @@ def encrypted_in_both_directions(folder, peer):
             "type": "Float",
             "status": "Good",
         }
+        assert peer("get", name="State")["value"] == "ok"
         assert "s3cret" not in json.dumps(state(api))
 
         names = ["R1.X", "R1.X_lo", "R1.X.EngineeringUnits", "R1.Run.Name"]
@@ -147,3 +151,60 @@ def encrypted_in_both_directions(folder, peer):
         value, low, unit, run = peer("read", url=api.service.opcua_url, names=names, **how)
         assert value == {"value": pytest.approx(1, abs=0.05), "status": "Good"}
         assert (low["value"] < 0.9, unit["value"], run["value"]) == (True, "g/L", "encrypted")
+
+
+def restamped_counter(folder, peer):
+    """12 mL/h in whole millilitres: half an hour live, and an hour from the history."""
+
+    def fed(reactor):
+        estimate = api.get(f"../{reactor}/estimate").json()
+        return estimate["time_h"] >= 1.5 and 1000 * (estimate["values"]["V"]["value"] - 0.5)
+
+    def counter(tag):
+        signals = {"F_feed": {"node": node(tag), "kind": "total", "unit": "mL"}}
+        keys = {"clock": "source", "cycle": "5 min"}
+        return reactor_on(folder, relay.url, signals, **keys)
+
+    folder.mkdir()
+    tags = {"restamped": "Restamped", "quiet": "Quiet"}
+    for name in tags.values():
+        peer("set", name=name, type="Double", value=0, time=ZERO)
+    pace = {**tags, "zero": ZERO, "step": 10, "every": 300}
+    with (
+        Relay(peer.port) as relay,
+        served(folder, {"R1": counter("Restamped"), "R2": counter("Quiet")}) as api,
+    ):
+        wait_for(lambda: not problem(api))
+        for reactor in ("R1", "R2"):
+            body = {"name": "run", "started_at": START}
+            api.post(f"../{reactor}/runs", json=body).raise_for_status()
+        peer("count", **pace, start=0, end=1800, pause=6)
+        wait_for(lambda: signal(api, "F_feed")["value"] == 6)
+        relay.target = None
+        wait_for(lambda: problem(api))
+        peer("count", **pace, start=1800, end=5400)
+        relay.target = peer.port
+        # The slope lags by half of its window, and the first step comes after 5 minutes.
+        assert wait_for(lambda: fed("R1")) == pytest.approx(18, abs=2)
+        assert wait_for(lambda: fed("R2")) == pytest.approx(fed("R1"), abs=0.5)
+
+
+@pytest.mark.validation
+def test_slower_intervals_from_node_opcua_are_no_outage(tmp_path, peer):
+    peer("set", name="Pump", type="Double", value=7)
+    peer("revise", publishing=4000, sampling=9000)
+    signals = {"F_feed": {"node": node("Pump"), "unit": "mL/h"}}
+    with following(
+        tmp_path, f"opc.tcp://127.0.0.1:{peer.port}", signals, {"timeout": "2 s"}
+    ) as api:
+        wait_for(lambda: not problem(api))
+        api.post("runs", json={"name": "run"}).raise_for_status()
+        [granted] = peer("subscriptions")
+        assert (granted["publishing"], granted["keepAlive"] >= 8000) == (4000, True)
+        for value in (8, 9):
+            peer("set", name="Pump", type="Double", value=value)
+            wait_for(lambda value=value: signal(api, "F_feed")["value"] == value)
+        time.sleep(20)
+        assert peer("subscriptions") == [granted]
+        assert [value for _, value in journal(api, "F_feed")] == [7, 8, 9]
+        assert api.get("estimate").json()["status"] == "ok"

@@ -18,7 +18,7 @@ from brothsense.opcua import pki, samples
 from brothsense.opcua.browsing import unit_of
 from brothsense.opcua.connection import connected, explain
 from brothsense.opcua.history import HistoryReader, Span
-from brothsense.opcua.space import CLOCK, AddressSpace
+from brothsense.opcua.space import CLOCK, STATE, AddressSpace
 from brothsense.opcua.writing.targets import find_target
 from brothsense.signals.calibration import distances, objection
 from brothsense.store.database import Database
@@ -79,6 +79,8 @@ async def _check_reactor(config: Config, setup: ReactorSetup) -> AsyncIterator[F
     try:
         async with connected(config.access(setup)) as client:
             space = await AddressSpace.of(client)
+            if problem := samples.why_stopped((await space.values([STATE]))[0]):
+                yield Finding("server", "FAILED", problem)
             skew_ms = await _skew_ms(space)
             yield Finding(
                 "connection",

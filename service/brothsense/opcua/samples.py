@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from asyncua import ua
+
 from brothsense import times
 from brothsense.engine.lab import LARGEST_VALUE
 
@@ -24,6 +26,14 @@ def sample_of(reading: Any) -> Sample:
         return Sample(None, stamp, f"the server reports {name}")
     value = reading.Value.Value if reading.Value else None
     return Sample(getattr(value, "Text", value), stamp)
+
+
+def why_stopped(state: Sample) -> str | None:
+    """From a server's state. One that is not running may go on showing its last values as Good."""
+    if not isinstance(state.value, int) or state.value == ua.ServerState.Running:
+        return None
+    name = {each.value: each.name for each in ua.ServerState}.get(state.value, state.value)
+    return f"the server's state is {name}, not Running"
 
 
 def is_missing(sample: Sample) -> bool:

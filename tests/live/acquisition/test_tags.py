@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brothsense import times
@@ -230,3 +230,84 @@ def test_a_feed_survives_an_outage_between_runs():
     rig.connect({"rate": first}, {"rate": [first]})
     rig.buffer.forget_outside(ZERO + HOUR, ZERO + 2 * HOUR)
     assert rig.journal("rate") == [(0, 1.0)]
+
+
+@settings(max_examples=40)
+@given(CHANGES, st.integers(0, 30), st.integers(0, 30), st.booleans())
+def test_a_server_that_restamps_leaves_the_journal_of_one_that_reports_changes(
+    changes, cut, length, restart
+):
+    """Live, and through an outage with history."""
+    shown = {key: Sample(1.0, ZERO) for key in SIGNALS}
+    history, quiet, restamped = {key: [s] for key, s in shown.items()}, Rig(), Rig()
+    quiet.connect(shown)
+    restamped.connect(shown)
+    stamp = ZERO
+    for i, (key, step, value) in enumerate([*changes, ("CER", MINUTE, 9.0)]):
+        if i == cut < len(changes):
+            restamped.acquisition.connection("gone")
+            restamped = restamped.restarted() if restart else restamped
+        if i > cut and i == min(cut + length + 1, len(changes)):
+            restamped.connect({name: samples[-1] for name, samples in history.items()}, history)
+        samples = [
+            (name, last._replace(stamp=moment))
+            for moment in range(stamp + 7000, stamp + step, 7000)
+            for name, last in shown.items()
+        ]
+        stamp += step
+        change = Sample(value, stamp, None if value else "bad")
+        samples += [
+            (name, last._replace(stamp=stamp)) for name, last in shown.items() if name != key
+        ]
+        if value != shown[key].value:
+            quiet.acquisition.receive([(key, change)])
+            quiet.acquisition.connection(None)
+        shown[key] = change
+        for name, sample in [*samples, (key, change)]:
+            history[name].append(sample)
+            if not restamped.acquisition.problem:
+                restamped.acquisition.receive([(name, sample)])
+                restamped.acquisition.connection(None)
+    for key in SIGNALS:
+        assert restamped.journal(key) == quiet.journal(key)
+    assert restamped.buffer.latest["CER"] == quiet.buffer.latest["CER"]
+
+
+def test_a_measurement_that_is_taken_again_counts_and_its_age_is_that_of_its_last_change():
+    rig = Rig()
+    rig.connect({"CER": Sample(1.0, ZERO)})
+    for minute in (1, 2):
+        rig.send("CER", 1.0, ZERO + minute * MINUTE)
+    assert rig.journal("CER") == [(0, 1.0), (MINUTE, 1.0), (2 * MINUTE, 1.0)]
+    assert rig.buffer.latest["CER"].time == ZERO
+
+
+@pytest.mark.parametrize(("after", "is_bridged"), [(11.0, True), (1.0, True), (0.5, False)])
+def test_what_a_counter_gained_in_a_gap_is_spread_over_it_unless_it_was_reset(after, is_bridged):
+    rig = Rig()
+    rig.connect({"total": Sample(1.0, ZERO)})
+    rig.acquisition.connection("gone")
+    rig.connect({"total": Sample(after, ZERO + 10 * MINUTE + 2)})
+    bridge = [(2 + k * MINUTE, pytest.approx(1 + k * (after - 1) / 10)) for k in range(9)]
+    expected = [(0, 1.0), (1, None), *(bridge if is_bridged else []), (10 * MINUTE + 2, after)]
+    assert rig.journal("total") == expected
+
+
+def test_a_history_that_ends_early_or_has_a_hole_leaves_that_part_unknown():
+    samples = [Sample(float(minute + 1), ZERO + minute * MINUTE) for minute in (0, 1, 2, 30, 31)]
+    for backfill in (Backfill(samples[:3], samples[3]), Backfill(samples, samples[4], False)):
+        rig = Rig()
+        rig.connect({"rate": samples[0]})
+        rig.acquisition.connection("gone")
+        rig.acquisition.resume({"rate": backfill}, None)
+        assert [value for _, value in rig.journal("rate")][:6] == [1, None, 2, 3, None, 31]
+
+
+def test_values_of_one_millisecond_all_come_from_the_history():
+    rig = Rig()
+    stamps = (0, 0, MINUTE, MINUTE, HOUR, HOUR)
+    samples = [Sample(float(k), ZERO + stamp) for k, stamp in enumerate(stamps)]
+    rig.connect({"CER": samples[0]})
+    rig.acquisition.connection("gone")
+    rig.connect({"CER": samples[-1]}, {"CER": samples})
+    assert rig.journal("CER") == [(stamp + k % 2, k) for k, stamp in enumerate(stamps)]

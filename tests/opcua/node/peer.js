@@ -27,12 +27,36 @@ const variables = {};
 let namespace;
 
 const commands = {
-  set({ name, type, value, time }) {
-    const variable = (variables[name] ??= add(name, type, Array.isArray(value)));
+  set({ name, type, value, time, subtype }) {
+    const dataType = subtype && !variables[name] ? addSubtype(type) : type;
+    const variable = (variables[name] ??= add(name, dataType, Array.isArray(value)));
     const arrayType = Array.isArray(value) ? "Array" : "Scalar";
     const variant = { dataType: type, arrayType: ua.VariantArrayType[arrayType], value };
     variable.setValueFromSource(variant, ua.StatusCodes.Good, time ? new Date(time) : new Date());
   },
+  // A counter in two tags: one gets a new time stamp at each step, the other only as it changes.
+  async count({ restamped, quiet, zero, start, end, step, every, pause }) {
+    for (let second = start + step; second <= end; second += step) {
+      const value = Math.floor(second / every);
+      const reading = { type: "Double", value, time: zero + second * 1000 };
+      commands.set({ name: restamped, ...reading });
+      if (second % every === 0) commands.set({ name: quiet, ...reading });
+      if (pause) await new Promise((done) => setTimeout(done, pause));
+    }
+  },
+  // The least that later subscriptions are granted, whatever they ask for.
+  revise({ publishing, sampling }) {
+    ua.Subscription.minimumPublishingInterval = publishing;
+    ua.MonitoredItem.minimumSamplingInterval = sampling;
+  },
+  subscriptions: () =>
+    Object.values(server.engine._sessions)
+      .flatMap((session) => session.publishEngine.subscriptions)
+      .map(({ id, publishingInterval, maxKeepAliveCount }) => ({
+        id,
+        publishing: publishingInterval,
+        keepAlive: publishingInterval * maxKeepAliveCount,
+      })),
   get({ name }) {
     const { value, statusCode } = variables[name].readValue();
     return { value: value.value, type: ua.DataType[value.dataType], status: statusCode.name };
@@ -78,6 +102,11 @@ function add(name, dataType, isArray) {
   });
   server.engine.addressSpace.installHistoricalDataNode(variable, { maxOnlineValues: 10000 });
   return variable;
+}
+
+function addSubtype(base) {
+  const dataType = { browseName: `Vendor${base}`, isAbstract: false, subtypeOf: base };
+  return namespace.createDataType(dataType).nodeId;
 }
 
 const reply = (answer) => console.log(`REPLY ${JSON.stringify(answer)}`);

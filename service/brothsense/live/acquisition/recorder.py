@@ -1,15 +1,27 @@
 """One signal's way into the journal: its readings, its gaps, and filling them in later."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from brothsense.live.acquisition.buffer import Reading, ReadingBuffer
 from brothsense.signals.series import RETRACTED, Series
+from brothsense.units import MS_PER_HOUR
 
 _MOST_REPEATS = 50_000
 # A measurement that is repeated sooner than this has been restamped, and not measured again.
 _RESTAMP_MS = 15_000
+# In a longer gap, a refill or a reset could hide among what was fed.
+_LONGEST_BRIDGE_MS = MS_PER_HOUR
+
+
+class Total(NamedTuple):
+    """What there is to know of a signal that is a feed's counter or scale."""
+
+    repeat_ms: int
+    rises: bool  # as it feeds
+    is_scale: bool
 
 
 class SignalRecorder:
@@ -23,9 +35,10 @@ class SignalRecorder:
     """
 
     def __init__(
-        self, signal: str, buffer: ReadingBuffer, repeat_ms: int | None, is_measured: bool = False
+        self, signal: str, buffer: ReadingBuffer, total: Total | None, is_measured: bool = False
     ) -> None:
-        self._signal, self._buffer, self._repeat_ms = signal, buffer, repeat_ms
+        self._signal, self._buffer, self._total = signal, buffer, total
+        self._repeat_ms = total.repeat_ms if total else None
         self._is_measured = is_measured
         self._changed_at = self._sampled_at = 0
         self.time: int | None = None  # of the last reading
@@ -64,6 +77,7 @@ class SignalRecorder:
             if value != self.value or self.gap is not None:
                 self._changed_at = time
             self._repeat(time, retract=True)
+            self._bridge(time, value)
             self._buffer.keep(Reading(self._signal, time, value))
             self.time, self.value, self.gap, self._repeats = time, value, None, 0
         self.confirm()
@@ -102,6 +116,21 @@ class SignalRecorder:
         if self.gap is not None:  # a setting is in force again, and so is a sensor that had failed
             return self._is_measured and self.unwatched
         return not self._is_measured or time - self._sampled_at < _RESTAMP_MS
+
+    def _bridge(self, time: int, value: float) -> None:
+        """A total tells how much was fed during a gap, though not when. Spread that evenly.
+
+        A scale that reported a failure of its own may have been tared, or got another bottle.
+        """
+        total, gap = self._total, self.gap
+        if total is None or gap is None or (total.is_scale and not self.unwatched):
+            return
+        start, rise = gap + 1, value - self.value
+        has_fed = rise >= 0 if total.rises else rise <= 0
+        if has_fed and time - gap + 1 < _LONGEST_BRIDGE_MS:
+            for moment in range(start, time - total.repeat_ms, total.repeat_ms):
+                share = (moment - start) / (time - start)
+                self._buffer.keep(Reading(self._signal, moment, self.value + share * rise))
 
     def _mark(self, time: int, problem: str, *, unwatched: bool) -> None:
         self._buffer.complain(self._signal, problem)

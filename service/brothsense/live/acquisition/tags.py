@@ -15,7 +15,7 @@ from brothsense.live.acquisition.backfill import (
 from brothsense.live.acquisition.buffer import ReadingBuffer
 from brothsense.live.acquisition.clock import Clock
 from brothsense.live.acquisition.phase_tag import PhaseTag
-from brothsense.live.acquisition.recorder import SignalRecorder
+from brothsense.live.acquisition.recorder import SignalRecorder, Total
 from brothsense.live.acquisition.run_tag import RunTag
 from brothsense.live.acquisition.spectra import Spectra, calibrated
 from brothsense.live.acquisition.timestamps import ServerTimes
@@ -203,6 +203,8 @@ class TagAcquisition:
     def _new_recorder(self, name: str) -> SignalRecorder:
         signal = self._config.signals[name]
         repeat_ms = units.milliseconds(signal.smooth or FEED_WINDOW) // _REPEATS_PER_WINDOW
+        is_scale = signal.kind == "weight"
+        total = Total(repeat_ms, (signal.scale > 0) != is_scale, is_scale)
         return SignalRecorder(
-            name, self._buffer, None if signal.kind == "rate" else repeat_ms, name in self._measured
+            name, self._buffer, None if signal.kind == "rate" else total, name in self._measured
         )

@@ -51,6 +51,8 @@ def present(reactor: Reactor, run: Run) -> Present:
         if signal.status != "ok" and name not in unneeded
     ]
     reasons += filter(None, [condition.clock_doubt])
+    if condition.run_tag_problem and not condition.connection_problem:
+        reasons.append(f"the batch may have ended unseen; the run tag: {condition.run_tag_problem}")
     reasons += event_doubts(reactor, run, condition)
     last = int(rows.cycles[0]) if len(rows.cycles) else -1
     staleness = (

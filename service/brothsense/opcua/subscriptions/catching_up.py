@@ -34,7 +34,7 @@ class Histories:
 
     async def read(self, spans: Mapping[Item, Span]) -> dict[Item, list[Sample]]:
         """As much of each span as can be had."""
-        found, waiting = {}, dict(spans)
+        found, waiting, was_slow = {}, dict(spans), self._memory.has_slow_history
         for item, span in spans.items():
             if self._memory.has_slow_history:
                 break
@@ -42,15 +42,16 @@ class Histories:
             if not self._memory.has_slow_history:
                 del waiting[item]
         if waiting:
+            timeouts = 0
             try:
-                await self._read_apart(waiting, found)
+                timeouts = await self._read_apart(waiting, found)
             except Exception as error:  # asyncua raises all kinds
                 logger.warning("The server's history cannot be read: %s", explain(error))
+            self._memory.has_slow_history = bool(timeouts) or not was_slow
         return found
 
-    async def _read_apart(
-        self, spans: Mapping[Item, Span], found: dict[Item, list[Sample]]
-    ) -> None:
+    async def _read_apart(self, spans: Mapping[Item, Span], found: dict[Item, list[Sample]]) -> int:
+        """Adds to what was `found`, and returns how often it timed out."""
         timeouts = 0
         async with (
             self._open_session() as space,
@@ -65,3 +66,4 @@ class Histories:
                 if timeouts == _MOST_TIMEOUTS:
                     break
             await reader.finish()
+        return timeouts

@@ -17,7 +17,7 @@ from brothsense import times, units
 from brothsense.opcua.connection import PlantError, explain, is_cancelled
 from brothsense.opcua.history import Span
 from brothsense.opcua.receiver import Backfill, Receiver
-from brothsense.opcua.samples import Sample, is_missing, overflowed, sample_of
+from brothsense.opcua.samples import Sample, is_missing, overflowed, sample_of, why_stopped
 from brothsense.opcua.settings import OpcUaSettings
 from brothsense.opcua.space import CLOCK, NAMESPACES, STARTED, STATE, AddressSpace, SessionOpener
 from brothsense.opcua.subscriptions.catching_up import Histories
@@ -323,11 +323,9 @@ class Subscription:
             self._namespaces = self._space.namespaces = max(now.value, self._namespaces, key=len)
 
     def _check_state(self, state: Sample) -> None:
-        """A server that is not running may go on showing its last values as Good."""
-        if isinstance(state.value, int) and state.value != ua.ServerState.Running:
+        if problem := why_stopped(state):
             self._memory.was_stopped = True
-            name = {each.value: each.name for each in ua.ServerState}.get(state.value, state.value)
-            raise PlantError(f"the server's state is {name}, not Running")
+            raise PlantError(problem)
 
     def _gauge(self, clock: Sample, *, was_read: bool) -> None:
         if (skew_ms := self._skew.take(clock.value, was_read=was_read)) is not None:
