@@ -12,6 +12,7 @@ from brothsense.files.settings import FileSettings
 from tests.support.cli import brothsense_command
 from tests.support.models import WALK
 from tests.support.spectra import AXIS, FOREIGN, calibration, spectra_of, table
+from tests.support.spectra_files import jcamp
 
 HOURS = np.arange(0, 6.01, 0.1).round(1)
 AMOUNTS = 10 + 8 * np.sin(HOURS)
@@ -150,6 +151,21 @@ def config(tmp_path):
 
 def test_a_configuration_can_name_the_calibration_that_is_being_made(tmp_path, config):
     calibrate(tmp_path, "--run", write_run(tmp_path / "a"), "--config", config)
+
+
+def test_replay_takes_a_folder_in_the_order_of_its_headers_times(tmp_path, config):
+    (tmp_path / "x.json").write_text(calibration().model_dump_json())
+    (folder := tmp_path / "scans").mkdir()
+    spectra = spectra_of(AMOUNTS[:12])
+    spectra[7] += 0.3 * FOREIGN + 0.05
+    for row, values in enumerate(spectra):
+        time = pd.Timestamp("2026-03-02 08:00Z") + pd.Timedelta(minutes=6 * row)
+        (folder / f"{20 - row}.jdx").write_bytes(jcamp(AXIS, values, time))
+    arguments = ["--config", config, "--cycle", "6 min", "--out", tmp_path / "out.csv"]
+    outcome = brothsense_command("replay", *arguments, "--spectra", folder)
+    assert "leaves out 1 of 12 spectra, in 13.jdx" in outcome.err
+    found = pd.read_csv(tmp_path / "out.csv")["x"].to_numpy()
+    assert found[8:] == pytest.approx(AMOUNTS[8:12], abs=0.5)
 
 
 def test_replay_follows_spectra_learns_their_bias_and_leaves_out_outliers(tmp_path, config):
