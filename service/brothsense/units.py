@@ -112,6 +112,7 @@ def convertible(source: str, target: str) -> bool:
         return False
 
 
+@lru_cache(maxsize=4096)
 def is_known(unit: str) -> bool:
     return any(convertible(spelling, f"({spelling})") for spelling in _spellings(unit))
 

@@ -91,12 +91,16 @@ def test_a_run_with_no_readings_exports_its_model_whole(tmp_path, model):
 
 
 def test_an_export_that_would_be_misread_says_so(tmp_path):
-    (tmp_path / "odd.toml").write_text(MONOD.replace("CER =", "vessel ="))
+    (tmp_path / "odd.toml").write_text(
+        MONOD.replace("[lab]", '[lab]\nsample_id = { expr = "X", sd = 1 }')
+    )
     reactors = {"R1": {"model": "odd.toml", "clock": "source"}}
     with served(tmp_path, reactors) as api:
         history.post(api, "runs", {"name": "a", "started_at": START})
-        rows = [{"time": at(k), "values": {"vessel": 0.004 * k, "F_feed": 0}} for k in (1, 2)]
+        rows = [{"time": at(k), "values": {"CER": 0.004 * k, "F_feed": 0}} for k in (1, 2)]
         history.post(api, "readings", rows)
+        result = {"sample_id": "A", "sampled_at": at(1), "values": {"sample_id": 1.2}}
+        history.post(api, "lab-results", result)
     outcome = brothsense_command("export", configured(tmp_path, reactors), "--out", tmp_path / "a")
     assert (outcome.code, "replay cannot read" in outcome.err) == (0, True)
 

@@ -1,8 +1,10 @@
 """Uploads, the command and the watched folder, against the running service."""
 
+import io
 import logging
 import time
 
+import pandas as pd
 import pytest
 
 from brothsense.engine.engine import Engine
@@ -131,6 +133,53 @@ def test_the_command(api, tmp_path):
     assert stored(api) == []
     assert "1 of 1 results stored" in command("lab.csv", "--set", "files.date_order=day-first").out
     assert stored(api) == [(1, {"X": 1.3})]
+
+
+def test_settings_of_an_analyte_in_every_spelling(api, tmp_path):
+    (tmp_path / "lab.csv").write_text("time_h,S,OD\n1,9000,4\n")
+    url = f"http://127.0.0.1:{api.base_url.port}"
+    settings = ['analytes.X={column="OD",scale=0.35}', 'named."l*.csv".analytes.S.unit=mg/L']
+    options = [part for own in settings for part in ("--set", f"files.{own}")]
+    assert (
+        brothsense_command("lab", "import", tmp_path / "lab.csv", "--url", url, *options).code == 0
+    )
+    assert stored(api) == [(1, {"X": 1.4, "S": 9})]
+    diluted = "time_h,X,Dilution\n2,0.2,10\n"
+    assert "files.dilution" in upload(api, diluted).json()["detail"]
+    assert statuses(api, diluted, dilution="apply", ignore_columns=["a", "b"]) == ["new"]
+    assert upload(api, diluted, dilution="maybe").status_code == 422
+
+
+def test_a_value_a_thousand_times_off_is_asked_about_once(api):
+    text = "time_h,X,S\n1,1.3,9000\n"
+    refusal = upload(api, text).json()["detail"]
+    assert ("line 2: S is 9000 g/L" in refusal, "files.implausible" in refusal) == (True, True)
+    assert stored(api) == []
+    assert statuses(api, text, implausible="accept") + statuses(api, text) == ["new", "recorded"]
+
+
+def test_an_export_imports_again_unchanged(api):
+    for sample, hour, values in [
+        ("-5", 1, {"X": [1.3, 1.5], "S": "<0.2"}),
+        ("Blank", 2, {"X": {"value": 40, "sd": 0.3}}),
+        (None, 3, {"X": 1.234}),
+        (None, 3, {"S": 8}),
+    ]:
+        body = {"sample_id": sample, "sampled_at": at(hour), "values": values}
+        api.post("lab-results", json=body).raise_for_status()
+    export, before = api.get("lab-results.csv").content, stored(api)
+    assert statuses(api, export, analyte="X.scale=2") == ["recorded"] * 4
+    assert stored(api) == before
+    api.post("runs/first/end", json={"ended_at": at(4)}).raise_for_status()
+    api.post("runs", json={"name": "second", "started_at": at(4)}).raise_for_status()
+    api.post("readings", json={"time": at(8), "values": {"F_feed": 0}}).raise_for_status()
+    assert statuses(api, export) == ["new"] * 4
+    columns = ["sample_id", "time_h", "analyte", "value", "sd"]
+    first, second = (
+        pd.read_csv(io.BytesIO(own))[columns]
+        for own in (export, api.get("lab-results.csv").content)
+    )
+    pd.testing.assert_frame_equal(first, second)
 
 
 def test_the_watched_folder(api, tmp_path, caplog):

@@ -113,9 +113,9 @@ def _read_workbook(
             sheet.name,
         )
     top = _read_head(sheet, rows[: _head_size(sheet)], known, instrument)
-    stacks.fill(sheet, rows, list(range(1, len(rows) + 1)), top, known, limits)
+    remarks = stacks.fill(sheet, rows, list(range(1, len(rows) + 1)), top, known, limits)
     _check_surplus(sheet)
-    heed_titles(sheet, rows[: top.titles])
+    heed_titles(sheet, rows[: top.titles] + remarks)
     return instrument
 
 
@@ -152,10 +152,11 @@ def _read_text(
     limits.check_shape(height, height * width, sheet.name)
     if len(text) > _LARGE_TEXT and limits != LAB_LIMITS:
         _fill_large(sheet, text, sheet.separator, first, width)
+        remarks = []
     else:
-        stacks.fill(sheet, *_rows(sheet, text, sheet.separator), top, known, limits)
+        remarks = stacks.fill(sheet, *_rows(sheet, text, sheet.separator), top, known, limits)
     _check_surplus(sheet)
-    heed_titles(sheet, head[: top.titles])
+    heed_titles(sheet, head[: top.titles] + remarks)
     return instrument
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
+from pydantic import Field
+
 from brothsense import times, units
 from brothsense.arguments import PathLike, nested, path, plain
 from brothsense.config.loading import ReactorSetup, load_config, load_with_model
@@ -23,6 +25,7 @@ from brothsense.files.runs.online import Wanted
 from brothsense.files.runs.spectra import Calibrated
 from brothsense.files.settings import FileSettings
 from brothsense.files.tables.frames import Tables, table_files
+from brothsense.files.tables.headers import folded
 from brothsense.models.model import Model
 from brothsense.models.text.loading import load_model
 from brothsense.models.unit_check import unit_notes
@@ -39,6 +42,12 @@ class PastRun:
     started_at: int | None = None  # unknown where the files only count hours
 
 
+class Options(FileTuning):
+    """What `--set` can say. Its `signals` change single keys of those that are configured."""
+
+    signals: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
 def make_tuning(
     assignments: Mapping[str, Any] | None, adapt: str | Sequence[str] | None, **choices: Any
 ) -> Tuning:
@@ -46,7 +55,7 @@ def make_tuning(
     if isinstance(adapt, str):
         adapt = [] if adapt == "none" else [name.strip() for name in adapt.split(",")]
     given = {key: value for key, value in {**choices, "adapt": adapt}.items() if value is not None}
-    return validate(FileTuning, nested(assignments) | plain(given), "options")
+    return validate(Options, nested(assignments) | plain(given), "options")
 
 
 def as_model(given: ModelLike) -> Model:
@@ -107,6 +116,7 @@ def load_past_run(
     if (described := files.tuning.signals) is not None:
         signals = {name: SignalConfig(**own.model_dump()) for name, own in described.items()}
         setup = replace(setup, config=setup.config.replace(signals=signals, files=FileSettings()))
+    setup = with_signal_options(setup, tuning)
     reading = file_settings(setup.config.files, files, tuning)
     lab_delay = lab_delay or reading.lab_delay
     try:
@@ -116,7 +126,10 @@ def load_past_run(
     reader = run_reader(setup, service, reading, start)
     recording = reader.read(files, delay)
     present = _signals_present(setup, recording) if described is None else setup.config.signals
+    if described is not None and not files.tuning.is_export:
+        present = _signals_present(setup, recording) | present
     settings = settle(setup.model, present, setup.config, files.tuning, tuning)
+    reader.check_plausible(settings.model)
     for name, spec in settings.model.signal_inputs.items():
         if spec.default is None and not settings.conditioner.has(name) and described is None:
             raise InputError(
@@ -143,6 +156,18 @@ def load_past_run(
     events = with_sample_volumes(recording.events, recording.samples, settings.sample_volume)
     notes += role_doubts(settings.model, events) + unit_notes(settings.model)
     return PastRun(settings, recording, notes, reader.started_at)
+
+
+def with_signal_options(setup: ReactorSetup, tuning: Tuning) -> ReactorSetup:
+    if not isinstance(tuning, Options) or not tuning.signals:
+        return setup
+    signals = dict(setup.config.signals)
+    for name, changes in tuning.signals.items():
+        own = signals.get(name, SignalConfig())
+        given = {key: getattr(own, key) for key in own.model_fields_set} | changes
+        signals[name] = validate(SignalConfig, given, f"signals.{name}")
+    conversions(setup.model, signals)  # refuses a name that the model does not have
+    return replace(setup, config=setup.config.replace(signals=signals))
 
 
 def _check_gates_read(settings: RunSettings, recording: Recording) -> None:
@@ -189,7 +214,7 @@ def file_settings(settings: FileSettings, files: RunFiles, tuning: Tuning) -> Fi
 
 
 def wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
-    wanted = {}
+    wanted, labels = {}, _signal_labels(setup)
     for name, unit in signal_units(setup.model, setup.config.signals).items():
         signal = setup.config.signals.get(name, SignalConfig())
         channel = setup.model.spec.online.get(name)
@@ -200,8 +225,18 @@ def wanted_signals(setup: ReactorSetup) -> dict[str, Wanted]:
                 signal.unit is not None or signal.offset != 0,
                 signal.scale,
                 channel.molar_mass if channel else None,
+                None if signal.column else labels.get(name),
             )
     return wanted
+
+
+def _signal_labels(setup: ReactorSetup) -> dict[str, str]:
+    """Those that the page shows, unless they could mean another signal."""
+    described = {**setup.model.signal_inputs, **setup.model.spec.online}
+    labels = {name: own.label for name, own in described.items() if own.label}
+    columns = [signal.column or name for name, signal in setup.config.signals.items()]
+    used = [folded(text) for text in (*labels.values(), *signal_units(setup.model), *columns)]
+    return {name: label for name, label in labels.items() if used.count(folded(label)) == 1}
 
 
 def _signals_present(setup: ReactorSetup, recording: Recording) -> dict[str, SignalConfig]:

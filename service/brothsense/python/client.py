@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -15,6 +16,7 @@ import pandas as pd
 from brothsense import arguments
 from brothsense.arguments import Names, PathLike, nested, optional_path, plain, whole
 from brothsense.errors import ConflictError, InputError
+from brothsense.files.settings import matches
 from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
 from brothsense.python import LOCAL_SERVICE
 from brothsense.python.connection import Connection
@@ -268,8 +270,9 @@ class Client:
         several = files if isinstance(files, Iterable) and not isinstance(files, str) else [files]
         paths = [arguments.path(file, "files") for file in several]
         contents = {path: read_bytes(path, LAB_LIMITS) for path in paths}
-        query = _file_settings(settings) | {"preview": preview, "run": self.run, "reason": reason}
+        common = {"preview": preview, "run": self.run, "reason": reason}
         for path, content in contents.items():
+            query = _file_settings(settings, path.name) | common
             yield self._call(
                 "POST", "lab-results/import", query | {"name": path.name}, content=content
             )
@@ -338,14 +341,32 @@ def _rows(
         yield moment(time, "time"), present(filled)
 
 
-def _file_settings(settings: Mapping[str, Any]) -> dict[str, list[Any]]:
+def _file_settings(settings: Mapping[str, Any], file: str) -> dict[str, list[Any]]:
+    """As a query. They may be given by dotted keys, as tables, or both."""
+    given = {key.removeprefix("files."): own for key, own in present(settings, "set").items()}
+    by_pattern: dict[str, Any] = dict(given.pop("named", {}))
+    for key in [key for key in given if key.startswith("named.")]:
+        if not (parts := re.fullmatch(r"""named\.(?:"(.+?)"|'(.+?)'|([^.]+))\.(.+)""", key)):
+            raise InputError(f'{key!r} is not of the form named."*.txt".decimal', "set")
+        by_pattern.setdefault(parts[1] or parts[2] or parts[3], {})[parts[4]] = given.pop(key)
+    flat = dict(_dotted(given))
+    for pattern, own in by_pattern.items():
+        flat |= dict(_dotted(own)) if matches(file, pattern) else {}
     query: dict[str, list[Any]] = {}
-    for key, given in present(settings, "set").items():
-        key, values = key.removeprefix("files."), given if isinstance(given, list) else [given]
+    for key, value in flat.items():
+        values = value if isinstance(value, list) else [value]
         if key.startswith("analytes."):
             key, values = "analyte", [f"{key.removeprefix('analytes.')}={own}" for own in values]
         query.setdefault(key, []).extend(values)
     return query
+
+
+def _dotted(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{key}.{inner}", own) for inner, own in _dotted(value))
+        else:
+            yield key, value
 
 
 def _fields(reply: Reply, keys: Sequence[str]) -> list[Any]:

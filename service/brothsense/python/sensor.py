@@ -56,6 +56,7 @@ from brothsense.offline.replay import (
     make_tuning,
     run_reader,
     signals_in_use,
+    with_signal_options,
 )
 from brothsense.python.given import Moment, Values, held_inputs, moment, present
 from brothsense.python.growing_run import GrowingRun
@@ -104,6 +105,7 @@ class Sensor:
             seed=seed,
             diagnosis=diagnosis,
         )
+        self._setup = with_signal_options(self._setup, self._tuning)
         self._reading = file_settings(self._setup.config.files, RunFiles([]), self._tuning)
         self._started_at = run_reader(self._setup, self._service, self._reading, start).started_at
         self._run = GrowingRun(self._settle, self._settle(self._setup.config.signals))

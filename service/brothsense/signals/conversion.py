@@ -95,8 +95,18 @@ def _conversion(model: Model, name: str, signal: SignalSettings, wanted: str) ->
         raise ValueError("a calibration is only for the model's online channels")
     if signal.kind == "rate":
         unit = signal.unit or (signal.calibration and signal.calibration.unit) or wanted
-        gain = _factor(unit, wanted, signal.density)
+        if signal.broth_volume is not None:
+            gain = _positive(signal.broth_volume, "L", "broth_volume")
+            gain *= units.written_factor(unit, f"({wanted})/L")
+        elif unit != wanted and units.convertible(unit, f"({wanted})/L"):
+            raise ValueError(
+                f"{unit!r} needs a broth_volume, such as '1.5 L', to become {wanted!r}"
+            )
+        else:
+            gain = _factor(unit, wanted, signal.density)
         return Conversion(unit, gain * signal.scale, gain * signal.offset)
+    if signal.broth_volume is not None:
+        raise ValueError("a broth_volume is only for a rate")
     if name not in model.spec.inputs or signal.value is not None:
         raise ValueError(f"kind = {signal.kind!r} is only for readings of the model's inputs")
     if signal.unit is None:

@@ -19,6 +19,7 @@ class SignalSettings(Table):
     value: float | None = None  # a constant, in place of readings
     kind: Literal["rate", "total", "weight"] = "rate"
     density: str | None = None
+    broth_volume: str | None = None  # that a rate per volume, such as mmol/L/h, refers to
     max_rate: str | None = None
     molar_volume: str = "22.414 L/mol"
     smooth: Duration | None = None

@@ -14,6 +14,11 @@ STACKED = "Reactor R1,\nTime [h],pen\n1,0.7\nMean,0.7\n\nReactor R2,\nTime [h],p
 UNDERSTOOD = {
     "types": ("Sample,Sample Type,pen\nA,Cal. Std.,20\nB,Double blank,0\nS1,Unknown,0.7", PEN),
     "types under any name": ("Sample,Class,pen\nA,QC check,20\nS1,Sample,0.7", PEN),
+    "ticked standards": ("Sample,Is standard,pen\nA,TRUE,20\nS1,FALSE,0.7", PEN),
+    "a day beside a record": ("Sample,Date sampled,pen\nS1,2026-03-14,0.7", PEN),
+    "a remark": ("id,pen,Comment\nS1,0.5,below LOQ\nS2,9,Invalid", [(1, {"pen": "<0.5"})]),
+    "any other remark": ("id,pen,Status\nS1,0.7,over night", PEN),
+    "areas in rows": ("id,Name,Parameter,Value\nS1,pen,Area,999\nS1,pen,Amount,0.7", PEN),
     "a peak's type": ("Sample,Type,pen\nS1,BMB*,0.7", PEN),
     "standards by id": ("Sample,pen\nStd 20 g/L,20\nBlank,0\nQC1,5\nS1,0.7", PEN),
     "stacked vessels": (STACKED, PEN),
@@ -83,6 +88,18 @@ DECIDED = {
         {"vessel": "*"},
         [(1, {"pen": [1, 3]}), (4, {"pen": 2})],
     ),
+    "only a gap": (
+        "time_h,pen\n1,1\n4,2\n\n1,3",
+        {"vessel": "*"},
+        [(1, {"pen": [1, 3]}), (4, {"pen": 2})],
+    ),
+    "side by side": ("id,pen,,id,pen\nS1,0.7,,S1,9", {"analytes": {"pen": "column 2"}}, PEN),
+    "detectors in rows": (
+        "id,Name,Detector,Amount\nS1,pen,RI,9\nS1,pen,UV,0.7",
+        {"analytes": {"pen": "pen UV"}},
+        PEN,
+    ),
+    "unit in a footer": ("id,pen\nS1,700\n\nValues in mg/L,", analyte("pen", unit="mg/L"), PEN),
     "vessels as units": ("id,Unit,pen\nS1,R1,0.7\nS1,R2,9", {"vessel_column": "Unit"}, PEN),
     "two times": (
         "A,B,pen\n2026-03-15 09:00,2026-03-14 09:00,0.7",

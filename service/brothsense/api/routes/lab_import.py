@@ -1,10 +1,10 @@
 """Uploading a lab's or an analyser's file."""
 
 import asyncio
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 from fastapi import APIRouter, Query, Request
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, create_model
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
@@ -13,14 +13,7 @@ from brothsense.api.security.access import TheCaller
 from brothsense.documents import Table, validate
 from brothsense.errors import InputError
 from brothsense.files.lab.sampling import TimeSource
-from brothsense.files.settings import (
-    DateOrder,
-    DecimalMark,
-    FileFormat,
-    OutsideRun,
-    RepeatedHour,
-    TimeUnit,
-)
+from brothsense.files.settings import FileFormat
 from brothsense.live.lab.imports import Imported, import_lab_file
 from brothsense.live.lab.reconciling import Status
 from brothsense.store.runs import Run
@@ -33,42 +26,40 @@ _FORM = {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]
 _BODY = {"multipart/form-data": {"schema": _FORM}, "application/octet-stream": {"schema": _BINARY}}
 
 
-class Options(Table):
-    """All but the first four override the reactor's `files` settings of the same name."""
-
+class _Request(Table):
     preview: bool = Field(False, description="Say what would happen, and store nothing")
     run: Label | None = None
     reason: Reason | None = Field(None, description="For the audit trail")
     name: Label | None = Field(None, description="The file's name, if it is sent as the body")
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: DecimalMark | None = None
-    sheet: str | None = None
-    header_line: int | None = None
-    time_column: list[str] = Field([])
-    time_unit: TimeUnit | None = None
-    date_order: DateOrder | None = None
-    timezone: str | None = None
-    repeated_hour: RepeatedHour | None = None
-    clock_offset: str | None = None
-    id_column: str | None = None
-    sample_volume_column: str | None = None
-    vessel: list[str] = Field([])
-    samples: list[str] = Field([])
-    outside_run: OutsideRun | None = None
-    analyte: list[str] = Field([], description="Such as `Glc=GLC3B`: the column or test for one")
+    analyte: list[str] = Field(
+        [], description="Such as `Glc=GLC3B`, the column or test for one, or `Glc.unit=mmol/L`"
+    )
 
     def overrides(self) -> FileFormat:
-        given = self.model_dump(
-            exclude_defaults=True, exclude={"preview", "run", "reason", "name", "analyte"}
-        )
+        given = self.model_dump(exclude_none=True, exclude=set(_Request.model_fields))
         for pair in self.analyte:
-            name, _, column = pair.partition("=")
-            if not column:
+            place, _, value = pair.partition("=")
+            name, _, key = place.partition(".")
+            if not value:
                 raise InputError(f"{pair!r} is not of the form Glc=GLC3B", "analyte")
-            source = given.setdefault("analytes", {}).setdefault(name, {"column": []})
-            source["column"].append(column)
+            source = given.setdefault("analytes", {}).setdefault(name, {})
+            if key in ("", "column"):
+                source.setdefault("column", []).append(value)
+            else:
+                source[key] = value
         return validate(FileFormat, given, "query")
+
+
+# Each of the reactor's `files` settings can be overridden under its own name.
+_SETTINGS: dict[str, Any] = {
+    key: (Optional[field.annotation], None)  # noqa: UP045
+    for key, field in FileFormat.model_fields.items()
+    if key != "analytes"
+}
+if TYPE_CHECKING:
+    Options = _Request
+else:
+    Options = create_model("Options", __base__=_Request, **_SETTINGS)
 
 
 class ImportedResult(BaseModel):

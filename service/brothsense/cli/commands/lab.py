@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from brothsense.cli.options import CaFile, ServiceUrl, TokenFile
+from brothsense.cli.options import CaFile, ServiceUrl, TokenFile, assignments
 from brothsense.errors import InputError
 from brothsense.python import LOCAL_SERVICE
 
@@ -34,19 +34,24 @@ def import_files(
     """Import files of lab results, each wholly or not at all. A repeat adds nothing."""
     from brothsense.python.client import Client
 
-    settings: dict[str, list[str]] = {}
+    settings: dict[str, Any] = {}
     for key, value in map(_setting, set_ or []):
-        settings.setdefault(key, []).append(value)
+        if isinstance(value, dict) or isinstance(settings.get(key), dict):
+            settings[key] = value
+        else:  # a key that is given again adds to its list
+            settings.setdefault(key, []).extend(value if isinstance(value, list) else [value])
     with Client(url, reactor, run=run, token_file=token_file, ca_file=ca_file) as client:
         for reply in client.importing(files, settings, preview, reason):
             _show(reply)
 
 
-def _setting(assignment: str) -> tuple[str, str]:
+def _setting(assignment: str) -> tuple[str, Any]:
+    """Tables, lists and quoted text are TOML. Anything else stays text, as an id `1.10` must."""
     key, equals, value = assignment.partition("=")
     if not equals or not key.strip().removeprefix("files."):
         raise InputError(f"{assignment!r} is not of the form files.date_order=day-first", "--set")
-    return key.strip(), value
+    is_toml = value.lstrip().startswith(("{", "[", '"', "'"))
+    return key.strip(), assignments([assignment])[key.strip()] if is_toml else value
 
 
 def _show(reply: Any) -> None:

@@ -72,7 +72,8 @@ def match_analytes(
     for analyte, own in names.items():
         for name in own:
             is_mapped = name in _source(sheet, analyte).column
-            if not is_mapped and any(c.is_a_column for c, a in matched.items() if a == analyte):
+            before = (channel for channel, its in matched.items() if its == analyte)
+            if not is_mapped and any(own.is_a_column or own.heading.parts for own in before):
                 break
             found = channels_called(sheet, channels, name, everything)
             found = [channel for channel in found if is_mapped or not channel.heading.needs_mapping]
@@ -246,35 +247,26 @@ def _in_one_unit(found: list[Measurement]) -> list[Measurement]:
     there, and else with the most digits."""
     if len({one.factor for one in found}) < 2:
         return found
-    kept: list[Measurement] = []
+    kept: dict[int, Measurement] = {}
     paired: set[tuple[int, float]] = set()
-    for one in sorted(found, key=lambda one: (one.factor != 1, one.last_digit)):
-        others = [
-            i
-            for i, own in enumerate(kept)
-            if own.factor != one.factor and (i, one.factor) not in paired
-        ]
-        if same := [index for index in others if _agree(kept[index], one)]:
-            paired.add(
-                (
-                    min(
-                        same,
-                        key=lambda i: (kept[i].row != one.row, abs(kept[i].number - one.number)),
-                    ),
-                    one.factor,
-                )
-            )
-        elif beside := [kept[index] for index in others if kept[index].row == one.row]:
+    for place, one in sorted(enumerate(found), key=lambda p: (p[1].factor != 1, p[1].last_digit)):
+        others = [i for i in kept if kept[i].factor != one.factor and (i, one.factor) not in paired]
+        others.sort(key=lambda i: (kept[i].row != one.row, abs(kept[i].number - one.number)))
+        if (same := next((i for i in others if _agree(kept[i], one)), None)) is not None:
+            paired.add((same, one.factor))
+            kept[same] = replace(kept[same], sign=kept[same].sign or one.sign)
+        elif others and kept[others[0]].row == one.row:
             raise ValueError(
-                f"{one.analyte} is given in two units, as {beside[0].number:g} and {one.number:g} "
-                f"in the model's; name one column in files.analytes.{one.analyte}"
+                f"{one.analyte} is given in two units, which make it {kept[others[0]].number:g} "
+                f"and {one.number:g}; name one column in files.analytes.{one.analyte}"
             )
         else:
-            kept.append(one)
-    return [one for one in found if any(one is own for own in kept)]
+            kept[place] = one
+    return [kept[place] for place in sorted(kept)]
 
 
 def _agree(one: Measurement, other: Measurement) -> bool:
     rounding = (one.last_digit + other.last_digit) / 2
     slack = rounding + _SAME_RESULT * abs(one.number)
-    return one.sign == other.sign and math.isclose(one.number, other.number, abs_tol=slack)
+    is_alike = one.sign == other.sign or one.row == other.row  # a sign may stand by one only
+    return is_alike and math.isclose(one.number, other.number, abs_tol=slack)

@@ -1,11 +1,10 @@
 """A lab file's rows, gathered into results for one run."""
 
-import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 
@@ -21,9 +20,10 @@ from brothsense.files.lab.analytes import (
     sd_columns,
     without_spare_units,
 )
-from brothsense.files.lab.own_exports import own_export
+from brothsense.files.lab.own_exports import own_export, without_usual_sd
 from brothsense.files.lab.sample_types import other_than_broth, type_columns
 from brothsense.files.lab.sampling import RowTimes, TimeSource
+from brothsense.files.lab.stacked import check_tables
 from brothsense.files.lab.vessels import Destination, foreign_rows, vessel_column
 from brothsense.files.lab.volumes import sample_volumes, uncounted, volume_column
 from brothsense.files.reading import parse_table
@@ -33,6 +33,7 @@ from brothsense.files.tables.channels import Channel, find_channels, unused
 from brothsense.files.tables.headers import Column, folded
 from brothsense.files.tables.sources import LAB_LIMITS
 from brothsense.files.tables.table import Sheet
+from brothsense.files.tables.zones import zone_column
 from brothsense.models.text.schema import LabChannel
 from brothsense.units import MS_PER_HOUR
 
@@ -91,7 +92,7 @@ def read_lab_file(
     entries = sheet.find([export.entry_column] if export else [])
     labels = [_unless_analytes(own, sheet.wanted) for own in (roles.SAMPLE_ID, roles.REPLICATE)]
     drawn = volume_column(sheet, volume_unit)
-    named = (id_column, entries, drawn, vessel_column(sheet), sheet.find(roles.ZONE))
+    named = (id_column, entries, drawn, vessel_column(sheet), zone_column(sheet))
     taken = [*times.columns, *filter(None, (*named, *map(sheet.labels, labels)))]
     taken += sd_columns(sheet).values()
     types = type_columns(sheet, taken)
@@ -114,9 +115,9 @@ def read_lab_file(
     found = [
         m for c, name in analytes.items() for m in measurements(sheet, c, name, lab[name], keep)
     ]
-    _check_tables(sheet, found, ids, times)
+    check_tables(sheet, found, ids, times)
     if export and export.has_means:
-        found = [_without_usual_sd(one, lab[one.analyte]) for one in found]
+        found = [without_usual_sd(one, lab[one.analyte]) for one in found]
     entry = sheet.text(entries)
     for one in sorted(found, key=lambda one: (times.analysed.get(one.row, 0), one.row)):
         sample = samples.setdefault((entry[one.row], *times.sample_of(one.row)), [])
@@ -165,32 +166,6 @@ def _analytes(
             sheet.name,
         )
     return analytes
-
-
-def _without_usual_sd(one: Measurement, spec: LabChannel) -> Measurement:
-    """An export states the model's own standard deviation where the lab gave none."""
-    return replace(one, sd=None) if math.isclose(one.sd or 0, spec.sd.at(one.number)) else one
-
-
-def _check_tables(sheet: Sheet, found: list[Measurement], ids: list[str], times: RowTimes) -> None:
-    """Stacked tables without titles are one continued, unless they cover the same samples."""
-    if len(sheet.tables) < 2 or any(sheet.tables.values()) or sheet.format.vessel == ["*"]:
-        return
-    tables, vessels = sheet.table_of_rows(), sheet.text(vessel_column(sheet))
-    hours: dict[tuple[str, str], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for one in found:
-        if not vessels[one.row] and one.row not in times.analysed:
-            hours[one.analyte, ids[one.row]][tables[one.row]].append(times.sampled(one.row))
-    for own in hours.values():
-        spans = sorted((min(at), max(at), table) for table, at in own.items())
-        for (_, end, one_table), (start, _, other) in pairwise(spans):
-            if start <= end:
-                raise InputError(
-                    f"a second table begins at line {[*sheet.tables][max(one_table, other)]}, and "
-                    "covers the same times. Put a title such as 'Reactor R1' above each, or set "
-                    "files.vessel to '*' if all are this reactor's",
-                    sheet.name,
-                )
 
 
 def _id_column(sheet: Sheet, analytes: Collection[str]) -> Column | None:

@@ -7,6 +7,7 @@ from brothsense.files.lab.vessels import Destination
 from brothsense.files.settings import matches
 from brothsense.files.tables import cells, roles
 from brothsense.files.tables.headers import Column
+from brothsense.files.tables.layout.qualifiers import NO, YES
 from brothsense.files.tables.table import Sheet
 
 _BROTH = re.compile(
@@ -27,6 +28,7 @@ _OTHER = re.compile(
 _OTHER_ID = re.compile(
     rf"(?:(?:{_OTHER_WORDS}|water|h2o|check|mix)[ _.-]*)+?(?:(?<=[ _.-])\S.*|\d.*)?", re.IGNORECASE
 )
+_TICKED = re.compile(r"(?:is[ _]?)?(standard|blank|calibration)\??", re.IGNORECASE)  # yes or no
 _PEAK_CODE = re.compile(r"[BVMPbd][BVMPub ]{1,2}[ *A-Z]{0,3}|M\*?")  # how a peak was integrated
 
 
@@ -39,7 +41,7 @@ def type_columns(sheet: Sheet, taken: Collection[Column]) -> list[Column]:
         named = [column for column in free if any(map(column.is_called, names))]
         if named := [column for column in named if not _has_peak_codes(sheet, column)]:
             return named
-    return [column for column in free if _has_both(sheet.distinct(column, 12))]
+    return [column for column in free if _tells_types(column, sheet.distinct(column, 12))]
 
 
 def _has_peak_codes(sheet: Sheet, column: Column) -> bool:
@@ -47,8 +49,11 @@ def _has_peak_codes(sheet: Sheet, column: Column) -> bool:
     return bool(texts) and all(_PEAK_CODE.fullmatch(t) and _is_broth(t) is None for t in texts)
 
 
-def _has_both(texts: list[str]) -> bool:
-    return {_is_broth(text) for text in texts} >= {True, False}
+def _tells_types(column: Column, texts: list[str]) -> bool:
+    said = {_is_broth(text) for text in texts if not cells.is_missing(text)}
+    if _TICKED.fullmatch(column.name):
+        return all(text.casefold() in (*YES, *NO) for text in texts)
+    return False in said and (True in said or any(map(column.is_called, roles.KIND)))
 
 
 def _is_broth(kind: str) -> bool | None:
@@ -64,6 +69,8 @@ def other_than_broth(
     reasons, format = {}, sheet.format
     for column in columns:
         kinds = sheet.text(column)
+        if ticked := _TICKED.fullmatch(column.name):
+            kinds = [ticked[1] if kind.casefold() in YES else "" for kind in kinds]
         for row in rows:
             is_broth = _is_broth(kind := kinds[row])
             if format.sample_types and kind:

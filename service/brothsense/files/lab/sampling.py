@@ -13,6 +13,7 @@ from brothsense.arrays import Bools
 from brothsense.errors import InputError
 from brothsense.files.lab.vessels import Destination
 from brothsense.files.tables import roles
+from brothsense.files.tables.cells import DATE
 from brothsense.files.tables.clocks import (
     Clock,
     find_clock,
@@ -45,6 +46,8 @@ class RowTimes:
         self._analysis = clocks[self._moment]
         names = [*chain(*later.values()), *names_for(sheet, "other")]
         taken = [column for column in sheet.columns if any(map(column.is_called, names))]
+        if sheet.find(["area", "height"]):  # in a table of peaks, these are retention times
+            taken += [c for c in sheet.columns if c.is_called("time") and c.unit == "min"]
         if self._analysis and not sheet.find(set(roles.TIME) - set(roles.DATE)):
             taken += self._analysis.columns
         self._sampling = find_clock(sheet, taken)
@@ -138,6 +141,10 @@ class RowTimes:
         if clock is None:
             return {}
         rows = rows & ~self._sheet.is_missing(clock.column)
+        if clock.time_of_day is None:  # a day alone will do, where the sample's time is on record
+            cells = zip(self._ids, self._sheet.text(clock.column), strict=True)
+            days = [id in self._to.drawn and bool(DATE.fullmatch(cell)) for id, cell in cells]
+            rows &= ~np.array(days, dtype=bool)
         times = read_times(self._sheet, clock, zone, rows, is_log=False)
         found = times.in_run(self._to.started_at, self._sheet)[rows]
         return dict(zip(np.flatnonzero(rows).tolist(), found.tolist(), strict=True))

@@ -18,7 +18,10 @@ from brothsense.engine.recording import Recording, Report
 from brothsense.engine.samples import LabSample, volume_unit
 from brothsense.engine.settings import Tuning
 from brothsense.errors import InputError
-from brothsense.files.lab.results import read_lab_file
+from brothsense.files.lab.analytes import labelled_analytes
+from brothsense.files.lab.doubts import check_plausible
+from brothsense.files.lab.own_exports import ENTRY
+from brothsense.files.lab.results import FoundResult, read_lab_file
 from brothsense.files.lab.vessels import Destination, keep_own_vessel
 from brothsense.files.reading import format_of, read_table
 from brothsense.files.runs.events import EVENT_COLUMNS, read_events
@@ -48,11 +51,20 @@ class FileTuning(Tuning):
     files: FileSettings = FileSettings()
 
 
-class RunFile(FileTuning):
-    """With `signals`, it describes its folder fully, in place of a configuration's signals."""
+class FileSignal(SignalSettings):
+    column: str | None = None
 
-    signals: dict[str, SignalSettings] | None = None
+
+class RunFile(FileTuning):
+    """Its `signals` take the place of a configuration's."""
+
+    signals: dict[str, FileSignal] | None = None
     group: str | int | None = None  # runs of one group are left out together
+
+    @property
+    def is_export(self) -> bool:
+        """An export lists the very signals that its run used."""
+        return self.files.for_file("lab.csv").id_column == ENTRY
 
 
 @dataclass(frozen=True)
@@ -109,6 +121,7 @@ class RunReader:
         self._to, self._ids, self._calibrated = to, count(1), calibrated
         self.started_at = to.started_at
         self.notes: list[str] = []
+        self._unchecked: dict[str, list[FoundResult]] = {}
 
     def read(self, files: RunFiles, lab_delay: int | None) -> Recording:
         series = self._series(files.online, files.spectra)
@@ -125,13 +138,18 @@ class RunReader:
             Recording(series, reports, [event for event, _ in events], None, exclusions, samples)
         )
 
+    def check_plausible(self, model: Model) -> None:
+        """Of the lab results that were read, given the `model` with the run's own start values."""
+        for name, results in self._unchecked.items():
+            check_plausible(model, results, name)
+
     def _note(self, path: TableFile | str, notes: Sequence[str]) -> None:
         self.notes += [f"{path}: {note}" for note in dict.fromkeys(notes)]
 
     def _series(
         self, paths: Sequence[TableFile], spectra: Sequence[TableFile]
     ) -> dict[str, Series]:
-        names, tables = [signal.column for signal in self._signals.values()], []
+        names, tables = [name for own in self._signals.values() for name in own.names], []
         for path in paths:
             sheet = read_table(path, self._settings, names)
             keep_own_vessel(sheet, self._to)
@@ -190,8 +208,10 @@ class RunReader:
         self, path: TableFile, to: Destination, lab_delay: int | None
     ) -> Iterator[tuple[Report, LabSample]]:
         content, format = read_bytes(path, LAB_LIMITS), format_of(path, self._settings)
-        lab, unit = self._model.spec.lab, volume_unit(self._model)
+        lab, unit = labelled_analytes(self._model), volume_unit(self._model)
         file = read_lab_file(content, str(path), format, lab, self._zone, to, unit)
+        if not file.accepts_implausible:
+            self._unchecked[str(path)] = file.results
         lines: dict[str, list[int]] = {}
         for line, reason in file.skipped.items():
             lines.setdefault(reason, []).append(line)

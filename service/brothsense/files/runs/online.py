@@ -12,7 +12,6 @@ from brothsense import units
 from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError, unknown
 from brothsense.files.runs.timing import SignalClocks, check_order
-from brothsense.files.tables import roles
 from brothsense.files.tables.cells import is_value
 from brothsense.files.tables.channels import (
     Channel,
@@ -26,6 +25,7 @@ from brothsense.files.tables.channels import (
 from brothsense.files.tables.clocks import Clock, Times, find_clock, read_times
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.table import Sheet, line_list
+from brothsense.files.tables.zones import zone_column
 
 _MOST_NAMED = 3
 _Readings = tuple[Times, dict[str, Floats]]
@@ -58,7 +58,7 @@ def read_signals(
         )
     names = [name for signal in wanted.values() for name in signal.names]
     clocks = SignalClocks(sheet, clock, names)
-    aside = (sheet.find(roles.ZONE), _volume_column(sheet))
+    aside = (zone_column(sheet), _volume_column(sheet))  # the volume may be a signal too
     taken = [*clocks.columns, *(c for c in aside if c and not any(map(c.is_called, names)))]
     channels, others = find_channels(sheet, taken, names)
     used: list[Channel] = []
@@ -130,7 +130,7 @@ def _values(sheet: Sheet, found: list[Channel], name: str, signal: Wanted) -> Fl
                 channel.heading.unit == found[0].heading.unit,
             )
             if (np.abs(before - own) > (0 if is_same_unit else 0.01) * np.abs(own)).any():
-                raise unclear_column(sheet, signal.column, [channel.column for channel in found])
+                raise unclear_column(sheet, signal.column, [own.column for own in found])
             own = np.where(np.isnan(before), own, before)
         values[channel.rows] = own
     return values
@@ -193,6 +193,9 @@ def _litres(sheet: Sheet, column: Column) -> Floats:
     if not column.unit:
         sheet.notes.append(f"column {column.label!r} has no unit, and was read in litres")
     litres = pd.Series(sheet.numbers(column) * factor).ffill()
+    if not (litres > 0).all():
+        lines = line_list(sheet.lines[~(litres > 0)])
+        sheet.notes.append(f"{lines}: no volume yet, so rates per volume are left out")
     return np.asarray(litres.where(litres > 0))
 
 

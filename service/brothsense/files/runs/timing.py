@@ -1,5 +1,6 @@
 """Which time column each online signal goes by, and whether its times are in order."""
 
+from bisect import bisect
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import tzinfo
@@ -34,33 +35,26 @@ class SignalClocks:
 
     def __init__(self, sheet: Sheet, main: Clock, names: Collection[str]) -> None:
         self._sheet, self._main = sheet, main
-        self._read = [
-            c for c in sheet.columns if any(map(c.is_called, names)) and not _is_timely(c, names)
-        ]
-        self._twins, self._rivals = [main], []
-        for column in sheet.columns:
-            if (
-                column not in (*main.columns, *self._read)
-                and is_twin(column, main.column)
-                and not sheet.is_empty(column)
-            ):
-                self._twins.append(self._beside(column))
-        self._twins.sort(key=lambda clock: clock.column.index)
-        if not sheet.has_axis:
-            counts = [Clock(column) for column in sheet.columns if counts_time(column)]
-            others = [*stamp_clocks(sheet), *counts]
-            self._rivals = [own for own in others if own.column not in (*self.columns, *self._read)]
+        others = [c for c in sheet.columns if c not in main.columns and not sheet.is_empty(c)]
+        twins = [c for c in others if is_twin(c, main.column) and not _is_read(c, names)]
+        self._twins = sorted([main, *map(self._beside, twins)], key=lambda own: own.column.index)
+        others = [c for c in others if all(c not in own.columns for own in self._twins)]
+        self._stamps = [own for own in stamp_clocks(sheet) if own.column in others]
+        others = [c for c in others if all(c not in own.columns for own in self._stamps)]
+        others = list(filter(sheet.holds_numbers, others))
+        read = [column for column in others if any(map(column.is_called, names))]
+        self._counts = [Clock(c) for c in others if not _is_read(c, names) and _is_count(c, read)]
+        self._values = [column.index for column in others if Clock(column) not in self._counts]
         self._named = {
             column: clock
-            for column in self._read
-            for clock in (*self._twins, *self._rivals)
+            for column in read
+            for clock in (*self._twins, *self._stamps, *self._counts)
             if _is_named_for(clock.column, column)
         }
-        self._twins += [own for own in self._named.values() if own not in self._twins]
 
     @property
     def columns(self) -> list[Column]:
-        return [column for clock in self._twins for column in clock.columns]
+        return [c for clock in (*self._twins, *self._named.values()) for c in clock.columns]
 
     def _beside(self, twin: Column) -> Clock:
         if self._main.time_of_day is None:
@@ -71,33 +65,32 @@ class SignalClocks:
     def of(self, column: Column, zone: tzinfo) -> Clock:
         if column in self._named:
             return self._named[column]
-        twins = [own for own in self._twins if own == self._main or own not in self._named.values()]
-        places = [own.column.index for own in twins]
-        if len(twins) > 1 and any(min(places) < c.index < max(places) for c in self._read):
-            before = [own for own in twins if own.column.index < column.index]
-            if min(c.index for c in self._read) > min(places):
-                return before[-1]
-            if max(c.index for c in self._read) < max(places):  # each time after its values
-                return twins[len(before)]
-        if not self._sheet.instrument:
-            for rival in (*twins, *self._rivals):
-                if rival not in (self._main, *self._named.values()) and self._may_be_meant(
-                    rival, column
-                ):
+        places = [own.column.index for own in self._twins]
+        if self._has_values_between(places[0], places[-1]):
+            before = bisect(places, column.index)
+            if before and min(self._values) > places[0]:
+                return self._twins[before - 1]
+            if before < len(places) and max(self._values) < places[-1]:  # times after values
+                return self._twins[before]
+        if not self._sheet.instrument and not self._sheet.format.time_column:
+            for rival in (*self._twins, *self._stamps, *self._counts):
+                if self._may_be_meant(rival, column):
                     self._check_agrees(rival, column, zone)
         return self._main
 
+    def _has_values_between(self, start: int, end: int) -> bool:
+        return any(start < index < end for index in self._values)
+
     def _may_be_meant(self, rival: Clock, column: Column) -> bool:
+        """A count of hours beside the time stamps is the instrument's own, and may be reset."""
         main, other = self._main.column, rival.column
-        if self._sheet.format.time_column or moment_of(other) == "other":
+        if rival in (self._main, *self._named.values()) or is_local_copy(other, main):
             return False
-        if is_local_copy(other, main) or len(set(self._sheet.text(other, slice(50)))) < 2:
+        if moment_of(other) == "other" or len(set(self._sheet.text(other, slice(50)))) < 2:
             return False
-        if rival in self._twins or not (counts_time(other) or counts_time(main)):
+        if rival in self._twins or (rival in self._stamps and not counts_time(main)):
             return moment_of(other) in (None, "sampling", moment_of(main))
-        between = (c for c in self._sheet.columns if main.index < c.index < other.index)
-        values = (c for c in between if c not in self.columns and not _is_timely(c, ()))
-        return other.index < column.index and any(map(self._sheet.holds_numbers, values))
+        return other.index < column.index and self._has_values_between(main.index, other.index)
 
     def _check_agrees(self, rival: Clock, column: Column, zone: tzinfo) -> None:
         """Hours and time stamps agree if they advance alike."""
@@ -121,10 +114,14 @@ class SignalClocks:
             )
 
 
-def _is_timely(column: Column, names: Collection[str]) -> bool:
+def _is_read(column: Column, names: Collection[str]) -> bool:
     """`F` above `Time` is the time of F, while a signal may be called `time_on`."""
-    is_named = folded(column.name) in map(folded, names)
-    return not is_named and bool(roles.TIME_WORD.search(column.name) or counts_time(column))
+    return folded(column.name) in map(folded, names)
+
+
+def _is_count(column: Column, read: list[Column]) -> bool:
+    is_named = column.name.casefold() in ("time", "zeit", *roles.DURATION)
+    return is_named or counts_time(column) or any(_is_named_for(column, own) for own in read)
 
 
 def _is_named_for(time: Column, signal: Column) -> bool:

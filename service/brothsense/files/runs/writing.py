@@ -11,6 +11,7 @@ import tomlkit
 from brothsense import times
 from brothsense.engine.recording import Recording, Report
 from brothsense.engine.settings import RunSettings
+from brothsense.files.lab.own_exports import ENTRY
 from brothsense.files.lab.volumes import OWN_HEADING
 from brothsense.files.runs.events import event_columns
 from brothsense.files.runs.exclusions import exclusions_csv
@@ -21,7 +22,6 @@ from brothsense.signals.series import Series
 from brothsense.units import MS_PER_HOUR
 
 _ROWS_AT_ONCE = 100_000
-_ENTRY = "entry"  # tells results apart, which their sample ids need not do
 
 
 def write_run_folder(
@@ -69,7 +69,7 @@ def _description(
         for name, signal in settings.signals.items()
     }
     lab = {
-        "id_column": _ENTRY,
+        "id_column": ENTRY,
         "samples": "*",
         "analytes": {name: {"sd_column": sd} for name, sd in _sd_columns(recording).items()},
     }
@@ -128,7 +128,7 @@ def _lab(recording: Recording, sample_ids: Mapping[int, str | None]) -> str:
 
     def rows(report: Report) -> Iterator[list[object]]:
         result = report.result
-        head = [result.time / MS_PER_HOUR, report.known_at / MS_PER_HOUR, f"{_ENTRY} {result.id}"]
+        head = [result.time / MS_PER_HOUR, report.known_at / MS_PER_HOUR, f"{ENTRY} {result.id}"]
         for k in range(max(len(value.replicates) for value in result.values.values())):
             cells: dict[str, object] = {}
             for name, value in result.values.items():
@@ -139,7 +139,7 @@ def _lab(recording: Recording, sample_ids: Mapping[int, str | None]) -> str:
             cells[OWN_HEADING] = volumes.get((result.time, sample_ids[result.id]))
             yield [*head, sample_ids[result.id], k + 1, *map(cells.get, columns)]
 
-    headings = ["time_h", "reported_h", _ENTRY, "sample_id", "replicate", *columns]
+    headings = ["time_h", "reported_h", ENTRY, "sample_id", "replicate", *columns]
     table = [row for report in recording.reports for row in rows(report)]
     return to_spreadsheet_csv(headings, table) if table else ""
 

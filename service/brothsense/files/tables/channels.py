@@ -103,14 +103,19 @@ def _split(
     if not names and not unit:
         yield Channel(values, values, slice(None), tuple(companions))
         return
-    pairs = pd.DataFrame({"name": sheet.text(names), "unit": sheet.text(unit and unit.column)})
-    stated = [text for text in pairs["unit"].unique() if not is_missing(text)]
-    for index, rows in enumerate(pairs.groupby(["name", "unit"], sort=False).indices.values()):
-        name, written = pairs.iloc[rows[0]]
+    texts = {"name": names, "unit": unit and unit.column, "side": _side_column(sheet, names)}
+    table = pd.DataFrame({key: sheet.text(column) for key, column in texts.items()})
+    stated = [text for text in table["unit"].unique() if not is_missing(text)]
+    sides = table.groupby("name")["side"].nunique() if texts["side"] else None
+    for index, rows in enumerate(table.groupby([*texts], sort=False).indices.values()):
+        name, written, side = table.iloc[rows[0]]
         written = "" if is_missing(written) else written
         if names:
             heading = column_from(-1 - index, name, written or values.unit or "")
             heading = replace(heading, nearby_unit=values.nearby_unit)
+            if side and sides is not None and sides[name] > 1:
+                label, parts = f"{heading.label} {side}", (side, heading.name)
+                heading = replace(heading, label=label, name=f"{heading.name} {side}", parts=parts)
         elif written and unit and unit.is_certain:
             both = column_from(0, f"value [{values.unit or ''}]", written)
             heading = replace(values, unit=both.unit, unit_is_assumed=False)
@@ -119,25 +124,43 @@ def _split(
         yield Channel(heading, values, np.asarray(rows, dtype=np.int64), tuple(companions))
 
 
+def _side_column(sheet: Sheet, names: Column | None) -> Column | None:
+    """In a long table, the one that does the work of a second row in a header."""
+    if names is None or sheet.instrument:
+        return None
+    found = (c for name in roles.DETECTOR for c in sheet.columns if c.is_called(name))
+    return next((c for c in found if c != names and len(sheet.distinct(c)) > 1), None)
+
+
 def channels_called(
     sheet: Sheet, channels: list[Channel], name: str, rivals: Collection[str]
 ) -> list[Channel]:
     """A column that is empty, or only repeats another, is left out."""
     headings = called((channel.heading for channel in channels), name, rivals)
-    found = [channel for channel in channels if channel.heading in headings]
-    columns = list(dict.fromkeys(channel.column for channel in found))
-    if len(columns) > 1:
-        by_content = {
-            (
-                frozenset(c.heading.unit for c in found if c.column == column),
-                *sheet.text(column),
-            ): column
-            for column in _of_the_value(name, columns)[::-1] or columns
-        }
+    fit = _of_the_value(name, headings) or headings
+    found = [channel for channel in channels if channel.heading in fit]
+    if len(columns := list(dict.fromkeys(channel.column for channel in found))) > 1:
+        by_content = {}
+        for column in reversed(columns):
+            own_units = frozenset(c.heading.unit for c in found if c.column == column)
+            by_content[own_units, *sheet.text(column)] = column
         columns = [column for content, column in by_content.items() if any(content[1:])]
-    if found and found[0].is_a_column:
-        _check_parts(sheet, name, sorted(columns, key=lambda column: column.index), found)
-    return [channel for channel in found if channel.column in columns]
+        found = [channel for channel in found if channel.column in columns]
+    kinds = {tuple(_other_parts(name, channel.heading)) for channel in found}
+    is_unclear = any(_is_unclear(name, channel.heading) for channel in found)
+    if len(kinds) > 1 or is_unclear or _stand_in_two_tables(sheet, columns):
+        raise unclear_column(sheet, name, headings)
+    return found
+
+
+def _stand_in_two_tables(sheet: Sheet, columns: list[Column]) -> bool:
+    """Side by side, each with its own times or ids. Those are no replicates."""
+    if len(places := [column.index for column in columns]) < 2:
+        return False
+    keys = [*roles.SAMPLE_ID, *roles.SAMPLING_TIME, *roles.TIME, *roles.DURATION, roles.ELAPSED]
+    between = [column for column in sheet.columns if min(places) < column.index < max(places)]
+    names = [folded(column.name) for column in sheet.columns]
+    return any(names.count(folded(c.name)) > 1 and any(map(c.is_called, keys)) for c in between)
 
 
 def _other_parts(name: str, column: Column) -> list[str]:
@@ -154,20 +177,17 @@ def _of_the_value(name: str, columns: list[Column]) -> list[Column]:
     return [column for column in fit if _VALUE_WORDS & {*_other_parts(name, column)}] or fit
 
 
-def _check_parts(sheet: Sheet, name: str, columns: list[Column], found: list[Channel]) -> None:
-    def is_unclear(column: Column) -> bool:
-        parts, others = list(map(folded, column.parts)), set(_other_parts(name, column))
-        below = others.intersection(parts[parts.index(folded(name)) :]) if others else others
-        return bool(
-            others & _NOT_THE_VALUE or (below and not column.unit and not others & _VALUE_WORDS)
-        )
-
-    if len({tuple(_other_parts(name, c)) for c in columns}) > 1 or any(map(is_unclear, columns)):
-        raise unclear_column(sheet, name, [channel.column for channel in found])
+def _is_unclear(name: str, column: Column) -> bool:
+    """An unknown word under the name of a column without a unit could be its unit."""
+    if not (others := set(_other_parts(name, column))):
+        return False
+    parts = list(map(folded, column.parts))
+    may_be_unit = others.intersection(parts[parts.index(folded(name)) :]) and not column.unit
+    return bool(others & _NOT_THE_VALUE or (may_be_unit and not others & _VALUE_WORDS))
 
 
 def unclear_column(sheet: Sheet, name: str, columns: list[Column]) -> InputError:
-    listed = " or ".join(repr(column.spelling(sheet.columns)) for column in dict.fromkeys(columns))
+    listed = " or ".join(dict.fromkeys(repr(own.spelling(sheet.columns)) for own in columns))
     return InputError(
         f"it is unclear whether {name!r} means the column {listed}; give the name that is meant in "
         "files.analytes.NAME for lab results, or in signals.NAME.column for online data",

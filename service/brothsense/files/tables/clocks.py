@@ -53,13 +53,14 @@ class Times(NamedTuple):
 
 def moment_of(column: Column) -> roles.Moment | None:
     """What a column of times is the time of, if its name says."""
-    return next((own for own, words in roles.MOMENTS.items() if words.search(column.name)), None)
+    said = f"{column.name} {column.unit or ''}".strip()  # as in "Date (received)"
+    return next((own for own, words in roles.MOMENTS.items() if words.search(said)), None)
 
 
 def names_for(sheet: Sheet, moment: roles.Moment) -> list[str]:
     """The usual names of such a time, and the sheet's own wordings of it."""
     own = [
-        column.name
+        column.place
         for column in sheet.columns
         if moment_of(column) == moment
         and not any(map(column.is_called, roles.SAMPLE_ID) if not column.parts else ())

@@ -13,7 +13,7 @@ import numpy as np
 
 from brothsense import units
 from brothsense.files.tables.cells import is_missing, is_value, parse_number
-from brothsense.files.tables.zone_names import split_zone
+from brothsense.files.tables.zone_names import ZONE, split_zone
 from brothsense.signals.spectra import is_axis
 
 if TYPE_CHECKING:
@@ -80,8 +80,8 @@ def column_from(index: int, label: str, unit: str = "") -> Column:
             name, own = match[1] or match[4], (match[2] or match[3] or match[5] or "").strip()
         if (own or written) and (power := _WITH_POWER.fullmatch(units.with_plain_powers(name))):
             name, own = power[1], f"{power[2]} {own}".strip()  # as in "VCD x10^6 cells/mL"
-    if written and (in_unit := split_zone(written))[0] == "time":
-        written, zone = "", in_unit[1] or zone
+    if ZONE.fullmatch(written):
+        written, zone = "", written
     return Column(index, label, name, _one_unit(own, written), zone=zone)
 
 

@@ -36,9 +36,10 @@ USUAL_NAMES: dict[Moment, list[str]] = {
 _WORDS: dict[Moment, str] = {
     "other": "expir|calibr|inoc|print|export|modif|chang|updat|prep|due|re-?analy|sample set"
     "|(batch|run|culture|sequence)[ _]?(start|end)|^(start|end)([ _]?date)?$|server",
-    "report": "report|approv|releas|review|authori|processed|processing|freigabe",
+    "report": "report|result|approv|releas|review|authori|processed|processing|freigabe",
     "receipt": "receiv|receipt|log(ged)?[ _-]?in|submit|regist|arriv|enter|entry|creat|eingang",
-    "injection": r"inje[ck]t|\binj\b|acqui|\bacq\b|run[ _]?date|date[ _]?run|hplc",
+    "injection": r"inje[ck]t|\binj\b|acqui|\bacq\b|run[ _]?date|date[ _]?run|hplc"
+    r"|^start[ _]?time",
     "analysis": "analy|measur|test|assay|complet|messung|messzeit|gemessen",
     "sampling": "sampl|draw|collect|taken|pull|proben?nahme|entnahme",
 }
@@ -64,17 +65,18 @@ VALUE = _names(
     "final concentration, calculated amount, calculated concentration, wert, "
     "messwert, ergebnis, konzentration"
 )
-UNIT = _names("unit, units, uom, unit of measure, einheit")
+UNIT = _names("unit, units, uom, unit of measure, unit of measurement, einheit, maßeinheit")
 SAMPLE_TYPE = _names(
     "sample type, injection type, inj. type, inj type, type of sample, sample kind, sample role, "
     "qc type, probenart, probentyp"
 )
 TYPE = _names("type, typ")
+KIND = _names("kind, category, class, role, purpose, function, art")
 INJECTION = _names("injection name, injection, injection volume, inj. vol., vial, ret. time")
 ZONE = _names("time zone, tz, utc offset, zeitzone")
 DILUTION = re.compile(
-    r"(?:sample[ _]?|pre-?)?(?:dil(?:ution|\.)?(?:[ _]?(?:factor|ratio))?"
-    r"|verdünnung(?:sfaktor)?)|DF",
+    r"(?:sample[ _]?|pre-?)?(?:dil(?:ution|uted|\.)?(?:[ _]?(?:factor|ratio))?"
+    r"|verd(?:\.|ünnung(?:sfaktor)?))|DF|multiplier|fa[ck]tor",
     re.IGNORECASE,
 )
 # In a header of several rows, the words that tell a quantity's columns apart.
@@ -83,6 +85,9 @@ NOT_THE_VALUE = _names(
     "setpoint, sp, sollwert, soll, output, mode, target, expected, area, peak area, rel. area, "
     "rel.area, % area, height, rt, ret. time, ret.time, retention time, sd, std dev, stdev, rsd, "
     "cv, lod, loq, recovery"
+)
+DETECTOR = _names(
+    "detector, channel, signal, signal name, wavelength, parameter, quantity, property"
 )
 REPLICATE = _names("replicate, rep")
 SUMMARY = _names("total, sum, mean, average, median, sd, std dev, stdev, summe, mittelwert")

@@ -1,5 +1,6 @@
 """Any table that people bring, as named columns of text and numbers."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,6 +17,7 @@ from brothsense.files.settings import FileFormat
 from brothsense.files.tables import cells
 from brothsense.files.tables.headers import Column, folded
 
+_AMOUNT = re.compile(r"[<>]? ?[\d.,]+ (?:\S+/|[mµμ]M$|%$)")
 Cells = NDArray[Any]  # of text; in a large file, of floats wherever pandas could read them
 
 
@@ -90,14 +92,17 @@ class Sheet:
 
     def holds_numbers(self, column: Column) -> bool:
         found = self.data[column.index]
-        return found.dtype.kind == "f" or any(map(cells.is_value, self.text(column, slice(200))))
+        if found.dtype.kind == "f":
+            return True
+        return any(cells.is_value(c) or _AMOUNT.match(c) for c in self.text(column, slice(200)))
 
     def is_missing(self, column: Column, rows: Ints | slice = slice(None)) -> Bools:
         return np.array([cells.is_missing(cell) for cell in self.text(column, rows)], dtype=bool)
 
     def is_empty(self, column: Column) -> bool:
         found = self.data[column.index]
-        return not any(cell != "" for cell in found[~pd.isna(found)])
+        parts = (found[:100], found[100:])  # as the first few rows mostly tell
+        return not any(cell != "" for part in parts for cell in part[~pd.isna(part)])
 
     def numbers(self, column: Column, rows: Ints | slice = slice(None)) -> Floats:
         """NaN where a value is missing."""

@@ -29,16 +29,17 @@ ZONE = re.compile(
     rf"|(?<![a-zA-Z])(?:{_SHORT}|(?<=_)(?!ist)(?i:{_SHORT}))(?![a-zA-Z])"
     r"|(?<=[(\[])[\w. ]+ (?:Standard|Daylight|Summer) Time"
 )
-_ABOUT_TIME = re.compile(r"time|dat[eu]|zeit|stamp|clock|ed[ _]?(?:at|on)?\W*$|^ts?\W*$|^$", re.I)
+_ABOUT_TIME = re.compile(r"time|dat[eu]|zeit|stamp|clock|ed[ _]?(?:at|on)?$|^ts?$", re.IGNORECASE)
 
 
 def split_zone(label: str) -> tuple[str, str | None]:
-    """`"Time (UTC+01:00)"` as `"Time"` and `"UTC+01:00"`."""
+    """`"Time (UTC+01:00)"` as `"Time"` and `"UTC+01:00"`. `EST` may be part of any other name."""
     if not (found := ZONE.search(label)):
         return label, None
     before, after = label[: found.start()].rstrip(" _,(["), label[found.end() :].lstrip(" _)]")
     name = f"{before} {after}".strip()
-    return (name or "time", found[0]) if _ABOUT_TIME.search(name) else (label, None)
+    is_sure = not found[0].isalpha() or found[0].upper() == "UTC" or label.endswith((")", "]"))
+    return (name or "time") if is_sure or _ABOUT_TIME.search(name) else label, found[0]
 
 
 def meanings(name: str, local: tzinfo) -> list[tzinfo]:

@@ -13,9 +13,10 @@ from brothsense.files.tables import roles
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.stamps import Stamps
 from brothsense.files.tables.table import Sheet
-from brothsense.files.tables.zone_names import meanings
+from brothsense.files.tables.zone_names import ZONE, meanings
 
 _QUARTER_HOUR_MS = 900_000  # clocks change only on these
+_ZONE_AS_UNIT = re.compile(r"Z|UTC|[A-Z]{2,4}T|(?:US )?(?:Pacific|Mountain|Central|Eastern).*")
 _EPOCH = datetime.fromisoformat("1970-01-01")
 
 
@@ -23,12 +24,20 @@ def local_zone(sheet: Sheet, service: tzinfo) -> tzinfo:
     return zone_named(sheet.format.timezone) if sheet.format.timezone else service
 
 
+def zone_column(sheet: Sheet) -> Column | None:
+    if loose := sheet.find(["zone", "offset"]):
+        texts = sheet.distinct(loose)
+        loose = loose if texts and all(map(ZONE.fullmatch, texts)) else None
+    found = sheet.find(roles.ZONE) or loose
+    return None if found and any(map(found.is_called, sheet.wanted)) else found
+
+
 def to_utc(
     sheet: Sheet, columns: list[Column], stamps: Stamps, zone: tzinfo, needed: Bools, is_log: bool
 ) -> Ints:
     """By the zone in each row, or else in the header of the time's `columns`, or else by `zone`."""
     column, stated = columns[0], next(filter(None, map(_stated_zone, columns)), "")
-    own = sheet.find(roles.ZONE)
+    own = zone_column(sheet)
     if own is None or any(re.search("utc|gmt|local", c.label, re.IGNORECASE) for c in columns):
         return _in_named_zone(sheet, column, stamps, stated, zone, needed, is_log)
     codes, names = pd.factorize(sheet.data[own.index], use_na_sentinel=False)
@@ -45,7 +54,7 @@ def _stated_zone(column: Column) -> str | None:
     """A time stamp has no unit, so letters such as `SGT` in its place are a zone."""
     if re.search(r"local|lokal", column.label, re.IGNORECASE) and column.zone in ("UTC", "GMT"):
         return None  # a title's, which cannot mean this column
-    return column.unit if re.fullmatch(r"UTC|[A-Z]{2,4}T", column.unit or "") else column.zone
+    return column.unit if _ZONE_AS_UNIT.fullmatch(column.unit or "") else column.zone
 
 
 def _in_named_zone(

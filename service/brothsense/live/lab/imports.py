@@ -1,9 +1,12 @@
 """Importing a lab file into a run: all of it or nothing, with one rollback."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from brothsense.engine.samples import sample_volume, volume_unit
 from brothsense.errors import ConflictError, InputError
+from brothsense.files.lab.analytes import labelled_analytes
+from brothsense.files.lab.doubts import check_plausible
 from brothsense.files.lab.results import FoundResult, LabFile, read_lab_file
 from brothsense.files.lab.vessels import Destination
 from brothsense.files.settings import FileFormat
@@ -13,7 +16,8 @@ from brothsense.live.logbook.lab_results import LabBook
 from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
 from brothsense.store.access import audit
-from brothsense.store.entries import EntryLog
+from brothsense.store.entries import EntryLog, Item
+from brothsense.store.journal import lab_values
 from brothsense.store.runs import Run
 
 
@@ -35,15 +39,15 @@ def import_lab_file(
     reason: str | None = None,
 ) -> Imported:
     format = reactor.setup.config.files.for_file(name).overlaid(overrides or FileFormat())
-    lab, zone = run.settings.model.spec.lab, service.config.service.zone
+    lab, zone = labelled_analytes(run.settings.model), service.config.service.zone
     to, unit = _destination(service, reactor, run), volume_unit(run.settings.model)
     file = read_lab_file(content, name, format, lab, zone, to, unit)
     _check_samples(reactor, run, file.results, name)
     log = EntryLog(reactor.database, "lab")
     if preview:
-        return Imported(file, _decide(Records(log.items(run.id).values()), file, name))
+        return Imported(file, _decide(run, log.items(run.id).values(), file, name))
     with audit.acting(who), audit.because(reason), log.writing(run.id) as writer:
-        decisions = _decide(Records(writer.items().values()), file, name)
+        decisions = _decide(run, writer.items().values(), file, name)
         for index, decision in enumerate(decisions):
             if decision.content is not None:
                 item_id = writer.append(decision.content, decision.amends, IMPORTED + name[:200])
@@ -53,8 +57,8 @@ def import_lab_file(
     return Imported(file, decisions)
 
 
-def _decide(records: Records, file: LabFile, name: str) -> list[Decision]:
-    decisions = []
+def _decide(run: Run, items: Collection[Item], file: LabFile, name: str) -> list[Decision]:
+    records, decisions = Records(items), []
     lines: dict[object, int] = {}  # where each sample id and each amended result came up
     for found in file.results:
         try:
@@ -70,6 +74,10 @@ def _decide(records: Records, file: LabFile, name: str) -> list[Decision]:
                     name,
                 )
             lines[key] = found.lines[0]
+    if not file.accepts_implausible:
+        new = [found for found, own in zip(file.results, decisions, strict=True) if own.content]
+        on_record = (lab_values(item.content) for item in items if not item.withdrawn)
+        check_plausible(run.settings.model, new, name, on_record)
     return decisions
 
 

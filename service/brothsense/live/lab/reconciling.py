@@ -1,5 +1,6 @@
 """What a result in a file adds to those on record. An operator's word wins over any file's."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from brothsense.errors import ConflictError
 from brothsense.files.lab.results import FoundResult
 from brothsense.live.logbook.lab_results import stored_values
 from brothsense.store.entries import Item
+from brothsense.store.journal import lab_values
 
 IMPORTED = "imported from "
 _MINUTE_MS = 60_000  # closer times are the same, as files often drop the seconds
@@ -37,6 +39,8 @@ class Records:
     def decide(self, found: FoundResult) -> Decision:
         items, values = self._about(found), stored_values(found.values)
         standing = [item for item in items if not item.withdrawn]
+        if found.is_exported and (decision := _exported_from(items, found)):
+            return decision
         gone = [item for item in items if item.withdrawn and _is_same(item, found)]
         if gone and not any(_is_same(item, found) for item in standing):
             return Decision("withdrawn", gone[-1].id)
@@ -81,6 +85,26 @@ def _volume(item: Item | None, found: FoundResult) -> Stored:
     ):
         return {}
     return {"volume": found.volume}
+
+
+def _exported_from(items: list[Item], found: FoundResult) -> Decision | None:
+    """For a row of the product's own export, which may give the mean of replicates."""
+
+    def is_source(stated: Stored) -> bool:
+        values = lab_values(stated)
+        return stated["time"] == found.time and all(
+            name in values
+            and values[name].side == own.side
+            and math.isclose(values[name].mean, own.mean)
+            for name, own in found.values.items()
+        )
+
+    for item in sorted(items, key=lambda item: item.withdrawn):
+        if any(map(is_source, _statements(item))):
+            if item.withdrawn:
+                return Decision("withdrawn", item.id)
+            return Decision("recorded" if is_source(item.content) else "corrected", item.id)
+    return None
 
 
 def _statements(item: Item) -> list[Stored]:

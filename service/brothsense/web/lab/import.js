@@ -12,12 +12,16 @@ const STATUSES = {
   withdrawn: "withdrawn since; left out",
 };
 const TIME_SOURCES = { "recorded sample": "as recorded", analysis: "time of analysis" };
+const ANALYTE = "analytes.";
 // What a file can leave open. The reactor's `files` settings have the rest.
 const CHOICES = [
   ["date_order", "Dates", ["day-first", "month-first", "year-first"]],
   ["decimal", "Decimal mark", ["point", "comma"]],
   ["repeated_hour", "Repeated autumn hour", ["first", "second"]],
   ["outside_run", "Rows outside the run", ["refuse", "skip"]],
+  ["unrecorded", "Samples that were not recorded", ["refuse", "skip", "use-analysis-time"]],
+  ["dilution", "Dilution factors", ["included", "apply"]],
+  ["implausible", "Implausible values", ["refuse", "accept"]],
 ];
 
 export function openImport({ api, run, model }, book) {
@@ -41,6 +45,13 @@ export function openImport({ api, run, model }, book) {
       choices,
       field({ label: "Vessel" }, "vessel"),
       field({ label: "Sheet" }, "sheet"),
+      field({ label: "Column of sampling times" }, "time_column"),
+      field({ label: "Sample type of broth" }, "sample_types"),
+      field({ label: "Column to ignore" }, "ignore_columns"),
+      Object.entries(model.analytes).flatMap(([name, { label }]) => [
+        field({ label: `Column of ${label}` }, `${ANALYTE}${name}`),
+        field({ label: `Unit of ${label}` }, `${ANALYTE}${name}.unit`),
+      ]),
     ),
   );
   const preview = h("div.stack.wide", { "aria-live": "polite" });
@@ -53,7 +64,12 @@ export function openImport({ api, run, model }, book) {
     const body = new FormData();
     body.append("file", chosen);
     const mark = JSON.stringify([chosen.name, chosen.size, chosen.lastModified, given]);
-    return { body, query: { ...Object.fromEntries(given), run: run.name }, mark };
+    const isMapping = ([name]) => name.startsWith(ANALYTE);
+    const analyte = given
+      .filter(isMapping)
+      .map(([name, value]) => `${name.slice(ANALYTE.length)}=${value}`);
+    const plain = Object.fromEntries(given.filter((pair) => !isMapping(pair)));
+    return { body, query: { ...plain, analyte, run: run.name }, mark };
   }
 
   async function submit(form, main) {

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Literal
 
 from brothsense import units
@@ -55,11 +56,13 @@ def find_companions(
         if column in found.columns or (column in read and not column.parts):
             continue
         kind, rest = _by_name(column)
-        owners = [c for c in sheet.columns if c != column and rest and c.is_called(rest)]
+        owners = [c for c in free if c != column and rest and c.is_called(rest)]
         if kind and owners:
             found.add(Companion(kind, column), owners)
         elif kind and _is_meant(sheet, column, kind, rest, is_long):
             unowned[kind].append(column)
+        elif qualifiers.remarks_on_values(sheet, column):
+            unowned["qualifier"].append(column)
         elif by_content := _by_content(sheet, column):
             beside = column.index + (1 if by_content == "qualifier" else -1)
             if owners := [c for c in sheet.columns if c.index == beside and sheet.holds_numbers(c)]:
@@ -91,11 +94,7 @@ def _add_configured(found: Companions, sheet: Sheet, read: list[Column]) -> None
 
 def _by_name(column: Column) -> tuple[Kind | None, str]:
     """`Glc unit` is a unit's column, with the rest `glc`."""
-    name = (
-        re.sub(r"[.]?\d+$", "", folded(column.name))
-        if column.name[-1:].isdigit()
-        else folded(column.name)
-    )
+    name = re.sub(r"\.?\d+$", "", folded(column.name))
     if roles.DILUTION.fullmatch(column.name):
         return "dilution", ""
     for kind, words in _WORDS.items():
@@ -110,9 +109,7 @@ def _by_name(column: Column) -> tuple[Kind | None, str]:
 def _is_meant(sheet: Sheet, column: Column, kind: Kind, rest: str, is_long: bool) -> bool:
     """Whether a column that names no other can be about the values."""
     if kind == "dilution":
-        is_rate = re.search("/|-1", column.unit or "") and not re.match(
-            r"1 ?[/:] ?[xn]", column.unit or ""
-        )
+        is_rate = re.search(r"/ ?[hdms]|-1", column.unit or "")
         return not is_rate and (not rest or bool(_MENTIONS_DILUTION.match(column.name)))
     if rest and rest not in map(folded, (*roles.VALUE, "data", "qc", "sample")):
         return False
@@ -140,7 +137,7 @@ def _holds_units(sheet: Sheet, column: Column) -> bool:
 def _by_content(sheet: Sheet, column: Column) -> Kind | None:
     if sheet.data[column.index].dtype.kind == "f" or not (texts := sheet.distinct(column, 12)):
         return None
-    texts = [text for text in texts if not is_missing(text) or qualifiers.SIGN.fullmatch(text)]
+    texts = [text for text in texts if not is_missing(text)]
     if any(text in ("<", ">", "<=", ">=", "≤", "≥") for text in texts):
         return "qualifier"
     is_unit = (("/" in text or text == "mM") and units.is_known(text) for text in texts)
@@ -156,33 +153,23 @@ def _add_by_place(
     read: list[Column],
 ) -> None:
     """A lone one at the table's edge is for all values. Several go with their neighbours."""
+    passed = {c.index for c in sheet.columns if _by_name(c)[0] not in (None, kind)}
+    by_index = {column.index: column for column in numeric}
 
     def neighbour(column: Column, step: int) -> Column | None:
-        by_index, index = {c.index: c for c in sheet.columns}, column.index + step
-        while (
-            index in by_index
-            and by_index[index] not in numeric
-            and by_index[index] not in columns
-            and _by_name(by_index[index])[0]
-        ):
-            index += step
-        return by_index[index] if by_index.get(index) in numeric else None
+        places = count(column.index + step, step)
+        return by_index.get(next(i for i in places if i in by_index or i not in passed))
 
     left, right = ([neighbour(column, step) for column in columns] for step in (-1, 1))
-    if (
-        len(numeric) > 1
-        and len(columns) > 1
-        and (all(left) != all(right) or (all(left) and kind == "unit"))
-    ):
+    has_a_side = all(left) != all(right) or (all(left) and kind == "unit")
+    if len(numeric) > 1 and len(columns) > 1 and has_a_side:
         for column, owner in zip(columns, left if all(left) else right, strict=True):
             found.add(Companion(kind, column), [owner] if owner else [])
         return
+    found.columns.update(columns)
     for column, owner in zip(columns, left, strict=True):
         is_at_edge = len({c.index < column.index for c in numeric}) == 1
-        is_for_all = kind == "unit" and len(columns) == 1 and is_at_edge and numeric == read
+        is_for_all = len(columns) == 1 and is_at_edge and numeric == read
         for own in read:
-            is_certain = len(numeric) == 1 or (
-                kind == "unit" and not own.unit and (is_for_all or own == owner)
-            )
-            found.add(Companion(kind, column, is_certain), [own])
-        found.columns.add(column)
+            is_its_unit = kind == "unit" and not own.unit and (is_for_all or own == owner)
+            found.add(Companion(kind, column, len(numeric) == 1 or is_its_unit), [own])

@@ -92,6 +92,10 @@ def _is_unit(cell: str, names: set[str]) -> bool:
     return _is_surely_unit(cell) or units.is_known(cell)
 
 
+def _may_be_an_id(cell: str) -> bool:
+    return bool(re.fullmatch(r"[\w .-]*\d\w?", cell)) and not units.is_known(cell)
+
+
 def _first_data_row(rows: list[list[str]], header: int, names: set[str]) -> int:
     first = header + 1
     for index in range(first, min(first + _MOST_ROWS, len(rows))):
@@ -109,6 +113,8 @@ def _first_data_row(rows: list[list[str]], header: int, names: set[str]) -> int:
             numbers = [cell for cell in numbers if not DATE.match(cell) and not CLOCK.match(cell)]
             if telling <= len(numbers) or not numeric:
                 break
+        elif (edge := min(words, default=0)) < min(numeric, default=0) and _may_be_an_id(row[edge]):
+            break
         elif not telling:
             # Unknown words, such as a detector's name, if they cannot be a sample's or a title's.
             if not over_numbers or not numeric:

@@ -18,7 +18,7 @@ WORDS = (
     *("qualifier", "qual", "flags", "flag", "sign", "prefix", "relation", "comparator"),
     *("modifier", "censored", "quality", *_DROPS, *_KEEPS, *_LOOSE),
 )
-SIGN = re.compile(r"[<>]=?|[≤≥]|[=~]|[<>] ?[LU]?LO[DQ]", re.IGNORECASE)
+_SIGN = re.compile(r"[<>]=?|[≤≥]")
 _VERDICTS: dict[Verdict, str] = {
     "<": r"[<≤].*|lt|b[ld]q|bql|bdl|bloq|(below|under|less)\b.*",
     ">": r"[>≥].*|gt|alq|aql|(above|over|greater)\b.*",
@@ -27,11 +27,33 @@ _VERDICTS: dict[Verdict, str] = {
     "": r"[-=~]?|ok|good.*|valid\w*|pass\w*|final|approved|accepted|normal|none|n/?a"
     r"|0|192|no|false",
 }
-_YES, _NO = ("yes", "y", "true", "1", "x", "ja"), ("no", "n", "false", "0", "nein")
+# In a comment or a status, only these count: "over night" is no limit.
+_BEYOND = r"(the )?([lu]?lo[dq]|(\w+ )?(limit|range)( of \w+)?)"
+_IN_REMARKS: dict[Verdict, str] = {
+    "<": rf"(<|≤|below|under)=? ?{_BEYOND}|b[ld]q|bql|bdl|bloq",
+    ">": rf"(>|≥|above|over)=? ?{_BEYOND}",
+    "void": r"invalid|rejected|cancell?ed|void|outlier|excluded|bad(_\w+)?",
+}
+YES, NO = ("yes", "y", "true", "1", "x", "ja"), ("no", "n", "false", "0", "nein")
 
 
 def is_loose(column: Column) -> bool:
-    return folded(column.name).endswith(_LOOSE)
+    """Whether it may hold any remark."""
+    name = folded(column.name).rstrip(".0123456789")
+    return bool(name) and (name.endswith(_LOOSE) or not any(word in name for word in WORDS))
+
+
+def remarks_on_values(sheet: Sheet, column: Column) -> bool:
+    """Whether a column of any name has cells such as `below LOQ`, or is headed so."""
+    if sheet.data[column.index].dtype.kind == "f" and not _said(column.label, _IN_REMARKS):
+        return False
+    texts = [column.label, *(() if sheet.holds_numbers(column) else sheet.distinct(column))]
+    return any(_said(text, _IN_REMARKS) for text in texts)
+
+
+def _said(text: str, wordings: dict[Verdict, str]) -> Verdict | None:
+    found = (own for own, words in wordings.items() if re.fullmatch(words, text.casefold()))
+    return next(found, None)
 
 
 def is_yes_or_no(column: Column) -> bool:
@@ -42,10 +64,11 @@ def verdicts(sheet: Sheet, column: Column, rows: Ints | slice, is_shared: bool =
     """One for each of the `rows`. If the column `is_shared`, a sign in it could be any value's."""
     codes, found = pd.factorize(sheet.data[column.index][rows], use_na_sentinel=False)
     texts = ["" if pd.isna(c) else str(c).strip().removesuffix(".0") for c in found.tolist()]
-    lines, own = sheet.lines[rows], [_verdict(text.casefold(), column, texts) for text in texts]
+    lines, is_remark = sheet.lines[rows], is_loose(column) and column != sheet.flags
+    own = [_verdict(text.casefold(), column, is_remark, texts) for text in texts]
     for code, (text, verdict) in enumerate(zip(texts, own, strict=True)):
-        if verdict is None and (sheet.analyser or is_loose(column)):
-            if sheet.analyser:
+        if verdict is None and (sheet.analyser or is_remark):
+            if not is_remark:
                 listed = line_list(lines[codes == code])
                 sheet.notes.append(f"{listed}: the analyser's flag is {text[:60]!r}")
         elif verdict is None or (is_shared and verdict in ("<", ">")):
@@ -69,9 +92,13 @@ def _doubt(text: str, verdict: Verdict | None) -> str:
     )
 
 
-def _verdict(text: str, column: Column, others: list[str]) -> Verdict | None:
-    if is_yes_or_no(column) and text in (*_YES, *_NO):
-        return "void" if (text in _YES) == folded(column.name).endswith(_DROPS) else ""
+def _verdict(text: str, column: Column, is_remark: bool, others: list[str]) -> Verdict | None:
+    if is_yes_or_no(column) and text in (*YES, *NO):
+        return "void" if (text in YES) == folded(column.name).endswith(_DROPS) else ""
     if text == "0" and "192" in others:  # the codes of classic OPC, where 192 is good
         return "void"
-    return next((own for own, words in _VERDICTS.items() if re.fullmatch(words, text)), None)
+    if is_remark and text in YES:
+        return _said(column.label, _IN_REMARKS)
+    if is_remark and not _SIGN.fullmatch(text) and not re.fullmatch("error|failed", text):
+        return _said(text, _IN_REMARKS)
+    return _said(text, _VERDICTS)

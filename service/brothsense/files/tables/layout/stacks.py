@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
@@ -47,8 +48,11 @@ def fill(
     top: Top,
     known: Collection[str],
     limits: Limits,
-) -> None:
-    """Sets the sheet's data, without empty rows, comments, summaries and repeats of the header."""
+) -> list[list[str]]:
+    """Sets the sheet's data, without empty rows, comments, summaries and repeats of the header.
+
+    Returns the remarks among and under the rows, which may say what a title does.
+    """
     blocks = list(_blocks(sheet, rows, lines, top, known))
     for block in blocks:
         while block.rows and _is_summary(block.rows[line := next(reversed(block.rows))]):
@@ -69,6 +73,8 @@ def fill(
     sheet.data = list(grid.T)
     sheet.lines = np.array([line for block in blocks for line in block.rows], dtype=np.int64)
     sheet.tables = _titled(blocks)
+    remarks = (row for block in blocks for row in block.rows.values() if _is_remark(row))
+    return list(islice(remarks, HEAD_ROWS))
 
 
 def _blocks(
@@ -78,7 +84,7 @@ def _blocks(
     above, titles = {tuple(row) for row in rows[:first]}, list(filter(any, rows[: top.titles]))
     header = [] if top.header is None else rows[top.header]
     labels = {cell for cell in header if cell and not cells.is_value(cell)}
-    block, index = _Block(titles, sheet.columns), first
+    block, index, has_gap = _Block(titles, sheet.columns), first, False
     while index < len(rows):
         row, after = rows[index], index + 1
         if top.header is not None and any(row) and (row == header or _is_header(row, labels)):
@@ -88,10 +94,24 @@ def _blocks(
         elif top.header is not None and _is_vessel_title(rows, index):
             yield block
             block = _Block([row], block.columns)
-        elif any(row) and tuple(row) not in above and not row[0].startswith("# "):
+        elif not any(row):
+            has_gap = len(block.rows) > 1
+        elif tuple(row) not in above and not row[0].startswith("# "):
+            if top.header is not None and _is_remark(row):
+                has_gap = True
+            elif has_gap and any(map(cells.is_value, row)) and not _is_summary(row):
+                if any(not _is_remark(own) for own in block.rows.values()):
+                    yield block
+                    block = _Block(block.titles, block.columns)
+                has_gap = False
             block.rows[lines[index]] = row
         index = after
     yield block
+
+
+def _is_remark(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    return len(filled) == 1 and not cells.is_value(filled[0])
 
 
 def _is_header(row: list[str], labels: set[str]) -> bool:

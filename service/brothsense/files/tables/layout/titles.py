@@ -46,7 +46,8 @@ def heed_titles(sheet: Sheet, titles: list[list[str]]) -> None:
             "",
             "",
         ]
-        if roles.DILUTION.fullmatch(key) or folded(key) in map(folded, roles.SAMPLE_TYPE):
+        is_type = folded(key) in map(folded, roles.SAMPLE_TYPE)
+        if value.strip() and (is_type or roles.DILUTION.fullmatch(key)):
             sheet.columns.append(column_from(len(sheet.data), key))
             cell = value.strip().partition("\t")[0]
             sheet.data.append(np.full(len(sheet.lines), cell, dtype=object))
