@@ -98,3 +98,12 @@ def test_both_exports_replay_to_the_same_estimates(api, tmp_path):
         for name in ("made", "temperature", "clock"):
             assert list(replayed[name]) == pytest.approx(list(stored[name]))
         (folder / "events.csv").write_bytes(api.get("events.csv").content)
+
+
+def test_a_client_begins_sets_and_plans(api):
+    with brothsense.Client(str(api.base_url.join("/")), "R1") as client:
+        client.add_event("phase", 4, phase="induced")
+        client.add_event("set", 5, values={"rate": "500 mg/h"})
+        assert client.phase()["values"] == {"T": 37, "rate": 0.5}
+        ahead = client.forecast(2, plan="cooled in 1 h").table
+    assert ahead["made"].iloc[-1] == pytest.approx(4 + 3 + 2 * 0.5)

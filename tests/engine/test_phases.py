@@ -85,6 +85,25 @@ def test_a_fit_honours_the_phases():
         brothsense.fit(MODEL, [run()], free="rate")
 
 
+@pytest.mark.validation
+def test_tuning_and_validation_honour_the_phases():
+    runs = [run(gain) for gain in (1, 1.01, 0.99)]
+    assert brothsense.validate(MODEL, runs).scores.rmse["open-loop", "made"] < 0.05
+    tuned = brothsense.tune(MODEL, runs).model
+    assert tuned.spec.states["made"].drift.absolute < 0.05  # it would else cover the phases
+    assert tuned.spec.phases == MODEL.spec.phases
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("cycle", ["30 s", "1 h"])
+def test_a_short_dose_timed_from_a_phase(cycle):
+    dose = "step(t_induced - 0.5) * step(0.51 - t_induced)"
+    model = parse_model(PHASED.replace('hours = "induced"', f'hours = "{dose}"'))
+    assert brothsense.replay(model, run(), cycle=cycle)["hours"].iloc[-1] == pytest.approx(
+        0.01, 1e-4
+    )
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -1,10 +1,12 @@
 """Phases that begin with a tag of the plant."""
 
 import pytest
+import tomlkit
 
 from brothsense import times
 from brothsense.config.loading import build_config
 from brothsense.errors import InputError
+from tests.support.cli import brothsense_command
 from tests.support.phases import PHASED
 from tests.support.plant import node
 from tests.support.processes import wait_for
@@ -59,6 +61,15 @@ def test_a_recipe_step_begins_phases_through_a_restart(tmp_path, plant):
         wait_for(lambda: not doubts(api))
         api.delete(f"events/{api.get('events').json()['items'][-1]['id']}").raise_for_status()
         assert "shows the phase 'cooled'; the run is taken to be in the phase 'ind" in doubts(api)
+
+
+def test_check_says_which_phase_the_tag_shows(tmp_path, plant):
+    plant.set("feed", 0.0)
+    path = tmp_path / "plant.toml"
+    path.write_text(tomlkit.dumps({"reactors": reactors(tmp_path, plant.url, **STEPS)}))
+    for value, said in (("30", "'30', the phase induced"), ("31", "stands for no phase")):
+        plant.set("step", value)
+        assert said in brothsense_command("check", path).out
 
 
 @pytest.mark.parametrize(
