@@ -150,6 +150,11 @@ def test_refused_until_the_named_setting_decides(results, layout):
     assert results(text, to=TO, **settings) == expected
 
 
+def test_a_long_tables_values_are_not_all_one_analytes(results):
+    with pytest.raises(InputError, match=r"holds the values of \['Glucose', 'Lactate'\]"):
+        results("time_h,Test,Result\n1,Glucose,6\n1,Lactate,0.1", analytes={"X": "Result"})
+
+
 def test_a_configured_unit_does_not_hide_another_size(results):
     cells = {"VCD": LabChannel(expr="X", unit="1e6 cells/mL", sd=1)}
     settings = {"lab": cells, **analyte("VCD", unit="1e6 cells/mL")}

@@ -42,7 +42,7 @@ class RowTimes:
         later = {moment: names_for(sheet, moment) for moment in _LATER}
         clocks = {moment: side_clock(sheet, names) for moment, names in later.items()}
         self._report = clocks.pop("report")
-        self._moment = next((moment for moment, clock in clocks.items() if clock), "analysis")
+        self._moment: roles.Moment = next((m for m, clock in clocks.items() if clock), "analysis")
         self._analysis = clocks[self._moment]
         names = [*chain(*later.values()), *names_for(sheet, "other")]
         taken = [column for column in sheet.columns if any(map(column.is_called, names))]

@@ -53,6 +53,7 @@ def find_channels(
     read = [column for column in free if any(called([column], name, wanted) for name in wanted)]
     is_configured = sheet.find(filter(None, [sheet.format.name_column]))
     if (read and not is_configured) or not (long := _long_columns(sheet, free, wanted)):
+        _check_not_long(sheet, free, read)
         found = find_companions(sheet, free, read, is_long=False)
         return [
             channel
@@ -65,6 +66,21 @@ def find_channels(
     found = find_companions(sheet, free, [values], is_long=True)
     others = [column for column in free if column != values and column not in found.columns]
     return list(_split(sheet, values, names, found.of[values])), others
+
+
+def _check_not_long(sheet: Sheet, free: list[Column], read: list[Column]) -> None:
+    """A long table's one column of values, read as a wide one's, would merge all its analytes."""
+    values = next((c for c in read if not c.parts and any(map(c.is_called, roles.VALUE))), None)
+    for column in free if values else ():
+        if column not in read and any(map(column.is_called, roles.ANALYTE)):
+            names = list(dict.fromkeys(filter(None, sheet.text(column, slice(2000)))))
+            if values and len(names) > 1:
+                raise InputError(
+                    f"the column {values.label!r} holds the values of {names[:10]}, as "
+                    f"{column.label!r} says; give one of those names in its place. If they do "
+                    f"not name analytes or signals, add {column.label!r} to files.ignore_columns",
+                    sheet.name,
+                )
 
 
 def _long_columns(
@@ -103,7 +119,11 @@ def _split(
     if not names and not unit:
         yield Channel(values, values, slice(None), tuple(companions))
         return
-    texts = {"name": names, "unit": unit and unit.column, "side": _side_column(sheet, names)}
+    texts = {
+        "name": names,
+        "unit": unit.column if unit else None,
+        "side": _side_column(sheet, names),
+    }
     table = pd.DataFrame({key: sheet.text(column) for key, column in texts.items()})
     stated = [text for text in table["unit"].unique() if not is_missing(text)]
     sides = table.groupby("name")["side"].nunique() if texts["side"] else None
