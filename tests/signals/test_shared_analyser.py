@@ -40,6 +40,15 @@ def test_replay_follows_the_own_culture_and_reports_only_a_stuck_valve(tmp_path,
     assert used["measured"].to_numpy() == pytest.approx(own, rel=0.05)
 
 
+@pytest.mark.parametrize(("yes", "no"), [("1", "0"), ("True", "False"), ("ON", "OFF")])
+def test_a_column_can_say_which_readings_are_valid(tmp_path, yes, no):
+    rows = f"0,0,0.004,{yes}\n0.1,0,0.9,{no}\n0.2,0,0.9,\n0.3,0,0.005,{yes}\n"
+    (tmp_path / "online.csv").write_text("time_h,F_feed,CER,ok\n" + rows)
+    (tmp_path / "run.toml").write_text('[signals]\nF_feed = {}\nCER.gate = "ok"\nok = {}\n')
+    used = brothsense.replay_result(model="yeast", run=tmp_path).residuals
+    assert used["measured"].tolist() == [0.004, 0.005]
+
+
 def test_replay_refuses_a_run_without_its_gate(tmp_path):
     (tmp_path / "online.csv").write_text("time_h,F_feed,CER\n0,0,0.004\n1,0,0.005\n")
     (tmp_path / "run.toml").write_text('[signals]\nF_feed = {}\nCER.gate = "ok"\nok = {}\n')

@@ -12,7 +12,7 @@ from brothsense import units
 from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError, unknown
 from brothsense.files.runs.timing import SignalClocks, check_order
-from brothsense.files.tables.cells import is_value
+from brothsense.files.tables.cells import is_missing, is_value
 from brothsense.files.tables.channels import (
     Channel,
     channels_called,
@@ -28,6 +28,9 @@ from brothsense.files.tables.table import Sheet, line_list
 from brothsense.files.tables.zones import zone_column
 
 _MOST_NAMED = 3
+_BOOLEANS = dict.fromkeys(("true", "on", "yes", "wahr"), 1.0) | dict.fromkeys(
+    ("false", "off", "no", "falsch"), 0.0
+)
 _Readings = tuple[Times, dict[str, Floats]]
 
 
@@ -141,7 +144,18 @@ def _without_time(sheet: Sheet, rows: Ints, column: Column) -> list[int]:
     return [line for line, cell in cells if cell and not is_value(cell)]
 
 
+def _booleans(sheet: Sheet, channel: Channel) -> Floats | None:
+    """1 and 0 for a column of true and false, as a gate's may be."""
+    words = {text.lower() for text in sheet.distinct(channel.column) if not is_missing(text)}
+    if not words or not words <= _BOOLEANS.keys():
+        return None
+    texts = sheet.text(channel.column, channel.rows)
+    return np.array([_BOOLEANS.get(text.lower(), np.nan) for text in texts])
+
+
 def _converted(sheet: Sheet, channel: Channel, name: str, signal: Wanted) -> Floats:
+    if not signal.unit and (states := _booleans(sheet, channel)) is not None:
+        return states
     values, written = sheet.numbers(channel.column, channel.rows), channel.heading.unit
     place, is_settled = f"column {channel.heading.label!r}", signal.unit_is_configured
     is_per_volume = written and _is_per_volume(written, signal)
