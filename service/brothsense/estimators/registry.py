@@ -7,7 +7,9 @@ from brothsense.documents import Table, validate
 from brothsense.errors import InputError, unknown
 from brothsense.estimators.contract import Estimator
 from brothsense.estimators.cumulative import Accumulating
+from brothsense.estimators.diagnosis.checks.bounds import BoundWatching
 from brothsense.estimators.diagnosis.checks.residual_checks import ResidualChecks
+from brothsense.estimators.diagnosis.checks.switch_times import doubting_switch_times
 from brothsense.estimators.diagnosis.kalman_bank import KalmanBank
 from brothsense.estimators.diagnosis.particle_bank import ParticleBank
 from brothsense.estimators.experience import ExperienceWatching
@@ -20,6 +22,7 @@ from brothsense.estimators.horizon.fho import (
 )
 from brothsense.estimators.input_errors import HidingInputErrors, with_input_errors
 from brothsense.estimators.kalman.ekf import ExtendedKalmanFilter
+from brothsense.estimators.kalman.spread import suited_to
 from brothsense.estimators.kalman.ukf import UkfOptions, UnscentedKalmanFilter
 from brothsense.estimators.observer.obe import ObserverBasedEstimator
 from brothsense.estimators.observer.rate_tuning import ObeOptions
@@ -39,13 +42,16 @@ class _Method(NamedTuple):
 
 METHODS = {
     "open-loop": _Method(
-        Table, lambda model, _, seed: UnscentedKalmanFilter(model, UkfOptions(), open_loop=True)
+        Table,
+        lambda model, _, seed: UnscentedKalmanFilter(
+            model, suited_to(model, UkfOptions()), open_loop=True
+        ),
     ),
     "ukf": _Method(
         UkfOptions,
-        lambda model, options, seed: UnscentedKalmanFilter(model, options),
+        lambda model, options, seed: UnscentedKalmanFilter(model, suited_to(model, options)),
         with_rivals=lambda model, options, _: KalmanBank(
-            model, options.scaling, options.outlier_limit
+            model, suited_to(model, options).scaling, options.outlier_limit
         ),
     ),
     "pf": _Method(PfOptions, ParticleFilter, with_rivals=ParticleBank),
@@ -69,6 +75,7 @@ METHODS = {
         adapts=False,
     ),
 }
+_BY_SLOPES = ("ekf", "fho", "mhe")
 
 
 def check_options(name: str, given: Mapping[str, Any]) -> Table:
@@ -101,9 +108,9 @@ def build_estimator(
     estimator = (with_rivals or METHODS[name].build)(inner, checked, seed)
     if inner is not model:
         estimator = HidingInputErrors(model, inner, estimator)
-    if name == "open-loop":
-        return estimator
-    return _checked(model, estimator, widens=diagnosis, is_plain=not with_rivals)
+    if name != "open-loop":
+        estimator = _checked(model, estimator, widens=diagnosis, is_plain=not with_rivals)
+    return _with_model_checks(name, model, estimator)
 
 
 def build_smoother(
@@ -113,11 +120,24 @@ def build_smoother(
     own = UkfOptions(**{key: options[key] for key in options.keys() & UkfOptions.model_fields})
     inner, kind = with_input_errors(model), "ekf" if name == "ekf" else "ukf"
     plain = None if diagnosis else METHODS[kind].build(inner, own, 0)
-    scaling = own.scaling if kind == "ukf" else None
+    scaling = suited_to(inner, own).scaling if kind == "ukf" else None
     smoother: Estimator = Smoother(inner, scaling, own.outlier_limit, plain)
     if inner is not model:
         smoother = HidingInputErrors(model, inner, smoother)
-    return _checked(model, smoother, widens=diagnosis, is_plain=not diagnosis)
+    smoother = _checked(model, smoother, widens=diagnosis, is_plain=not diagnosis)
+    return _with_model_checks(kind, model, smoother)
+
+
+def without_kinetics(name: str, model: Model) -> set[str]:
+    """The states that an estimator does not move by the model's own rates."""
+    reactions = model.spec.reactions.values() if name == "obe" else ()
+    return {state for reaction in reactions for state in reaction.yields}
+
+
+def _with_model_checks(name: str, model: Model, estimator: Estimator) -> Estimator:
+    if name in _BY_SLOPES:
+        estimator = doubting_switch_times(name, model, estimator)
+    return BoundWatching(model, estimator, without_kinetics(name, model))
 
 
 def _checked(model: Model, estimator: Estimator, *, widens: bool, is_plain: bool) -> Estimator:

@@ -8,8 +8,10 @@ from brothsense.arrays import Floats, Ints
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import Steps
 from brothsense.estimators.cumulative import accumulate, no_totals
+from brothsense.estimators.diagnosis.checks.bounds import HeldStates
 from brothsense.estimators.jumps import apply_jump
 from brothsense.jit import kernel
+from brothsense.models.kernels.formulas import in_own_units
 from brothsense.models.kernels.integrator import integrate
 from brothsense.models.kernels.system import System, compile_system, evaluate_outputs
 from brothsense.offline.past import Run
@@ -30,14 +32,8 @@ class Trajectory:
     def __init__(self, run: Run, settings: RunSettings) -> None:
         self.run, self.model = run, settings.model
         self.names = [*self.model.spec.states, *self.model.adapted]
-        self.system = compile_system(self.model)
-        components = self.system.components
-        for key in ("initial", "lower", "upper"):
-            components[key][components["logarithmic"]] = np.exp(
-                components[key][components["logarithmic"]]
-            )
-        components["logarithmic"] = False
-        self.start: Floats = components["initial"][: len(self.names)].copy()
+        self.system = in_own_units(compile_system(self.model))
+        self.start: Floats = self.system.components["initial"][: len(self.names)].copy()
         self.steps = run.steps(settings)
         accumulate(self.model, no_totals(self.model), self.steps.observations)
         self.notes = self._hold_unknown_inputs()
@@ -65,6 +61,11 @@ class Trajectory:
         )
         _shoot(self.system, self.steps, np.array(starts, order="C"), *shot)
         return shot
+
+    def held_states(self, shot: Shot) -> list[str]:
+        """A note for each state that a bound holds, in the course from the first start point."""
+        reported = shot.points[self.steps.table["reports"], :, :1]
+        return HeldStates(self.model).notes(self.steps, np.repeat(reported, 3, axis=2))
 
     def outputs(self, points: Floats, step: int) -> Floats:
         return self._evaluate(self.system, points, step)

@@ -9,6 +9,7 @@ import numpy as np
 from brothsense.arrays import Floats
 from brothsense.estimators.contract import Estimates, State, Steps
 from brothsense.estimators.diagnosis.kalman_bank import KalmanBank, Lead
+from brothsense.estimators.kalman.spread import suited_to
 from brothsense.estimators.kalman.ukf import UkfOptions
 from brothsense.estimators.particle.pf import ParticleFilter, PfOptions
 from brothsense.models.model import Model
@@ -20,7 +21,8 @@ _CLEAR_LEAD = 0.9
 class ParticleBank:
     def __init__(self, model: Model, options: PfOptions, seed: int) -> None:
         self._particles = ParticleFilter(model, options, seed, relaxes=True)
-        self._bank = KalmanBank(model, UkfOptions().scaling, options.outlier_limit)
+        scaling = suited_to(model, UkfOptions()).scaling
+        self._bank = KalmanBank(model, scaling, options.outlier_limit)
 
     def start(self) -> State:
         return _joined(self._bank.start(), self._particles.start(), -np.inf, 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.models.kernels.compiler import compile_formulas
-from brothsense.models.kernels.system import compile_system, evaluate_outputs
+from brothsense.models.kernels.system import System, compile_system, evaluate_outputs
 from brothsense.models.model import Model
 from brothsense.models.text.expressions import Expression
 from brothsense.models.text.schema import Input
@@ -23,10 +23,20 @@ def with_given(model: Model, names: Sequence[str]) -> Model:
     return Model(model.text, model.source, spec)
 
 
+def in_own_units(system: System) -> System:
+    """Changes `system` so that its points hold parameters as they are, and no logarithms."""
+    components = system.components
+    for key in ("initial", "lower", "upper"):
+        components[key][components["logarithmic"]] = np.exp(
+            components[key][components["logarithmic"]]
+        )
+    components["logarithmic"] = False
+    return system
+
+
 class Formulas:
     def __init__(self, model: Model, formulas: Sequence[Expression]) -> None:
-        system = compile_system(model)
-        system.components["logarithmic"] = False
+        system = in_own_units(compile_system(model))
         self._system = system._replace(
             outputs=compile_formulas(model, formulas), n_outputs=len(formulas)
         )

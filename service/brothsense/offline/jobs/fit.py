@@ -144,8 +144,8 @@ def fit(
         found = search.fit(bench.runs, options, progress)
     bench.note_by_run(
         (own.run.name, note.removeprefix(f"{own.run.name}: "))
-        for own in (part.trajectory for part in found.problem.parts)
-        for note in own.notes
+        for own, shot in ((p.trajectory, p.at(found.coordinates)) for p in found.problem.parts)
+        for note in [*own.notes, *own.held_states(shot)]
     )
     compromises = {}
     if split:

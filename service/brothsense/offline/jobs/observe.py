@@ -74,7 +74,8 @@ def observe(
     chosen = None if sensors is None else names(sensors, "sensors")
     with bench.monitor.progress("Linearising") as progress:
         found = survey(bench.runs[0], chosen, names(hidden, "hidden"), progress)
-    bench.note(found.trajectory.notes)
+    course = found.trajectory
+    bench.note([*course.notes, *course.held_states(course.shoot(course.start[:, None]))])
     result = ObservabilityResult(bench, found)
     if report is not None:
         result.write_report(report)

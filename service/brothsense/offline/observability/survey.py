@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brothsense.arrays import Floats
+from brothsense.models.kernels.switching.parameters import parameters_without_slope
 from brothsense.offline.observability.linearised import Gramian, Linearised
 from brothsense.offline.observability.measure import Split, conditions, full_rank, split_states
 from brothsense.offline.observability.structure import find_channels, influences
@@ -18,6 +19,7 @@ START_ERROR = 0.2
 _TOLD, _HARDLY_TOLD = 0.5, 0.9  # shares of an error that are left
 OBSERVABLE, FOLLOWS, WEAK = "observable", "follows from the rest", "weakly observable"
 PRACTICALLY_UNOBSERVABLE, UNOBSERVABLE = "practically unobservable", "unobservable"
+NOT_JUDGED = "cannot be judged: it acts only inside step()"
 
 
 class Verdict(NamedTuple):
@@ -71,6 +73,8 @@ def survey(
         for k, name in enumerate(trajectory.names)
         if name != model.volume or gramian.left[:, k].any()
     }
+    for name in seen.intersection(model.adapted, parameters_without_slope(model)):
+        verdicts[name] = verdicts[name]._replace(verdict=NOT_JUDGED)
     sds, gains = linearised.expected_sds(channels), []
     others = [channel for channel in range(trajectory.system.n_channels) if channel not in channels]
     before = typical(sds)

@@ -47,6 +47,7 @@ class Switches:
 
     def __init__(self, model: Model) -> None:
         spec, expressions = model.spec, limited_expressions(model)
+        self._limited = {model.expressions[name]: own for name, own in expressions.items()}
         has_time = TIME not in model.arguments
         self.moving = [*spec.states, TIME] if has_time else [*spec.states]
         self._reads = {TIME: _Reads(time=True)} if has_time else {}
@@ -78,7 +79,7 @@ class Switches:
     def with_modes(self, formula: Expression) -> Expression:
         if not self._modes:
             return formula
-        tree = copy.deepcopy(formula.tree)
+        tree = copy.deepcopy(self._limited.get(formula, formula).tree)
         steps = [(node, ast.unparse(node.args[0])) for node in steps_in(tree)]
         for node, source in steps:
             if source in self._modes:
