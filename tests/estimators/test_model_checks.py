@@ -6,7 +6,9 @@ import pytest
 import brothsense
 from brothsense.engine.archive import Checkpoint, MemoryArchive
 from brothsense.engine.engine import Engine
+from brothsense.engine.forecast import forecast
 from brothsense.engine.journal import MemoryJournal
+from brothsense.engine.ramps import Ramp
 from brothsense.engine.recording import play
 from brothsense.models.kernels.switching.parameters import (
     parameters_without_slope,
@@ -172,3 +174,12 @@ def test_which_parameters_set_a_switch(rate, probe, switching, without_slope):
     text = UNLIMITED.replace('"q"', f'"{rate}"').replace('"P", sd = 0.03', f'"{probe}", sd = 1')
     assert switching_parameters(parse_model(text)) == switching
     assert parameters_without_slope(parse_model(text)) == without_slope
+
+
+@pytest.mark.parametrize(("text", "product", "notes"), [(UNLIMITED, 24, 1), (UPTAKE, 10, 0)])
+def test_a_forecast_stops_at_an_empty_substrate_or_says_that_it_does_not(text, product, notes):
+    settings = settings_for(text)
+    position = Engine(settings, MemoryJournal(), MemoryArchive()).peek(0)
+    ahead = forecast(settings, position, [Ramp(0.0)], 12)
+    assert ahead.value[-1, 1] == pytest.approx(product)
+    assert ["From about 5.0 h, S is held" in note for note in ahead.notes] == [True] * notes

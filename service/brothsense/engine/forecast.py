@@ -12,7 +12,8 @@ from brothsense.engine.phases import switched_inputs, switches
 from brothsense.engine.ramps import Ramp
 from brothsense.engine.settings import RunSettings
 from brothsense.estimators.contract import OBSERVATION, STEP, Steps
-from brothsense.estimators.registry import build_estimator
+from brothsense.estimators.diagnosis.checks.bounds import HeldStates
+from brothsense.estimators.registry import build_estimator, without_kinetics
 from brothsense.units import MS_PER_HOUR
 
 LONGEST_H = 336.0
@@ -24,6 +25,7 @@ class Forecast(NamedTuple):
     value: Floats  # these three by time and quantity
     lo: Floats
     hi: Floats
+    notes: Sequence[str] = ()  # why it may be wrong
 
 
 class Crossing(NamedTuple):
@@ -66,11 +68,12 @@ def forecast(
     estimator = build_estimator(
         settings.estimator, model, settings.options, settings.seed, settings.diagnosis
     )
-    _, estimates = estimator.advance(
-        position.state, Steps(table, np.empty(0, OBSERVATION), means, *no_jumps)
-    )
+    steps = Steps(table, np.empty(0, OBSERVATION), means, *no_jumps)
+    _, estimates = estimator.advance(position.state, steps)
+    held = HeldStates(model, without_kinetics(settings.estimator, model))
     bounds = np.array([(quantity.min, quantity.max) for quantity in model.quantities]).T
-    return Forecast(shown, *np.clip(np.moveaxis(estimates.table, 2, 0), *bounds))
+    value, lo, hi = np.clip(np.moveaxis(estimates.table, 2, 0), *bounds)
+    return Forecast(shown, value, lo, hi, held.notes(steps, estimates.table))
 
 
 def crossing(ahead: Forecast, column: int, side: int, limit: float) -> Crossing:

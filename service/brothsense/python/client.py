@@ -230,6 +230,7 @@ class Client:
             {name: own["unit"] for name, own in reply["values"].items()},
             {name: (level, slope) for name, (level, slope) in ramps.items()},
             [Threshold._make(_fields(own, Threshold._fields)) for own in reply["thresholds"]],
+            reply.get("notes", []),
         )
 
     def history(

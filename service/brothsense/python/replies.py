@@ -1,7 +1,7 @@
 """An estimate and a forecast, in the same form from a sensor and from a service."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
@@ -86,6 +86,7 @@ class Forecast(Showable):
     units: dict[str, str]  # by quantity
     inputs: dict[str, tuple[float, float]]  # each one's assumed value, and its slope per hour
     thresholds: list[Threshold]
+    notes: list[str] = field(default_factory=list)  # why it may be wrong
 
     @property
     def title(self) -> str:
@@ -105,6 +106,8 @@ class Forecast(Showable):
             document.table(["input", "assumed", "slope per h"], rows)
         if self.thresholds:
             document.table(Threshold._fields, self.thresholds)
+        for note in self.notes:
+            document.paragraph(note)
 
     def draw(self, document: Document) -> None:
         table, hours = self.table, self.table["time_h"]

@@ -296,13 +296,15 @@ class Sensor:
         planned = planned_events(model, texts(plan, "plan"), position.cycle * settings.cycle_ms)
         events = with_planned(self._run.events.values(), planned)
         ahead = forecast(settings, position, list(ramps.values()), float(hours), events)
-        curves = {q.name: [own[:, k] for own in ahead[1:]] for k, q in enumerate(model.quantities)}
+        ends = ahead.value, ahead.lo, ahead.hi
+        curves = {q.name: [own[:, k] for own in ends] for k, q in enumerate(model.quantities)}
         limits = (time_to_limit(model, ahead, text) for text in texts(until, "until"))
         return Forecast(
             curves_table(past[-1] + ahead.ahead_h, curves),
             {quantity.name: quantity.unit for quantity in model.quantities},
             dict(ramps),
             [Threshold(own.quantity, own.side, own.limit, *own.when) for own in limits],
+            list(ahead.notes),
         )
 
     def result(self) -> ReplayResult:

@@ -43,6 +43,7 @@ class ForecastReply(BaseModel):
     run: str
     status: Status = Field(description="Of the estimate that it starts from")
     reasons: list[str]
+    notes: list[str] = Field(description="Why the course ahead may be wrong")
     time: list[Instant]
     time_h: list[float]
     values: dict[str, Curve]
@@ -79,6 +80,7 @@ def get_forecast(
         run=run.name,
         status=now.status,
         reasons=now.reasons,
+        notes=list(ahead.notes),
         time=found.instants,
         time_h=[(time - run.started_at) / units.MS_PER_HOUR for time in found.instants],
         values={

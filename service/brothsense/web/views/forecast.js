@@ -54,7 +54,7 @@ export function forecastPanel({ name, api, model, signal }, draw) {
       refusal = error.message;
     }
     const threshold = forecast?.thresholds[0];
-    say(problem, refusal);
+    say(problem, refusal || (forecast?.notes.join(" ") ?? ""));
     say(answer, threshold ? inWords(model, threshold, query.hours) : "");
     say(basis, forecast ? assumptions(model, forecast) : "");
     for (const { input } of feeds)

@@ -146,6 +146,7 @@ def _follow(
                     # A filter's mean may stall short of the bound, so the way it made counts.
                     moved = max(side * (value - memory[_LAST, j]), 0.0)
                     excess = _least_rate(results[j], side) * hours - moved
+                    hours *= excess / (excess + moved) if excess > 0 else 1.0  # since it arrived
                 memory[_LOOKED_AT, j], memory[_LAST, j] = step.end, value
                 memory[_LARGEST, j] = max(memory[_LARGEST, j], abs(value), table[row, j, 2])
                 _add(memory, j, excess, side, step.end - hours, own.negligible)
