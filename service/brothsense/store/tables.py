@@ -1,6 +1,7 @@
 """The schema. Any change to it needs a migration.
 
-Columns ending in `_at` are milliseconds since 1970 UTC; those in `_ms` count from a run's start.
+Columns ending in `_at` are milliseconds since 1970 UTC; those in `_ms` count from a run's start
+as it was first given.
 """
 
 from typing import Any
@@ -20,6 +21,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
 )
 
 metadata = MetaData(
@@ -60,6 +62,9 @@ runs = Table(
     Column("processed", BigInteger, nullable=False),
     Column("failure", AnyText),
     Column("clock", Text),  # JSON, from which a restart finds the run's time again
+    # By how much corrections have moved the start. The journal's times stay as they were written.
+    Column("start_shift", BigInteger, nullable=False, server_default="0"),
+    Column("is_good", Boolean, nullable=False, server_default=false()),  # to compare others with
     UniqueConstraint("reactor", "name"),
 )
 
@@ -182,4 +187,25 @@ run_tags = Table(
     Column("node", AnyText, nullable=False),
     Column("value", AnyText, nullable=False),
     Column("seen_at", BigInteger, nullable=False),
+)
+
+# Set by operators. A row takes the place of the configuration's limits on its quantity.
+alarm_limits = Table(
+    "alarm_limits",
+    metadata,
+    Column("reactor", Text, primary_key=True),
+    Column("quantity", Text, primary_key=True),
+    Column("limits", Text, nullable=False),  # JSON
+    Column("changed_at", BigInteger, nullable=False),
+    Column("changed_by", Text),
+    Column("reason", Text),
+)
+
+# How the columns of a reactor's lab files were last assigned.
+import_mappings = Table(
+    "import_mappings",
+    metadata,
+    Column("reactor", Text, primary_key=True),
+    Column("mapping", Text, nullable=False),  # JSON
+    Column("changed_at", BigInteger, nullable=False),
 )
