@@ -11,11 +11,9 @@ from tests.support.access import bearer, grant, revoke
 from tests.support.cli import brothsense_command
 from tests.support.cultures import grow, start
 from tests.support.models import MONOD
+from tests.support.page import LINK, MARKUP, drawn, fill_in, press, sign_in, visit
 from tests.support.phases import PHASED
 from tests.support.service import at, monod_reactor, served
-
-MARKUP = "<img src=x onerror=alert(1)>"
-LINK = "<a href='/x'>b</a><b>"  # which Plotly itself would render
 
 
 @pytest.fixture
@@ -30,27 +28,6 @@ def api(tmp_path, page):
         start(client)
         yield client
         page.goto("about:blank")
-
-
-def visit(page, api, place="#/R1"):
-    page.goto(f"http://127.0.0.1:{api.base_url.port}/{place}")
-
-
-def drawn(page, name, condition, chart=0):
-    """Wait until the trace `t` of that name meets a condition."""
-    trace = f"document.querySelectorAll('.plot')[{chart}]?.data?.find(t => t.name == '{name}')"
-    page.wait_for_function(f"() => {{ const t = {trace}; return t && ({condition}) }}")
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
-def fill_in(page, *texts):
-    """By keyboard alone, from the field that has the focus."""
-    for key, text in zip(["Tab"] * (len(texts) - 1) + ["Enter"], texts, strict=True):
-        page.keyboard.type(text)
-        page.keyboard.press(key)
 
 
 def results(api):
@@ -161,7 +138,7 @@ def test_names_stay_text_in_the_page_its_charts_and_its_exports(page, api):
         )
         assert name in label
     expect(page.locator("[data-quantity=V]")).to_contain_text(LINK)
-    assert page.locator("main img, main a, main b").count() == 0
+    assert page.locator("main img, main a[href='/x'], main b").count() == 0
     press(page, "Export")
     with page.expect_download() as download:
         press(page.get_by_role("dialog"), "Lab results")
@@ -271,11 +248,6 @@ def test_a_replay_s_report_is_one_file_with_charts_and_scores(page, tmp_path):
     expect(page.locator("td")).to_have_text(printed)
     for label in ("Revised", "Published", "Outlier", "Above the limit", f"{LINK}, L", "Reading"):
         expect(page.get_by_text(label, exact=True).first).to_be_visible()
-
-
-def sign_in(page, headers):
-    page.get_by_label("Token").fill(headers["Authorization"].removeprefix("Bearer "))
-    page.keyboard.press("Enter")
 
 
 def test_an_operator_and_a_viewer_sign_in_and_the_trail_names_them(page, api):

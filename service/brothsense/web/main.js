@@ -1,5 +1,6 @@
 // Shows the view that the address names: #/, #/REACTOR, #/REACTOR/RUN or #audit.
 
+import { readAddress } from "./common/address.js";
 import { listReactors, paced, whoAmI } from "./common/api.js";
 import { showAudit } from "./views/audit.js";
 import { showConnection } from "./common/connection.js";
@@ -10,20 +11,21 @@ import { session } from "./common/session.js";
 import { showCaller, showSignIn } from "./views/sign-in.js";
 
 const view = document.getElementById("view");
-let leaving = new AbortController();
+let [leaving, shownPlace] = [new AbortController(), null];
 
 function route(why) {
   leaving.abort();
   leaving = new AbortController();
   const { signal } = leaving;
   document.querySelector("dialog")?.close();
+  const { place, reactor, run } = readAddress();
+  shownPlace = place;
   showCaller();
   if (!session.caller) return identify(why, signal);
-  if (location.hash === "#audit") {
+  if (place === "#audit") {
     paced(() => showTabs(null), signal)();
     return showAudit(view);
   }
-  const [reactor, run] = location.hash.slice(2).split("/").filter(Boolean).map(decode);
   paced(() => showTabs(reactor), signal)();
   if (reactor === undefined) return showOverview(view, signal);
   showReactor(view, reactor, run, signal).catch((error) => {
@@ -51,14 +53,6 @@ function identify(why, signal) {
   }, signal)();
 }
 
-function decode(part) {
-  try {
-    return decodeURIComponent(part);
-  } catch {
-    return part;
-  }
-}
-
 async function showTabs(current) {
   const tab = (label, name) =>
     h("a", { href: `#/${name ?? ""}`, "aria-current": name === current && "page" }, label);
@@ -72,6 +66,7 @@ async function showTabs(current) {
 }
 
 addEventListener("hashchange", () => {
+  if (readAddress().place === shownPlace) return; // another tab, which the view sees to
   route();
   view.focus();
 });

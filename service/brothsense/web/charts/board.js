@@ -53,6 +53,7 @@ export function chartBoard({ api, model, run, now, signal }) {
   }
 
   async function load() {
+    if (!tools.element.checkVisibility()) return;
     const unfolded = groups.filter(({ element }) => element.open).map(({ group }) => group);
     const shown = [key, ...unfolded].flatMap((group) => [...group]);
     const query = { ...tools.wanted(), max_points: MOST_POINTS };

@@ -1,5 +1,6 @@
 // One reactor: its heading, its stream of events, and the run on show.
 
+import { addressOf, readAddress } from "../common/address.js";
 import { exportRun, endRun, recordBolus, recordSample, startRun } from "./actions.js";
 import { routesOf } from "../common/api.js";
 import { badge, button, fill, h } from "../common/dom.js";
@@ -10,7 +11,7 @@ import { showTitle, statusBadge } from "./status.js";
 
 /** Without a `pinned` run it follows whichever is the latest. */
 export function showReactor(view, name, pinned, signal) {
-  const [status, picker, actions] = [h("div.row"), h("div"), h("div.row.push")];
+  const [status, picker, actions] = [h("div.row"), h("div"), h("div.row.actions")];
   const body = h("div", {}, h("p.muted", {}, "Loading…"));
   const head = h("div.row.head", {}, h("h1", {}, name), picker, status, actions);
   fill(view, h("div.stack", {}, head, body));
@@ -51,6 +52,7 @@ export function showReactor(view, name, pinned, signal) {
     shown.onReactor(reactor);
     fill(status);
     fill(body, shown.element);
+    shown.onShow();
     showActions();
   }
 
@@ -64,16 +66,18 @@ export function showReactor(view, name, pinned, signal) {
     const isLive = context && !context.run.ended_at;
     const action = (label, act, style) =>
       button(label, () => act(context), style, { "data-key": label });
-    if (!session.mayWrite()) return fill(actions, context && action("Export", exportRun));
-    fill(
-      actions,
+    const mayWrite = session.mayWrite();
+    const often = mayWrite && [
       context?.lab && action("Enter lab result", () => context.lab.enter(), ".primary"),
       isLive && action("Sample taken now", recordSample),
-      context?.model.volume && action("Bolus", recordBolus),
-      context && action("Export", exportRun),
-      isLive && action("End run", endRun),
       !reactor.run && action("Start run", () => startRun(reactor), context ? "" : ".primary"),
-    );
+    ];
+    const seldom = [
+      mayWrite && context?.model.volume && action("Bolus", recordBolus),
+      context && action("Export", exportRun),
+      mayWrite && isLive && action("End run", endRun),
+    ];
+    fill(actions, often, context && (mayWrite ? more(seldom) : seldom));
   }
 
   const handlers = {
@@ -93,9 +97,19 @@ function runPicker(reactor, runs, pinned) {
   const option = (run, index) =>
     h(
       "option",
-      { value: index ? `/${encodeURIComponent(run.name)}` : "", selected: run.name === pinned },
+      { value: index ? run.name : "", selected: run.name === pinned },
       run.ended_at ? `${run.name} (ended ${localTime(run.ended_at)})` : run.name,
     );
-  const onchange = ({ target }) => (location.hash = `#/${reactor}${target.value}`);
+  function onchange({ target }) {
+    const tab = readAddress().query.get("tab");
+    location.hash = addressOf(reactor, target.value, tab ? { tab } : {});
+  }
   return h("select", { "aria-label": "Run", onchange }, runs.map(option));
+}
+
+/** On a narrow screen, these buttons wait behind one. */
+function more(buttons) {
+  const toggle = () => (opener.ariaExpanded = String(opener.ariaExpanded !== "true"));
+  const opener = button("More", toggle, ".more", { "aria-expanded": "false", "data-key": "More" });
+  return [opener, h("div.seldom", {}, buttons)];
 }

@@ -1,8 +1,9 @@
-// A run's panels, and what each event of the stream means for them.
+// A run's tabs and panels, and what each event of the stream means for them.
 
 import { alarmPanel } from "./alarms.js";
 import { paced } from "../common/api.js";
 import { chartBoard } from "../charts/board.js";
+import { chartMarks } from "../charts/marks.js";
 import { fill, h } from "../common/dom.js";
 import { eventPanel } from "./events.js";
 import { findingBanners } from "./findings.js";
@@ -10,12 +11,15 @@ import { forecastPanel } from "./forecast.js";
 import { labPanel } from "../lab/list.js";
 import { hasSwitches, phasePanel } from "./phases.js";
 import { doubts, isOld, tiles } from "./status.js";
+import { tabs } from "../common/tabs.js";
 
 const LEAST_SILENCE_S = 60;
 
 /** `context` has the reactor's `name`, the `run` with its `api` and `model`, `now` and `signal`. */
 export function runView(context, showStatus) {
   const { api, model, run, signal } = context;
+  context.marks = chartMarks();
+  const warnings = h("div.stack");
   const present = h("div.stack", {}, h("p.banner.idle", {}, "There is no estimate yet."));
   const changed = h("p.banner.idle", { hidden: true });
   const [board, alarms, events] = [chartBoard(context), alarmPanel(context), eventPanel(context)];
@@ -23,18 +27,24 @@ export function runView(context, showStatus) {
   const phases = hasSwitches(model) ? phasePanel(context) : null;
   if (Object.keys(model.analytes).length) context.lab = labPanel(context);
   const aside = h("aside.stack", {}, forecast?.element, context.lab?.element);
-  const element = h(
-    "div.stack",
-    {},
-    alarms.open,
-    changed,
-    present,
-    phases?.element,
-    h("div.columns", {}, board.main, aside),
-    board.folds,
-    events.element,
-    alarms.history,
-  );
+  const columns = h("div.columns", {}, board.main, aside);
+  const estimates = { element: h("div.stack", {}, present, phases?.element, columns, board.folds) };
+
+  // A panel has an `element`, and any of the hooks that `tell` calls.
+  const log = [
+    { element: events.element },
+    { element: alarms.history },
+  ];
+  const settings = [
+  ];
+  const parts = [
+    part("estimates", "Estimates", [{ ...estimates, onShow: () => board.refresh(true) }]),
+    part("log", "Log", log),
+    part("settings", "Settings", settings),
+  ].filter(({ panels }) => panels.length);
+  const panels = parts.flatMap((own) => own.panels);
+  const bar = tabs(`Views of ${run.name}`, parts, signal);
+  const element = h("div.stack", {}, warnings, alarms.open, changed, bar.elements);
 
   const loadJournal = paced(async () => {
     const lists = ["lab-results", "events"].map((route) => api.get(route, { withdrawn: true }));
@@ -49,7 +59,8 @@ export function runView(context, showStatus) {
     if (signal.aborted) return;
     element.classList.toggle("stale", isOld(estimate));
     const told = estimate.findings.map(({ message }) => message);
-    fill(present, findingBanners(estimate), doubts(estimate, told), tiles(model, estimate));
+    fill(warnings, findingBanners(estimate), doubts(estimate, told));
+    fill(present, tiles(model, estimate));
     showStatus(estimate);
   }
 
@@ -60,20 +71,27 @@ export function runView(context, showStatus) {
   return {
     context,
     element,
+    onShow: bar.follow,
     onReactor(reactor) {
+      tell(panels, "onReactor", reactor);
       if (run.ended_at) return;
       board.showHealth(reactor);
       const keys = reactor.changed_settings.join(", ");
       changed.hidden = !keys;
       fill(changed, keys && `This run keeps its settings, though the configuration differs in ${keys}.`);
     },
-    onAlarms: alarms.show,
+    onAlarms(items) {
+      alarms.show(items);
+      tell(panels, "onAlarms", items);
+    },
     onRevision() {
+      tell(panels, "onRevision");
       loadJournal(true);
       forecast?.refresh();
     },
     onEstimate(estimate) {
       show(estimate);
+      tell(panels, "onEstimate", estimate);
       board.refresh();
       forecast?.refresh();
       clearTimeout(silence);
@@ -82,4 +100,20 @@ export function runView(context, showStatus) {
       silence = setTimeout(() => show(stale), 1000 * patience);
     },
   };
+}
+
+function tell(panels, hook, news) {
+  for (const panel of panels) panel[hook]?.(news);
+}
+
+function part(name, label, given) {
+  const panels = given.filter(Boolean);
+  const element = h(
+    `div.stack.${name}`,
+    {},
+    panels.map((panel) => panel.element),
+  );
+  // With a tab of their own, lists need not be folded away.
+  for (const fold of element.querySelectorAll(":scope > details")) fold.open = true;
+  return { name, label, panels, element, onShow: (query) => tell(panels, "onShow", query) };
 }
