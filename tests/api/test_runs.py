@@ -26,7 +26,8 @@ def test_the_estimate_has_the_documented_shape(api):
 
 def test_the_history_as_csv_is_replays_table(api, tmp_path):
     api.post("lab-results", json={"sampled_at": at(2), "values": {"X": 2.0}})
-    readings = ReadingLog(api.service.database, 1).readings("CER", -1, 10**9, 0)
+    run = api.service.reactor("R1").runs.get(1)
+    readings = ReadingLog(api.service.database, run).readings("CER", -1, 10**9, 0)
     pd.DataFrame({"time_h": readings.times / 3.6e6, "CER": readings.values, "F_feed": 0}).to_csv(
         tmp_path / "online.csv", index=False
     )

@@ -83,7 +83,7 @@ class Story:
         part = {
             name: readings.where(slice(first, first + count)) for name, readings in ONLINE.items()
         }
-        ReadingLog(self.database, self.run.id).append(part)
+        ReadingLog(self.database, self.run).append(part)
 
     def report(self, time, given, amends=None):
         parsed = parse_lab_values(self.run.settings.model, given)
@@ -128,7 +128,7 @@ class Story:
             del self.final.excluded[self._append("exclusion", None, chosen)]
 
     def _append(self, kind, content, amends):
-        with EntryLog(self.database, kind).writing(self.run.id) as writer:
+        with EntryLog(self.database, kind).writing(self.run) as writer:
             return writer.append(content, writer.items().get(amends))
 
 

@@ -52,7 +52,7 @@ def test_a_window_of_readings_is_right_however_they_were_appended(
     runs = RunTable(database, "R1")
     run = runs.create(str(len(runs.all())), 0, settings_for(MONOD))
     runs.end(run, 0)
-    log = ReadingLog(database, run.id)
+    log = ReadingLog(database, run)
     appended = [
         Series(np.array(sorted(times)), np.full(len(times), RETRACTED if i % 3 == 2 else float(i)))
         for i, times in enumerate(parts)
@@ -70,7 +70,7 @@ def test_a_window_of_readings_is_right_however_they_were_appended(
 
 def test_compacting_joins_processed_rows_and_tells_of_no_change(database):
     run = RunTable(database, "R1").create("run", 0, settings_for(MONOD))
-    log = ReadingLog(database, run.id)
+    log = ReadingLog(database, run)
     for first in range(0, 3000, 100):
         log.append({"CER": Series(np.arange(first, first + 100), np.ones(100))})
     log.compact(0, 28)

@@ -67,7 +67,7 @@ def assert_estimates_follow_from_the_journal(url, reactor):
         run = runs.latest()
         stored, replayed = StoredArchive(database, run), MemoryArchive()
         last = stored.last_cycle()
-        Engine(run.settings, StoredJournal(database, run.id), replayed).advance(last)
+        Engine(run.settings, StoredJournal(database, run), replayed).advance(last)
         assert run.failure is None
         assert_same_rows(stored.history("revised", 0, last), replayed.history("revised"))
         assert len(stored.history("published", 0, last).cycles) == last + 1

@@ -64,7 +64,7 @@ class Load:
 def stored_readings(url, reactor, name):
     with closing(Database(url, Path())) as database:
         run = RunTable(database, reactor).latest()
-        series = ReadingLog(database, run.id).readings(name, -1, 2**60, 1)
+        series = ReadingLog(database, run).readings(name, -1, 2**60, 1)
     return dict(zip(series.times.tolist(), series.values.tolist(), strict=True))
 
 

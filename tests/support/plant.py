@@ -142,7 +142,7 @@ def journal(api, name):
     """A signal's readings in the latest run, as times and values, with None for a gap."""
     reactor = api.service.reactor("R1")
     reactor.ownership.flush()
-    series = ReadingLog(reactor.database, reactor.runs.latest().id).readings(name, -1, 2**60, 1)
+    series = ReadingLog(reactor.database, reactor.runs.latest()).readings(name, -1, 2**60, 1)
     return [(int(t), None if np.isnan(v) else float(v)) for t, v in zip(*series, strict=True)]
 
 

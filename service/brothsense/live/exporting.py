@@ -74,10 +74,10 @@ def _write(
     records = finding_records(settings, stored["published"])
     _write_text(folder / "findings.csv", findings_csv(records))
     results, events = (
-        [item for item in EntryLog(database, kind).items(run.id).values() if not item.withdrawn]
+        [item for item in EntryLog(database, kind).items(run).values() if not item.withdrawn]
         for kind in ("lab", "event")
     )
-    log = ReadingLog(database, run.id)
+    log = ReadingLog(database, run)
     end = _end(run, last, log)
     used = settings.conditioner.excludable  # a retuning may have dropped a signal
     recording = Recording(
@@ -85,7 +85,7 @@ def _write(
         [Report(journal.lab_result(item), _reported(item, run, log)) for item in results],
         [journal.event(item) for item in events],
         end,
-        [e for e in journal.exclusions_in_force(database, run.id) if e.signal in used],
+        [e for e in journal.exclusions_in_force(database, run) if e.signal in used],
         [journal.lab_sample(item) for item in results],
     )
     sample_ids = {item.id: item.content.get("sample_id") for item in (*results, *events)}

@@ -112,14 +112,14 @@ class Reactor:
                 )
             reached = max(reached, instant)
         series = shifted(by_signal(readings), -run.started_at)
-        ReadingLog(self.database, run.id).append(series, posted=True)
+        ReadingLog(self.database, run).append(series, posted=True)
         self.catch_up(run)
         return run
 
     def now(self) -> int:
         """Like the clock's. Of a plant's time, the journal may know more than has been heard."""
         if self.clock.follows_source and (run := self.runs.active()):
-            latest = ReadingLog(self.database, run.id).latest_time()
+            latest = ReadingLog(self.database, run).latest_time()
             return max(self.clock.heard or 0, run.started_at + (latest or 0))
         return self.clock.now()
 

@@ -49,7 +49,7 @@ def look_ahead(
     inputs = present_ramps(settings, settings.hours(recent.cycles), recent.inputs)
     inputs |= {name: Ramp(value) for name, value in what_if.items()}
     start = MemoryArchive(archive.last_checkpoint(before=last + 1))
-    journal = StoredJournal(database, run.id)
+    journal = StoredJournal(database, run)
     planned = planned_events(settings.model, plan, last * settings.cycle_ms)
     position = Engine(settings, journal, start).peek(last)
     events = with_planned(journal.events(), planned)
@@ -59,7 +59,7 @@ def look_ahead(
 
 def try_result(database: Database, run: Run, result: LabResult) -> list[Assessment]:
     """How a result would be judged, in place of any stored one with its id."""
-    journal, cycle = StoredJournal(database, run.id), run.settings.cycle_of(result.time)
+    journal, cycle = StoredJournal(database, run), run.settings.cycle_of(result.time)
     replaced = [r.time for r in journal.lab_results() if r.id == result.id]
     journal.suppose(result)
     affected = run.settings.cycle_of(min([result.time, *replaced]))
@@ -72,7 +72,7 @@ def judge_early(database: Database, run: Run, last: int, until: int) -> list[Ass
     """How the results sampled since cycle `last` will be judged, up to cycle `until`."""
     start = MemoryArchive(StoredArchive(database, run).last_checkpoint(before=last + 1))
     try:
-        assessments = Engine(run.settings, StoredJournal(database, run.id), start).preview(until)
+        assessments = Engine(run.settings, StoredJournal(database, run), start).preview(until)
     except EstimationError:
         return []
     return [assessment for assessment in assessments if assessment.cycle > last]

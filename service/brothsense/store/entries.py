@@ -1,4 +1,4 @@
-"""The journal's lab results, events and exclusions, with their corrections."""
+"""The journal's lab results, events, exclusions and notes, with their corrections."""
 
 import json
 from collections.abc import Iterator
@@ -13,12 +13,12 @@ from brothsense.engine.lab import LabValue
 from brothsense.store.access import audit
 from brothsense.store.access.tables import audit as trail
 from brothsense.store.database import Database
-from brothsense.store.runs import reserve_sequence
+from brothsense.store.runs import Run, reserve_sequence
 from brothsense.store.tables import entries
 from brothsense.units import MS_PER_HOUR
 
-Kind = Literal["lab", "event", "exclusion"]
-_NOUNS = {"lab": "lab_result", "event": "event", "exclusion": "exclusion"}
+Kind = Literal["lab", "event", "exclusion", "note"]
+_NOUNS = {"lab": "lab_result", "event": "event", "exclusion": "exclusion", "note": "note"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Version:
 
 @dataclass(frozen=True)
 class Item:
-    """A lab result, an event or an exclusion: its first entry and all that amend it."""
+    """A lab result, an event, an exclusion or a note: its first entry and all that amend it."""
 
     id: int
     versions: list[Version] = field(default_factory=list)
@@ -48,10 +48,14 @@ class Item:
 
 
 class EntryWriter:
-    """Reads and appends within one transaction, so that checks for repeats hold."""
+    """Reads and appends within one transaction, so that checks for repeats hold.
 
-    def __init__(self, connection: Connection, run_id: int, kind: Kind) -> None:
-        self._connection, self._run_id, self._kind = connection, run_id, kind
+    Its times count from the start that `run` has, even if that has been corrected since.
+    """
+
+    def __init__(self, connection: Connection, run: Run, kind: Kind) -> None:
+        self._connection, self._run_id, self._kind = connection, run.id, kind
+        self._shift = run.start_shift
 
     def item(self, item_id: int) -> Item:
         return self.items((entries.c.id == item_id) | (entries.c.amends == item_id))[item_id]
@@ -67,7 +71,7 @@ class EntryWriter:
             item = items.setdefault(row.amends or row.id, Item(row.id))
             item.versions.append(
                 Version(
-                    row.content and json.loads(row.content),
+                    row.content and _moved(json.loads(row.content), -self._shift),
                     row.known_at,
                     row.reason,
                     row.who,
@@ -86,10 +90,10 @@ class EntryWriter:
             sequence=reserve_sequence(self._connection, self._run_id, 1),
             kind=self._kind,
             amends=amends and amends.id,
-            first_ms=min(affected),
+            first_ms=min(affected) + self._shift,
             known_at=times.now(),
             reason=audit.storable(reason),
-            content=content and json.dumps(content, allow_nan=False),
+            content=content and json.dumps(_moved(content, self._shift), allow_nan=False),
         )
         entry_id = int(self._connection.execute(statement.returning(entries.c.id)).scalar_one())
         item_id = amends.id if amends else entry_id
@@ -111,6 +115,11 @@ class EntryWriter:
         return item_id
 
 
+def _moved(content: dict[str, Any], by_ms: int) -> dict[str, Any]:
+    stated = (key for key in ("time", "end") if content.get(key) is not None)
+    return content | {key: content[key] + by_ms for key in stated}
+
+
 def _in_brief(content: dict[str, Any] | None) -> dict[str, Any] | None:
     """As the API shows it, so that the audit trail can be read by itself."""
     if content is None:
@@ -125,7 +134,7 @@ def _in_brief(content: dict[str, Any] | None) -> dict[str, Any] | None:
         }
     brief = {"time_h": content["time"] / MS_PER_HOUR, **content}
     del brief["time"]
-    if "kind" not in content:  # a lab result
+    if "kind" not in content and "values" in content:  # a lab result
         brief["values"] = {name: LabValue(**v).as_posted() for name, v in content["values"].items()}
     return brief
 
@@ -134,15 +143,15 @@ class EntryLog:
     def __init__(self, database: Database, kind: Kind) -> None:
         self._database, self._kind = database, kind
 
-    def items(self, run_id: int) -> dict[int, Item]:
+    def items(self, run: Run) -> dict[int, Item]:
         with self._database.reading() as connection:
-            return EntryWriter(connection, run_id, self._kind).items()
+            return EntryWriter(connection, run, self._kind).items()
 
     @contextmanager
-    def writing(self, run_id: int) -> Iterator[EntryWriter]:
+    def writing(self, run: Run) -> Iterator[EntryWriter]:
         with self._database.writing() as connection:
-            reserve_sequence(connection, run_id, 0)  # locks the run
-            yield EntryWriter(connection, run_id, self._kind)
+            reserve_sequence(connection, run.id, 0)  # locks the run
+            yield EntryWriter(connection, run, self._kind)
 
     def run_of(self, item_id: int) -> int | None:
         is_item = (

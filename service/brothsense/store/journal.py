@@ -20,8 +20,9 @@ _EARLIEST_NEWS = select(
     *(
         select(func.min(table.c.first_ms))
         .where(table.c.run_id == bindparam("run"), table.c.sequence > bindparam("seen"))
+        .where(*counts)
         .scalar_subquery()
-        for table in (entries, readings)
+        for table, counts in ((entries, [entries.c.kind != "note"]), (readings, []))
     )
 )
 
@@ -53,8 +54,8 @@ def exclusion(item: Item) -> Exclusion:
     return Exclusion(content["signal"], content["time"], content["end"], content["reason"])
 
 
-def exclusions_in_force(database: Database, run_id: int) -> list[Exclusion]:
-    items = EntryLog(database, "exclusion").items(run_id).values()
+def exclusions_in_force(database: Database, run: Run) -> list[Exclusion]:
+    items = EntryLog(database, "exclusion").items(run).values()
     return [exclusion(item) for item in items if not item.withdrawn]
 
 
@@ -73,9 +74,9 @@ def last_entry_processed(database: Database, run: Run) -> int:
 
 
 class StoredJournal:
-    def __init__(self, database: Database, run_id: int) -> None:
-        self._database, self._run_id = database, run_id
-        self._readings = ReadingLog(database, run_id)
+    def __init__(self, database: Database, run: Run) -> None:
+        self._database, self._run = database, run
+        self._readings = ReadingLog(database, run)
         self._results: list[LabResult] = []
         self._samples: list[LabSample] = []
         self._events: list[Event] = []
@@ -104,17 +105,18 @@ class StoredJournal:
     def refresh(self, seen: int) -> int | None:
         """Take in the entries after number `seen`, and return the earliest time they are about."""
         with self._database.reading() as connection:
-            key = {"run": self._run_id, "seen": seen}
+            key = {"run": self._run.id, "seen": seen}
             entry, reading = connection.execute(_EARLIEST_NEWS, key).one()
         if entry is not None:
             self._load_entries()
-        return min((time for time in (entry, reading) if time is not None), default=None)
+        news = [time - self._run.start_shift for time in (entry, reading) if time is not None]
+        return min(news, default=None)
 
     def _load_entries(self) -> None:
         results, events = (
-            EntryLog(self._database, kind).items(self._run_id) for kind in ("lab", "event")
+            EntryLog(self._database, kind).items(self._run) for kind in ("lab", "event")
         )
         self._results = [lab_result(item) for item in results.values() if not item.withdrawn]
         self._samples = [lab_sample(item) for item in results.values() if not item.withdrawn]
         self._events = [event(item) for item in events.values() if not item.withdrawn]
-        self._exclusions = exclusions_in_force(self._database, self._run_id)
+        self._exclusions = exclusions_in_force(self._database, self._run)

@@ -24,7 +24,7 @@ _FEWEST_CYCLES_IN_A_BLOCK = 120
 
 def outline(database: Database, run: Run, signal: str, first: int, last: int, most: int) -> Series:
     """At most `most` readings with their extremes, from the one in force at `first` to `last`."""
-    log = ReadingLog(database, run.id)
+    log = ReadingLog(database, run)
     length = max(MS_PER_HOUR, _FEWEST_CYCLES_IN_A_BLOCK * run.settings.cycle_ms)
     whole = range(-(-first // length), (last + 1) // length)
     if len(whole) * _KEPT_OF_A_BLOCK < 2 * most:
@@ -35,8 +35,8 @@ def outline(database: Database, run: Run, signal: str, first: int, last: int, mo
     else:
         head = log.readings(signal, first - 1, whole.start * length - 1, earlier=1)
         tail = log.readings(signal, whole.stop * length - 1, last, earlier=0)
-        blocks = _blocks_of(database.engine, run.id, length).get(log, run, signal, whole)
-        parts = [_thinned(head), *blocks, _thinned(tail)]
+        blocks = _blocks_of(database.engine, run.id, run.start_shift, length)
+        parts = [_thinned(head), *blocks.get(log, run, signal, whole), _thinned(tail)]
     return _thinned(combine(parts), most)
 
 
@@ -75,5 +75,5 @@ class _Blocks:
 
 
 @lru_cache(maxsize=16)
-def _blocks_of(_engine: Engine, _run_id: int, length: int) -> _Blocks:
+def _blocks_of(_engine: Engine, _run_id: int, _start_shift: int, length: int) -> _Blocks:
     return _Blocks(length)

@@ -11,7 +11,7 @@ from brothsense import times
 from brothsense.signals.series import EMPTY, RETRACTED, Series, combine
 from brothsense.store.access import audit
 from brothsense.store.database import Database, plain_rows
-from brothsense.store.runs import reserve_sequence
+from brothsense.store.runs import Run, reserve_sequence
 from brothsense.store.tables import readings
 
 _READING = np.dtype([("time", "<i8"), ("value", "<f8")])
@@ -43,11 +43,13 @@ _DELETE = delete(readings).where(
 
 
 class ReadingLog:
-    def __init__(self, database: Database, run_id: int) -> None:
-        self._database, self._run_id = database, run_id
+    """Its times count from the start that `run` has, even if that has been corrected since."""
+
+    def __init__(self, database: Database, run: Run) -> None:
+        self._database, self._run_id, self._shift = database, run.id, run.start_shift
 
     def append(self, series: Mapping[str, Series], *, posted: bool = False) -> None:
-        rows = [row for signal, each in series.items() for row in _pack(signal, each)]
+        rows = [row for name, s in series.items() for row in _pack(name, _moved(s, self._shift))]
         if not rows:
             return
         with self._database.writing() as connection:
@@ -89,6 +91,10 @@ class ReadingLog:
                 connection.execute(insert(readings), joined)
 
     def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
+        shift = self._shift
+        return _moved(self._as_stored(signal, start + shift, end + shift, earlier), -shift)
+
+    def _as_stored(self, signal: str, start: int, end: int, earlier: int) -> Series:
         key = {"run": self._run_id, "signal": signal, "start": start}
         with self._database.reading() as connection:
             limit = earlier + 1
@@ -109,7 +115,8 @@ class ReadingLog:
         """Signal, time and value that end each entry posted after number `seen`."""
         with self._database.reading() as connection:
             rows = connection.execute(_POSTED, {"run": self._run_id, "seen": seen}).all()
-        return [(signal, *np.frombuffer(data, _READING)[-1].item()) for signal, data in rows]
+        lasts = [(signal, *np.frombuffer(data, _READING)[-1].item()) for signal, data in rows]
+        return [(signal, time - self._shift, value) for signal, time, value in lasts]
 
     def changed_from(self, seen: int) -> dict[str, int]:
         """For each signal, the earliest time among the entries after number `seen`."""
@@ -122,14 +129,19 @@ class ReadingLog:
         with self._database.reading() as connection:
             for signal, time in connection.execute(query):
                 earliest[signal] = min(time, earliest.get(signal, time))
-        return earliest
+        return {signal: time - self._shift for signal, time in earliest.items()}
 
     def latest_time(self, known_by: int | None = None) -> int | None:
         query = select(func.max(readings.c.last_ms)).where(readings.c.run_id == self._run_id)
         if known_by is not None:
             query = query.where(readings.c.known_at <= known_by)
         with self._database.reading() as connection:
-            return connection.execute(query).scalar()
+            latest = connection.execute(query).scalar()
+        return None if latest is None else latest - self._shift
+
+
+def _moved(series: Series, by_ms: int) -> Series:
+    return Series(series.times + by_ms, series.values) if by_ms else series
 
 
 def _short_stretches(rows: Sequence[Any]) -> Iterator[list[Any]]:

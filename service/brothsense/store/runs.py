@@ -24,12 +24,14 @@ class Run:
     name: str
     started_at: int
     ended_at: int | None
-    revision: int  # how often it has been retuned
+    revision: int  # how often its tuning or its start has been changed
     journal_length: int
     processed: int
     failure: str | None
     settings: RunSettings
     made_from: str  # JSON of what the settings were made from
+    start_shift: int = 0  # by how much corrections have moved the start, in ms
+    is_good: bool = False
 
     def end_of(self, cycle: int) -> int:
         return self.started_at + cycle * self.settings.cycle_ms
@@ -201,6 +203,8 @@ class RunTable:
                 r.processed,
                 r.failure,
                 *tuning_of(self._database, r.id, r.revision),
+                r.start_shift,
+                r.is_good,
             )
             for r in rows
         ]

@@ -91,7 +91,7 @@ async def _watch(instance, database, show, server, signals):
     for name in NAMES:
         run = RunTable(database, name).active()
         for signal in signals:
-            kept = ReadingLog(database, run.id).readings(signal, 0, 2**60, 0)
+            kept = ReadingLog(database, run).readings(signal, 0, 2**60, 0)
             lost += len(set(sent) - set((kept.times + run.started_at).tolist()))
     delay, memory = np.max(seen, axis=0)
     count = len(sent) * len(NAMES) * len(signals)

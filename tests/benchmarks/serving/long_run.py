@@ -43,7 +43,7 @@ class LongRun:
         self._api, self._path = instance.api, f"../{estimator}"
         self._culture, self.hours = simulate(SCENARIO), 0
         self._post("runs", {"name": "long", "started_at": START})
-        self._log = readings.ReadingLog(database, RunTable(database, estimator).active().id)
+        self._log = readings.ReadingLog(database, RunTable(database, estimator).active())
 
     def journal(self, hours):
         seconds = np.arange(round(self.hours * 3600), round(hours * 3600)) + 1

@@ -25,4 +25,4 @@ def export_events(reactor: TheReactor, run: TheRun) -> str:
 @router.get("/exclusions.csv", response_class=CsvResponse)
 def export_exclusions(reactor: TheReactor, run: TheRun) -> str:
     """Those in force, as a run folder holds them."""
-    return exclusions_csv(exclusions_in_force(reactor.database, run.id))
+    return exclusions_csv(exclusions_in_force(reactor.database, run))

@@ -79,7 +79,7 @@ class CycleRunner:
 
     def resume(self, run: Run) -> None:
         """Pick up where another process stopped."""
-        log = ReadingLog(self._database, run.id)
+        log = ReadingLog(self._database, run)
         worker, recorders = self.workers.of(run), self.acquisition.recorders
         reached = max(log.latest_time() or 0, worker.target * run.settings.cycle_ms)
         state, has_plant = self._runs.clock_state(run.id), bool(self.setup.config.tags)
@@ -109,7 +109,7 @@ class CycleRunner:
                 return
             self.flush()
             run, signals = self._runs.get(self.run.id), self.acquisition.recorders
-            log, end = ReadingLog(self._database, run.id), (run.ended_at or 0) - run.started_at
+            log, end = ReadingLog(self._database, run), (run.ended_at or 0) - run.started_at
             rest = {signal: log.readings(signal, end, _FOREVER, 2) for signal in signals}
             self.run = self.worker = self._aside = None
             self.acquisition.times.run_started = self.acquisition.times.resumed_at = None
@@ -128,7 +128,7 @@ class CycleRunner:
                 self._begin(run)
                 self.heard_up_to = 0
             if run.journal_length > self.heard_up_to:
-                posts = ReadingLog(self._database, run.id).last_posted(self.heard_up_to)
+                posts = ReadingLog(self._database, run).last_posted(self.heard_up_to)
                 for signal, time_in_run, value in posts:
                     self._note(Reading(signal, run.started_at + time_in_run, value))
             self.run, self.heard_up_to = run, run.journal_length
@@ -154,7 +154,7 @@ class CycleRunner:
                 with self.buffer.taking() as series:
                     if self.has_successor:  # who would not know to close a gap that we open
                         series = {name: _up_to_last_value(s) for name, s in series.items()}
-                    log = ReadingLog(self._database, self.run.id)
+                    log = ReadingLog(self._database, self.run)
                     log.append(shifted(series, -self.run.started_at))
 
     def catch_up(self, run: Run) -> None:

@@ -39,7 +39,7 @@ class Worker:
     def __init__(self, database: Database, run: Run) -> None:
         self._database, self._runs = database, RunTable(database, run.reactor)
         self._run_id, self._revision = run.id, run.revision
-        self._journal = StoredJournal(database, run.id)
+        self._journal = StoredJournal(database, run)
         self._engine: Engine | None = None
         self._seen = self._compacted = run.processed
         self._busy = threading.Lock()
@@ -82,9 +82,9 @@ class Worker:
     def compact(self) -> None:
         """Join the journal's rows of readings that were processed since the last call."""
         with self._busy:
-            processed = self._runs.get(self._run_id).processed
-            ReadingLog(self._database, self._run_id).compact(self._compacted, processed)
-            self._compacted = processed
+            run = self._runs.get(self._run_id)
+            ReadingLog(self._database, run).compact(self._compacted, run.processed)
+            self._compacted = run.processed
 
     def _note_findings(self, batch: Batch) -> None:
         self._findings = extended(self._findings, int(batch.rows.cycles[0]), batch.rows.findings)

@@ -45,8 +45,8 @@ def import_lab_file(
     _check_samples(reactor, run, file.results, name)
     log = EntryLog(reactor.database, "lab")
     if preview:
-        return Imported(file, _decide(run, log.items(run.id).values(), file, name))
-    with audit.acting(who), audit.because(reason), log.writing(run.id) as writer:
+        return Imported(file, _decide(run, log.items(run).values(), file, name))
+    with audit.acting(who), audit.because(reason), log.writing(run) as writer:
         decisions = _decide(run, writer.items().values(), file, name)
         for index, decision in enumerate(decisions):
             if decision.content is not None:

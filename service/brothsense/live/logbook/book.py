@@ -35,7 +35,7 @@ class Logbook:
 
     def items(self, run: Run, withdrawn: bool = False) -> list[Item]:
         """By their time; withdrawn ones only on request."""
-        items = [i for i in self._log.items(run.id).values() if withdrawn or not i.withdrawn]
+        items = [i for i in self._log.items(run).values() if withdrawn or not i.withdrawn]
         return sorted(items, key=lambda item: (item.content["time"], item.id))
 
     def find(self, item_id: int) -> Filed:
@@ -43,7 +43,7 @@ class Logbook:
         run = next((run for run in self.reactor.runs.all() if run.id == run_id), None)
         if run is None:
             raise NotFoundError(f"{self.reactor.name} has no {self._noun} {item_id}")
-        return Filed(run, self._log.items(run.id)[item_id])
+        return Filed(run, self._log.items(run)[item_id])
 
     def withdraw(self, item_id: int, reason: str | None) -> Filed:
         return self._amend(self.find(item_id), None, reason)
@@ -57,7 +57,7 @@ class Logbook:
 
     def _record(self, run: Run, content: dict[str, Any], reason: str | None) -> Filed:
         """A repeat of something in force under the same sample id counts once."""
-        with audit.because(reason), self._log.writing(run.id) as writer:
+        with audit.because(reason), self._log.writing(run) as writer:
             twin = self._twin(writer.items(), content)
             item_id = twin.id if twin else writer.append(content)
             filed = Filed(run, writer.item(item_id), is_new=twin is None)
@@ -66,7 +66,7 @@ class Logbook:
 
     def _amend(self, filed: Filed, content: dict[str, Any] | None, reason: str | None) -> Filed:
         """Correct an item, which restores a withdrawn one; or with no content, withdraw it."""
-        with self._log.writing(filed.run.id) as writer:
+        with self._log.writing(filed.run) as writer:
             others = writer.items()
             item = others.pop(filed.item.id)
             if content is not None and (twin := self._twin(others, content)):

@@ -82,6 +82,4 @@ def _smoothed(database: Database, run: Run, archive: StoredArchive) -> Rows:
             "`brothsense export` writes the smoothed view",
             "view",
         )
-    return smoothed(
-        run.settings, StoredJournal(database, run.id), archive.history("revised", 0, last)
-    )
+    return smoothed(run.settings, StoredJournal(database, run), archive.history("revised", 0, last))

@@ -75,7 +75,7 @@ def _lab(
     database: Database, run: Run, analytes: list[str], span_ms: tuple[int, int]
 ) -> dict[str, tuple[list[LabResult], Comparison]]:
     judged = {(a.result_id, a.analyte): a for a in StoredArchive(database, run).assessments()}
-    results = sorted(StoredJournal(database, run.id).lab_results(), key=lambda r: (r.time, r.id))
+    results = sorted(StoredJournal(database, run).lab_results(), key=lambda r: (r.time, r.id))
     results = [result for result in results if span_ms[0] <= result.time <= span_ms[1]]
     found = {}
     for name in analytes:

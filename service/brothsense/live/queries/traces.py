@@ -27,7 +27,7 @@ def signal_traces(
     database: Database, run: Run, span_ms: tuple[int, int], most: int
 ) -> dict[str, Points]:
     """Of the signals that have readings in the span."""
-    log, conditioner, traces = ReadingLog(database, run.id), run.settings.conditioner, {}
+    log, conditioner, traces = ReadingLog(database, run), run.settings.conditioner, {}
     first, last = max(span_ms[0], -MS_PER_HOUR), min(span_ms[1], log.latest_time() or 0)
     limits.check_span((last - max(first, 0)) // run.settings.cycle_ms, thinned=True)
     for name in conditioner.signals:

@@ -21,7 +21,7 @@ def event_doubts(reactor: Reactor, run: Run, condition: Condition) -> list[str]:
     tag = reactor.setup.config.phase_tag if model.spec.phases else None
     if not tag and not any(own.might_be for own in state_roles(model).values()):
         return []  # the usual case, which needs no journal
-    journal = StoredJournal(reactor.database, run.id)
+    journal = StoredJournal(reactor.database, run)
     events = with_sample_volumes(
         journal.events(), journal.lab_samples(), run.settings.sample_volume
     )

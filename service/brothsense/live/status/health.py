@@ -68,7 +68,7 @@ def present(reactor: Reactor, run: Run) -> Present:
 def excluded_now(reactor: Reactor, run: Run) -> dict[str, Exclusion]:
     """By signal; of several, the one recorded last."""
     time = reactor.clock.now() - run.started_at
-    return {e.signal: e for e in exclusions_in_force(reactor.database, run.id) if e.covers(time)}
+    return {e.signal: e for e in exclusions_in_force(reactor.database, run) if e.covers(time)}
 
 
 def _lateness(clock: Clock, run: Run, last_cycle: int) -> str | None:
