@@ -28,6 +28,12 @@ class Limit(Table):
     def within_h(self) -> float:
         return units.milliseconds(self.within or "0 s") / units.MS_PER_HOUR
 
+    @property
+    def levels(self) -> list[tuple[int, str, float]]:
+        """Each with its side, as a sign and as a word."""
+        both = (-1, "below", self.below), (1, "above", self.above)
+        return [(side, word, level) for side, word, level in both if level is not None]
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.below is None and self.above is None:

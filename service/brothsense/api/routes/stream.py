@@ -11,6 +11,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from brothsense.api.common import Label, TheReactor
+from brothsense.api.routes.alarm_limits import list_limits
 from brothsense.api.routes.alarms import list_alarms
 from brothsense.api.routes.estimates import get_estimate
 from brothsense.api.routes.reactors import get_reactor
@@ -41,9 +42,9 @@ def stream(
 ) -> StreamingResponse:
     """Each event comes on connecting, and whenever its content changes.
 
-    `reactor`, `run`, `estimate` and `alarms` are the replies of those routes. `revision` changes
-    once a lab result, an event or an exclusion has been taken in. In between, a comment comes
-    every second.
+    `reactor`, `run`, `estimate` and `alarms` are the replies of those routes, and `limits` is that
+    of `alarm-limits`. `revision` changes once a lab result, an event or an exclusion has been
+    taken in. In between, a comment comes every second.
     """
     if run is not None:
         reactor.runs.require(run)
@@ -80,4 +81,5 @@ def _state(reactor: Reactor, name: str | None) -> dict[str, str]:
         revision = last_entry_processed(reactor.database, run)
         replies["revision"] = Revision(run=run.name, revision=revision)
         replies["estimate"] = get_estimate(reactor, run)
+        replies["limits"] = list_limits(reactor)
     return {event: reply.model_dump_json() for event, reply in replies.items()}

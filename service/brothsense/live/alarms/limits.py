@@ -1,4 +1,4 @@
-"""Which of a run's estimates call for an alarm by the limits that were configured.
+"""Which of a run's estimates call for an alarm by the limits in force.
 
 Each rule gets the keys of the alarms that are `active`, and holds on to those for longer than it
 takes to raise them, so that a value near a limit raises one alarm and not a series.
@@ -23,20 +23,26 @@ def limit_troubles(
     """`ahead` is needed for a limit with `within`."""
     for column, quantity in _named(model, limit.quantity):
         value = float(now.value[-1, column])
-        for side, word, level in ((-1, "below", limit.below), (1, "above", limit.above)):
-            if level is None:
-                continue
+        for side, word, level in limit.levels:
             key = f"{quantity.name} {word} {level:g} within {limit.within_h:g} h"
             held = level - side * limit.hysteresis.at(level) if key in active else level
-            bound = f"{word} {level:g} {quantity.unit}".strip()
+            outlook = ahead if limit.within_h else None
+            is_due = outlook and crossing(outlook, column, side, held).expected <= limit.within_h
+            if not (is_due or side * (value - held) > 0):
+                continue
+            # The hysteresis only decides how long the alarm lasts. The message is about the limit.
+            bound = f"{level:g} {quantity.unit}".strip()
+            when = outlook and crossing(outlook, column, side, level)
+            if side * (value - level) > 0:
+                state = f"is {word} {bound}"
+            elif when and not math.isnan(when.expected):
+                state = f"is expected {word} {bound} {_in_words(when)}"
+            elif side * (value - held) > 0:
+                state = f"is still close to its limit of {bound}"
+            else:
+                state = f"is expected close to its limit of {bound}"
             kind: AlarmKind = "forecast" if limit.within_h else "limit"
-            if side * (value - held) > 0:
-                yield Trouble(key, kind, quantity.name, f"{quantity.label} is {bound}")
-            elif ahead is not None and limit.within_h:
-                when = crossing(ahead, column, side, held)
-                if when.expected <= limit.within_h:
-                    message = f"{quantity.label} is expected {bound} {_in_words(when)}"
-                    yield Trouble(key, kind, quantity.name, message)
+            yield Trouble(key, kind, quantity.name, f"{quantity.label} {state}")
 
 
 def _in_words(when: Crossing) -> str:

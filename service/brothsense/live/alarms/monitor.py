@@ -8,11 +8,13 @@ from contextlib import AbstractAsyncContextManager
 from functools import partial
 
 from brothsense import units
+from brothsense.config.alarms import Limit
 from brothsense.engine.findings import FindingsChange
 from brothsense.engine.forecast import LONGEST_H, Forecast
 from brothsense.errors import EstimationError, InputError
 from brothsense.live.alarms import limits, run_tag
 from brothsense.live.alarms.findings import FindingAlarms
+from brothsense.live.alarms.limit_settings import limit_settings
 from brothsense.live.alarms.outage import OutageAlarm
 from brothsense.live.alarms.webhook import Notifier
 from brothsense.live.cycles.runner import CycleRunner
@@ -42,7 +44,7 @@ class AlarmMonitor:
         self._table = AlarmTable(runner.workers.database, reactor.name)
         self._bad_since: dict[str, float] = {}  # by this computer's clock: the plant's may stand
         self._last_found: dict[str, int] = {}
-        self._judged: tuple[int, int, int] | None = None
+        self._judged: tuple[int, int, int, list[Limit]] | None = None
         self._in_estimates: list[Trouble] = []
         self._notify = self._settings.webhook is not None
         self._finding_alarms = FindingAlarms(self._table, self._settings.ignore, self._notify)
@@ -136,24 +138,23 @@ class AlarmMonitor:
         last = archive.last_cycle()
         if last < 0:
             return []
-        if self._judged != (run.id, last, run.processed):
+        in_force = limit_settings(self._reactor).in_force
+        if self._judged != (basis := (run.id, last, run.processed, in_force)):
             rows, ahead, found = archive.history("revised", last, last), None, []
             try:
-                ahead = self._forecast(run)
+                ahead = self._forecast(run, in_force)
             except EstimationError as error:
                 found.append(Trouble("forecast", "model", "estimate", f"No forecast: {error}"))
-            for limit in self._settings.limits:
+            for limit in in_force:
                 found += limits.limit_troubles(settings.model, limit, rows, ahead, active)
             due = self._settings.sample_due
             found += limits.sample_troubles(settings.model, due, rows, active)
-            self._judged, self._in_estimates = (run.id, last, run.processed), found
+            self._judged, self._in_estimates = basis, found
         return self._in_estimates
 
-    def _forecast(self, run: Run) -> Forecast | None:
+    def _forecast(self, run: Run, in_force: list[Limit]) -> Forecast | None:
         """It goes further than any limit looks, to see the far end of the interval."""
-        hours = min(
-            2 * max((limit.within_h for limit in self._settings.limits), default=0), LONGEST_H
-        )
+        hours = min(2 * max((limit.within_h for limit in in_force), default=0), LONGEST_H)
         return look_ahead(self._reactor.database, run, hours, {}).forecast if hours else None
 
 
