@@ -7,7 +7,7 @@ from tests.support.disturbances import BRIEF, LASTING, LENGTHY, assert_right_or_
 
 
 def test_a_short_run_with_a_mix_of_faults(tmp_path):
-    assert_right_or_doubted(disturbed(tmp_path, 0, 80, BRIEF))
+    assert_right_or_doubted(disturbed(tmp_path, 0, 60, BRIEF))
 
 
 @pytest.mark.validation

@@ -1,6 +1,7 @@
 """One culture played twice into the service: undisturbed, and with a mix of server faults."""
 
 import re
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -36,6 +37,8 @@ BRIEF = (
 )
 LENGTHY = ("unlink:Feed", "unlink:CER", "delete:CER", "slow-history=3", "outage")
 LASTING = ("changes-only", "slow-sampling=0.2", "slow-publishing=0.3", "slow-keep-alive=30")
+# While one of these lasts, readings cannot arrive, and the status must say so in these words.
+NAMED = {"suspended": "Suspended", "delete": "BadNodeIdUnknown", "outage": "opc.tcp://"}
 CAUSES = re.compile("F_feed|CER|plant's clock")
 
 
@@ -43,9 +46,18 @@ CAUSES = re.compile("F_feed|CER|plant's clock")
 class Outcome:
     """Each time that the status was `ok`, how far the estimates were from the undisturbed ones."""
 
-    feed_errors_ml: list[float] = field(default_factory=list)
-    biomass_errors: list[float] = field(default_factory=list)
-    doubts: list[list[str]] = field(default_factory=list)  # the reasons at the other times
+    errors: set[tuple[float, float]] = field(default_factory=set)  # mL of feed, and share of X
+    doubts: set[str] = field(default_factory=set)  # the reasons at the other times
+
+    def judge(self, estimate, calm):
+        if estimate["status"] != "ok":
+            self.doubts.add(" ".join(estimate["reasons"]))
+            return
+        cycle, now = round(estimate["time_h"] * 60 / CYCLE), estimate["values"]
+        volume, biomass = (calm[name]["value"][cycle] for name in "VX")
+        self.errors.add(
+            (1000 * abs(now["V"]["value"] - volume), abs(now["X"]["value"] / biomass - 1))
+        )
 
 
 def culture(rng, minutes):
@@ -75,7 +87,8 @@ def schedule(rng, kinds, lasting, minutes):
         name, equals, size = text.partition("=")
         return parse_fault(f"{name}@{start / 60:f}{length}{equals}{size}")
 
-    faults = [fault(text, 0) for text in ("subtypes", "restamp=10", *lasting)]
+    stamps = () if "changes-only" in lasting else ("restamp=10",)
+    faults = [fault(text, 0) for text in ("subtypes", *stamps, *lasting)]
     for kind in kinds:
         start, length = rng.integers(10, minutes - QUIET_END - 12), rng.integers(2, 12)
         faults.append(fault(kind, start, "" if kind == "clock-reset" else f"+{length / 60:f}"))
@@ -96,6 +109,7 @@ class Play:
         wait_for(lambda: self.get()["signals"]["CER"]["status"] == "ok")
         body = {"name": "run", "started_at": START}
         self._api.post(f"../{self._reactor}/runs", json=body).raise_for_status()
+        wait_for(lambda: "values" in self.get("/estimate"))
 
     def minute(self, minute, faults=()):
         self._call(self._minute, minute, [f for f in faults if f.covers(minute / 60)])
@@ -111,14 +125,11 @@ class Play:
                 self._reactor, tag, float(values[minute]), times.to_datetime(now)
             )
 
-    def verdict(self, minute):
-        """The estimate, once the service either has this minute's readings or knows it has not."""
-        signals, estimate = self.get()["signals"], self.get("/estimate")
+    def has_reached(self, minute, estimate):
+        signals = self.get()["signals"]
         shown = (signals["F_feed"]["value"], signals["CER"]["value"])
         has_all = shown == (self._readings["Feed"][minute], self._readings["CER"][minute])
-        if "status" in estimate and estimate["status"] != "ok":
-            return estimate
-        return has_all and estimate.get("time_h", 0) * 60 > minute - 1.5 * CYCLE and estimate
+        return has_all and estimate["time_h"] * 60 > minute - 1
 
 
 def disturbed(folder, seed, minutes, kinds, lasting=(), *, history=True, is_scale=False):
@@ -167,34 +178,36 @@ def disturbed(folder, seed, minutes, kinds, lasting=(), *, history=True, is_scal
 
 
 def _compare(play, faults, minutes, calm):
-    """After each cycle the plant waits for the service, which a real one is slow enough for."""
+    """After each cycle the plant waits for the service, which a real one is slow enough for.
+
+    Every estimate that is shown meanwhile is judged.
+    """
     outcome = Outcome()
+
+    def is_through(minute, kinds):
+        estimate = play.get("/estimate")
+        outcome.judge(estimate, calm)
+        reasons = " ".join(estimate["reasons"])
+        if "clock-reset" in kinds:
+            return "clock was set back" in reasons
+        if named := [NAMED[kind] for kind in kinds if kind in NAMED]:
+            return estimate["status"] != "ok" and (len(named) > 1 or named[0] in reasons)
+        has_recovered = estimate["status"] == "ok" or minute != minutes - CYCLE
+        return has_recovered and play.has_reached(minute, estimate)
+
     for minute in range(1, minutes + 1):
         play.minute(minute, faults)
-        if minute % CYCLE:
-            continue
-        if not any(f.kind in ("outage", "suspended") and f.covers(minute / 60) for f in faults):
-            wait_for(lambda: play.get()["connection"]["connected"])
-        was_reset = any(f.kind == "clock-reset" and f.covers(minute / 60) for f in faults)
-        if was_reset:
-            wait_for(lambda: "clock was set back" in str(play.get("/estimate")["reasons"]), 60)
-        elif minute == minutes - CYCLE:  # a service that always doubts must not pass
-            wait_for(lambda: play.get("/estimate")["status"] == "ok", 60)
-        estimate = wait_for(partial(play.verdict, minute))
-        if estimate["status"] != "ok":
-            outcome.doubts.append(estimate["reasons"])
-            continue
-        cycle, now = round(estimate["time_h"] * 60 / CYCLE), estimate["values"]
-        outcome.feed_errors_ml.append(1000 * abs(now["V"]["value"] - calm["V"]["value"][cycle]))
-        outcome.biomass_errors.append(abs(now["X"]["value"] / calm["X"]["value"][cycle] - 1))
+        now = {fault.kind: fault for fault in faults if fault.covers(minute / 60)}
+        if "slow-sampling" in now:
+            time.sleep(now["slow-sampling"].size)
+        if minute % CYCLE == 0:
+            wait_for(partial(is_through, minute, now))
     return outcome
 
 
 def assert_right_or_doubted(outcome):
-    print(
-        f"ok {len(outcome.feed_errors_ml)} times, doubted {len(outcome.doubts)} times; at worst "
-        f"{max(outcome.feed_errors_ml):.2f} mL and {max(outcome.biomass_errors):.2%} of X off"
-    )
-    assert max(outcome.feed_errors_ml) < FEED_TOLERANCE_ML
-    assert max(outcome.biomass_errors) < BIOMASS_TOLERANCE
-    assert all(CAUSES.search(" ".join(reasons)) for reasons in outcome.doubts), outcome.doubts
+    feed_ml, biomass = np.max(list(outcome.errors), axis=0)
+    print(f"{len(outcome.errors)} estimates were ok; at worst {feed_ml:.2f} mL, {biomass:.2%} of X")
+    assert feed_ml < FEED_TOLERANCE_ML
+    assert biomass < BIOMASS_TOLERANCE
+    assert all(map(CAUSES.search, outcome.doubts)), outcome.doubts

@@ -20,7 +20,8 @@ class FaultyWrites(AttributeService):  # type: ignore[misc]
         self._switches = switches
 
     async def write(self, params: Any, *arguments: Any, **options: Any) -> Any:
-        tags = [tag_of(item.NodeId) for item in params.NodesToWrite]
+        values = [item for item in params.NodesToWrite if item.AttributeId == ua.AttributeIds.Value]
+        tags = [tag_of(item.NodeId) for item in values]
         if any(self._switches.is_on("failing-write", tag) for tag in tags):
             raise ServiceError(ua.StatusCodes.BadInternalError)
         if delay_s := sum(self._switches.size("slow-write", tag) for tag in tags):

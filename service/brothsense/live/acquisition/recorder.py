@@ -13,7 +13,7 @@ _MOST_REPEATS = 50_000
 # A measurement that is repeated sooner than this has been restamped, and not measured again.
 _RESTAMP_MS = 15_000
 # In a longer gap, a refill or a reset could hide among what was fed.
-_LONGEST_BRIDGE_MS = MS_PER_HOUR
+_LONGEST_BRIDGE_MS = 12 * MS_PER_HOUR
 
 
 class Total(NamedTuple):
@@ -127,7 +127,7 @@ class SignalRecorder:
             return
         start, rise = gap + 1, value - self.value
         has_fed = rise >= 0 if total.rises else rise <= 0
-        if has_fed and time - gap + 1 < _LONGEST_BRIDGE_MS:
+        if has_fed and time - gap <= _LONGEST_BRIDGE_MS:
             for moment in range(start, time - total.repeat_ms, total.repeat_ms):
                 share = (moment - start) / (time - start)
                 self._buffer.keep(Reading(self._signal, moment, self.value + share * rise))
