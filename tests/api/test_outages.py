@@ -5,6 +5,7 @@ from unittest.mock import patch
 import pytest
 
 from brothsense.live.reactor import Reactor
+from brothsense.store.access import audit
 from brothsense.store.database import Database, UnavailableError
 from tests.support.service import at
 
@@ -37,3 +38,28 @@ def test_a_stored_entry_is_acknowledged_though_its_rollback_meets_an_outage(api,
     assert reply.status_code == 201
     assert [item["id"] for item in api.get(route).json()["items"]] == [reply.json()["id"]]
     assert ("could not be judged" in reply.text) == (route == "lab-results")
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "shown"),
+    [
+        ("../R2/runs", {"name": "second"}, {"name": "second", "ended_at": None}),
+        ("runs/first/end", {"ended_at": at(3)}, {"ended_at": at(3)}),
+        ("runs/first/retune", {"estimator": "ekf", "reason": "why not"}, {"retunings": 1}),
+    ],
+)
+@pytest.mark.parametrize("database_url", ["sqlite:///test.db"])
+def test_a_stored_change_of_a_run_is_acknowledged_though_an_outage_follows(api, route, body, shown):
+    outage, record = patch.object(Database, "reading", side_effect=DOWN), audit.record
+
+    def record_and_fail(*arguments, **options):
+        record(*arguments, **options)
+        outage.start()
+
+    with patch.object(audit, "record", record_and_fail):
+        reply = api.post(route, json=body)
+    outage.stop()
+    assert reply.is_success
+    assert shown.items() <= reply.json().items()
+    runs = api.get(route.partition("runs")[0] + "runs").json()["items"]
+    assert runs == [reply.json()]

@@ -9,6 +9,7 @@ from brothsense import times
 from tests.support.plant import HandPlant, following, node, state, values
 from tests.support.processes import wait_for
 from tests.support.relay import Relay
+from tests.support.service import at, monod_reactor, served
 
 HOUR, DAY = 3_600_000, 86_400_000
 
@@ -112,3 +113,39 @@ def test_a_run_started_while_the_plant_is_away_waits_for_its_time(tmp_path, plan
         relay.target = plant.port
         wait_for(lambda: api.get("estimate").json()["time_h"] == hours)
         assert values(api, "F_feed") == ([0.02] if has_new_clock else [0.01, None, 0.02])
+
+
+def test_a_sampling_time_from_a_clock_that_is_far_off_is_understood(tmp_path, host):
+    with served(tmp_path, {"R1": monod_reactor(tmp_path, clock="wall")}) as api:
+        began = true_time() - HOUR
+        api.post("runs", json={"name": "r", "started_at": times.to_text(began)}).raise_for_status()
+        host.wrong = -400 * DAY
+        for sampled in (began + HOUR // 2, began + HOUR // 2 + host.wrong):
+            result = {"sampled_at": times.to_text(sampled), "values": {"X": 1.0}}
+            reply = api.post("lab-results", json=result).raise_for_status()
+            assert reply.json()["time_h"] == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_restart_does_not_offer_an_earlier_runs_files_to_a_source_clock_run(tmp_path):
+    def drop(name, hours):
+        (tmp_path / "inbox" / f"{name}.csv").write_text(f"sample_id,time_h,X\n{name},{hours},1.2\n")
+
+    def begin(name, hours):
+        api.post("runs", json={"name": name, "started_at": at(hours)}).raise_for_status()
+        api.post("readings", json={"time": at(hours + 2), "values": {"F_feed": 0}})
+
+    def samples():
+        return [item["sample_id"] for item in api.get("lab-results").json()["items"]]
+
+    (tmp_path / "inbox").mkdir()
+    reactors = {"R1": monod_reactor(tmp_path, files={"watch": "inbox", "watch_every": "50 ms"})}
+    with served(tmp_path, reactors) as api:
+        begin("first", 0)
+        drop("old", 1)
+        wait_for(samples)
+        api.post("runs/first/end").raise_for_status()
+        begin("second", 3)
+    drop("new", 1.5)
+    with served(tmp_path, reactors) as api:
+        wait_for(lambda: "new" in samples())
+        assert samples() == ["new"]

@@ -14,7 +14,7 @@ from brothsense.engine.settings import RunSettings
 from brothsense.errors import ConflictError, NotFoundError, unknown
 from brothsense.store.access import audit
 from brothsense.store.database import Database, explaining_outages
-from brothsense.store.tables import alarms, runs, tunings
+from brothsense.store.tables import alarms, run_tags, runs, tunings
 
 
 @dataclass(frozen=True)
@@ -156,6 +156,8 @@ class RunTable:
             if _advance(connection, run, and_(*as_known), started_at=started_at, clock=None):
                 moved = update(alarms).values({moment: moment + by_ms for moment in moments})
                 connection.execute(moved.where(alarms.c.run_id == run.id))
+                seen = update(run_tags).values(seen_at=run_tags.c.seen_at + by_ms)
+                connection.execute(seen.where(run_tags.c.reactor == self._reactor))
                 details = {"before": run.started_at, "started_at": started_at}
                 texts = {key: times.to_text(instant) for key, instant in details.items()}
                 audit.record(connection, "run.redated", run_id=run.id, reason=reason, details=texts)

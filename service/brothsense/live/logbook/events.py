@@ -33,7 +33,8 @@ class EventBook(Logbook):
         values: Mapping[str, float | str] | None = None,
     ) -> Filed:
         """Without an `instant`, it happens now."""
-        time = self.time_in(run, self.reactor.clock.now() if instant is None else instant, "time")
+        instant = self.reactor.clock.now() if instant is None else self.reactor.in_run(run, instant)
+        time = self.time_in(run, instant, "time")
         model = run.settings.model
         event = make_event(model, 0, time, kind, volume, concentrations, amounts, phase, values)
         return self._record(run, self._content(run, event, sample_id), reason)

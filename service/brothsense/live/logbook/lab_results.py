@@ -119,7 +119,7 @@ class LabBook(Logbook):
             raise InputError(
                 "is required, unless a sample was recorded under this sample_id", "sampled_at"
             )
-        return given
+        return self.reactor.in_run(run, given)
 
     def _content(
         self,

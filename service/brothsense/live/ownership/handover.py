@@ -11,6 +11,7 @@ from brothsense.live.acquisition.clock import Clock
 from brothsense.live.cycles import frozen_settings
 from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.cycles.worker import Workers
+from brothsense.store.access import audit
 from brothsense.store.database import Database
 from brothsense.store.runs import OpenRun, Run, RunTable
 
@@ -134,7 +135,8 @@ class Ownership:
                 RunTable(runner.workers.database, run.reactor),
                 self._clock.wall.offset_ms,
             )
-            runs.redate(run, offset, "this computer's clock was set to the plant's")
+            with audit.acting(audit.THE_SERVICE):
+                runs.redate(run, offset, "this computer's clock was set to the plant's")
         self._clock.wall.adopt_host_time()
         logger.warning("%s: run %r is dated anew, as the clock was set", run.reactor, run.name)
 

@@ -5,6 +5,7 @@ import logging
 from brothsense import times
 from brothsense.engine.settings import Tuning
 from brothsense.errors import ConflictError, InputError
+from brothsense.live.acquisition.clock import SKEW_MS
 from brothsense.live.acquisition.run_tag import RunTag, Switch
 from brothsense.live.reactor import Reactor
 from brothsense.store.access import audit, trail
@@ -39,6 +40,9 @@ def _follow(reactor: Reactor, tag: RunTag, switch: Switch) -> None:
     if switch.is_first:
         tag.stored = RunTagTable(reactor.database, reactor.name, tag.node).load()
         tag.is_behind = tag.stored is not None
+        clock = reactor.clock
+        if tag.stored and not clock.follows_source and tag.stored.time > clock.now() + SKEW_MS:
+            tag.stored = tag.stored._replace(time=switch.seen.time)  # by a clock that was wrong
     is_news = True
     if tag.stored and tag.is_behind:
         since = latest.started_at if latest and latest.ended_at is None else tag.stored.time
