@@ -22,6 +22,11 @@ CYCLE = 5  # minutes
 RATES = (0, 6, 12, 18)  # mL/h
 # A gap may hide what the fastest pump feeds in one window of the slope.
 FEED_TOLERANCE_ML, BIOMASS_TOLERANCE = max(RATES) * 5 / 60, 0.03
+METERS = {
+    "rate": {"unit": "mL/h"},
+    "total": {"unit": "mL"},
+    "weight": {"unit": "g", "density": "1 kg/L"},
+}
 QUIET_END = 20  # minutes without a new fault
 BRIEF = (
     "stall",
@@ -61,7 +66,7 @@ class Outcome:
 
 
 def culture(rng, minutes):
-    """Each minute's feed so far, in steps of 0.1 mL, and CER of the Monod model."""
+    """Each minute's feed rate, the feed so far in steps of 0.1 mL, and CER of the Monod model."""
     rates = np.repeat(rng.choice(RATES, minutes // 20 + 1), 20)[: minutes + 1]
     rates[:20] = max(RATES)
 
@@ -77,7 +82,7 @@ def culture(rng, minutes):
     solution = solve_ivp(change, (0, hours[-1]), [0.5, 1, 10], t_eval=hours, max_step=1 / 120)
     volume, biomass, substrate = solution.y
     cer = growth(substrate) * biomass * volume * (1 / 15 - 1 / 24.6)
-    return np.floor((volume - 0.5) * 1e4) / 10, cer * rng.normal(1, 0.01, len(hours))
+    return rates, np.floor((volume - 0.5) * 1e4) / 10, cer * rng.normal(1, 0.01, len(hours))
 
 
 def schedule(rng, kinds, lasting, minutes):
@@ -132,13 +137,10 @@ class Play:
         return has_all and estimate["time_h"] * 60 > minute - 1
 
 
-def disturbed(folder, seed, minutes, kinds, lasting=(), *, history=True, is_scale=False):
+def disturbed(folder, seed, minutes, kinds, lasting=(), *, history=True, feed="total"):
     rng = np.random.default_rng(seed)
-    fed, cer = culture(rng, minutes)
-    readings = {"Feed": 500 - fed if is_scale else fed, "CER": cer}
-    feed = {"kind": "total", "unit": "mL"}
-    if is_scale:
-        feed = {"kind": "weight", "unit": "g", "density": "1 kg/L"}
+    rates, fed, cer = culture(rng, minutes)
+    readings = {"Feed": {"rate": rates, "total": fed, "weight": 500 - fed}[feed], "CER": cer}
     faults = schedule(rng, kinds, lasting, minutes)
     print(f"\nseed {seed}:", *faults)
 
@@ -149,7 +151,8 @@ def disturbed(folder, seed, minutes, kinds, lasting=(), *, history=True, is_scal
 
         @contextmanager
         def playing(name, **keys):
-            signals = {"CER": f"{name}.CER", "F_feed": {"node": node(f"{name}.Feed"), **feed}}
+            meter = {"node": node(f"{name}.Feed"), "kind": feed, **METERS[feed]}
+            signals = {"CER": f"{name}.CER", "F_feed": meter}
             keys |= {"clock": "source", "cycle": f"{CYCLE} min"}
             (folder / name).mkdir()
             opcua = {"interval": "20 ms", "timeout": "1 s" if keys.get("write_back") else "30 s"}
@@ -192,7 +195,9 @@ def _compare(play, faults, minutes, calm):
             return "clock was set back" in reasons
         if named := [NAMED[kind] for kind in kinds if kind in NAMED]:
             return estimate["status"] != "ok" and (len(named) > 1 or named[0] in reasons)
-        has_recovered = estimate["status"] == "ok" or minute != minutes - CYCLE
+        # A service that always doubts must not pass. Only a gap's doubt may outlast its cause.
+        is_sound = all("F_feed was not seen" in reason for reason in estimate["reasons"])
+        has_recovered = is_sound or minute != minutes - CYCLE
         return has_recovered and play.has_reached(minute, estimate)
 
     for minute in range(1, minutes + 1):

@@ -294,6 +294,44 @@ def test_what_a_counter_gained_in_a_gap_is_spread_over_it_unless_it_was_reset(af
     assert rig.journal("total") == expected
 
 
+@pytest.mark.parametrize(
+    ("key", "minutes", "after", "how"),
+    [
+        ("rate", 120, 100.0, None),
+        ("rate", 120, 101.0, None),
+        ("rate", 4, 0.0, None),
+        ("rate", 6, 0.0, "held"),
+        ("rate", 120, 150.0, "held"),
+        ("total", 59, 110.0, None),
+        ("total", 61, 110.0, "spread"),
+        ("total", 600, 100.0, None),
+        ("total", 4, 1.0, None),
+        ("total", 6, 1.0, "held"),
+        ("total", 800, 110.0, "held"),
+        ("CER", 120, 150.0, None),
+    ],
+)
+def test_a_gap_that_hides_feed_is_remembered_also_after_a_restart(key, minutes, after, how):
+    rig, end = Rig(), ZERO + minutes * MINUTE
+    rig.connect({key: Sample(100.0, ZERO)})
+    for stamp in (end, end + MINUTE):  # the second gap is harmless
+        rig.acquisition.connection("gone")
+        rig.connect({key: Sample(after, stamp)})
+    rig.acquisition.connection("gone")
+    for own in (rig, rig.restarted()):
+        assert own.acquisition.recorders[key].guess == (how and (ZERO + 1, end, how))
+
+
+def test_a_counter_that_rests_after_a_short_gap_leaves_no_doubt():
+    rig = Rig()
+    rig.connect({"total": Sample(1.0, ZERO)})
+    rig.acquisition.connection("gone")
+    rig.connect({"total": Sample(1.0, ZERO)})
+    rig.send("total", 2.0, ZERO + 2 * HOUR)
+    assert rig.journal("total")[:3] == [(0, 1.0), (1, None), (2, 1.0)]
+    assert rig.restarted().acquisition.recorders["total"].guess is None
+
+
 def test_a_history_that_ends_early_or_has_a_hole_leaves_that_part_unknown():
     samples = [Sample(float(minute + 1), ZERO + minute * MINUTE) for minute in (0, 1, 2, 30, 31)]
     for backfill in (Backfill(samples[:3], samples[3]), Backfill(samples, samples[4], False)):

@@ -1,27 +1,16 @@
 """One signal's way into the journal: its readings, its gaps, and filling them in later."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from brothsense.live.acquisition.buffer import Reading, ReadingBuffer
+from brothsense.live.acquisition.feed_gaps import Gap, Guess, Total, last_guess
 from brothsense.signals.series import RETRACTED, Series
-from brothsense.units import MS_PER_HOUR
 
 _MOST_REPEATS = 50_000
 # A measurement that is repeated sooner than this has been restamped, and not measured again.
 _RESTAMP_MS = 15_000
-# In a longer gap, a refill or a reset could hide among what was fed.
-_LONGEST_BRIDGE_MS = 12 * MS_PER_HOUR
-
-
-class Total(NamedTuple):
-    """What there is to know of a signal that is a feed's counter or scale."""
-
-    repeat_ms: int
-    rises: bool  # as it feeds
-    is_scale: bool
 
 
 class SignalRecorder:
@@ -45,6 +34,7 @@ class SignalRecorder:
         self.value = math.nan
         self.gap: int | None = None  # since when the journal has the signal as lost
         self.unwatched = False  # whether the gap is ours, and not the sensor's
+        self.guess: Guess | None = None  # the last gap that leaves a feed in doubt
         self._repeats = 0
 
     def restore(self, tail: Series) -> None:
@@ -64,6 +54,7 @@ class SignalRecorder:
         others = np.flatnonzero(tail.values[:first] != self.value)
         self._changed_at = int(tail.times[others.max(initial=-1) + 1])
         self._sampled_at = self.time
+        self.guess = None if self._is_measured else last_guess(tail, self._total)
         if last + 1 < len(tail.times):
             self.gap, self.unwatched = int(tail.times[last + 1]), True
 
@@ -77,7 +68,8 @@ class SignalRecorder:
             if value != self.value or self.gap is not None:
                 self._changed_at = time
             self._repeat(time, retract=True)
-            self._bridge(time, value)
+            if self.gap is not None and not self._is_measured:
+                self._end_gap(Gap(self.gap, time, self.value, value))
             self._buffer.keep(Reading(self._signal, time, value))
             self.time, self.value, self.gap, self._repeats = time, value, None, 0
         self.confirm()
@@ -117,20 +109,18 @@ class SignalRecorder:
             return self._is_measured and self.unwatched
         return not self._is_measured or time - self._sampled_at < _RESTAMP_MS
 
-    def _bridge(self, time: int, value: float) -> None:
+    def _end_gap(self, gap: Gap) -> None:
         """A total tells how much was fed during a gap, though not when. Spread that evenly.
 
         A scale that reported a failure of its own may have been tared, or got another bottle.
         """
-        total, gap = self._total, self.gap
-        if total is None or gap is None or (total.is_scale and not self.unwatched):
-            return
-        start, rise = gap + 1, value - self.value
-        has_fed = rise >= 0 if total.rises else rise <= 0
-        if has_fed and time - gap <= _LONGEST_BRIDGE_MS:
-            for moment in range(start, time - total.repeat_ms, total.repeat_ms):
-                share = (moment - start) / (time - start)
-                self._buffer.keep(Reading(self._signal, moment, self.value + share * rise))
+        total, is_bridged = self._total, False
+        if total and gap.can_be_bridged(total) and (self.unwatched or not total.is_scale):
+            start, rise, is_bridged = gap.start + 1, gap.after - gap.before, True
+            for moment in range(start, gap.end - total.repeat_ms, total.repeat_ms):
+                share = (moment - start) / (gap.end - start)
+                self._buffer.keep(Reading(self._signal, moment, gap.before + share * rise))
+        self.guess = gap.guess(total, is_bridged=is_bridged) or self.guess
 
     def _mark(self, time: int, problem: str, *, unwatched: bool) -> None:
         self._buffer.complain(self._signal, problem)

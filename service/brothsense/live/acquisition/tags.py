@@ -14,8 +14,9 @@ from brothsense.live.acquisition.backfill import (
 )
 from brothsense.live.acquisition.buffer import ReadingBuffer
 from brothsense.live.acquisition.clock import Clock
+from brothsense.live.acquisition.feed_gaps import Total
 from brothsense.live.acquisition.phase_tag import PhaseTag
-from brothsense.live.acquisition.recorder import SignalRecorder, Total
+from brothsense.live.acquisition.recorder import SignalRecorder
 from brothsense.live.acquisition.run_tag import RunTag
 from brothsense.live.acquisition.spectra import Spectra, calibrated
 from brothsense.live.acquisition.timestamps import ServerTimes

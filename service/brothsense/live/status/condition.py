@@ -12,6 +12,7 @@ from brothsense import units
 from brothsense.config.reactor import SPECTRUM
 from brothsense.live.acquisition.buffer import Latest
 from brothsense.live.acquisition.clock import Clock
+from brothsense.live.acquisition.feed_gaps import NEGLIGIBLE_MS, Guess
 from brothsense.live.cycles.runner import CycleRunner
 from brothsense.live.ownership.handover import Ownership
 from brothsense.signals.conversion import measured_signals
@@ -45,6 +46,7 @@ class Condition:
     signals: dict[str, SignalHealth] = field(default_factory=dict)
     spectra: dict[str, SignalHealth] = field(default_factory=dict)
     valueless: list[str] = field(default_factory=list)  # tags that have had none in this run
+    guesses: dict[str, Guess] = field(default_factory=dict)  # by signal, in this run
     connection_problem: str | None = None
     skew_ms: int | None = None
     overflows: int = 0
@@ -100,6 +102,11 @@ def observe(runner: CycleRunner) -> Condition:
             for name, recorder in acquisition.recorders.items()
             if recorder.time is None or (recorder.gap or math.inf) <= started_at
         ],
+        guesses={
+            name: guess
+            for name, recorder in acquisition.recorders.items()
+            if (guess := recorder.guess) and guess.end > started_at + NEGLIGIBLE_MS
+        },
         connection_problem=acquisition.problem,
         skew_ms=acquisition.times.skew_ms,
         overflows=acquisition.overflows,

@@ -12,6 +12,7 @@ from brothsense.live.acquisition.clock import SKEW_MS, Clock
 from brothsense.live.reactor import Reactor
 from brothsense.live.status.condition import Condition, condition_at
 from brothsense.live.status.event_doubts import event_doubts
+from brothsense.live.status.feed_doubts import feed_doubts
 from brothsense.signals.exclusions import Exclusion
 from brothsense.store.archive import StoredArchive
 from brothsense.store.journal import exclusions_in_force
@@ -53,6 +54,7 @@ def present(reactor: Reactor, run: Run) -> Present:
     reasons += filter(None, [condition.clock_doubt])
     if condition.run_tag_problem and not condition.connection_problem:
         reasons.append(f"the batch may have ended unseen; the run tag: {condition.run_tag_problem}")
+    reasons += feed_doubts(reactor, run, condition)
     reasons += event_doubts(reactor, run, condition)
     last = int(rows.cycles[0]) if len(rows.cycles) else -1
     staleness = (
