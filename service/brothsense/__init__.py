@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from brothsense.offline.jobs.fit import FitResult, fit
     from brothsense.offline.jobs.inspect import InspectionResult, inspect
     from brothsense.offline.jobs.job import Monitor
+    from brothsense.offline.jobs.learn import LearnResult, learn
+    from brothsense.offline.jobs.new import new
     from brothsense.offline.jobs.observe import ObservabilityResult, observe
     from brothsense.offline.jobs.replay import ReplayResult, replay, replay_result
     from brothsense.offline.jobs.runs import RunTables
@@ -36,6 +38,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "InspectionResult",
+    "LearnResult",
     "Model",
     "Monitor",
     "ObservabilityResult",
@@ -49,7 +52,9 @@ __all__ = [
     "example_run",
     "fit",
     "inspect",
+    "learn",
     "load_model",
+    "new",
     "observe",
     "replay",
     "replay_result",
@@ -67,6 +72,8 @@ _HOMES = {
     "offline.jobs.fit": ["FitResult", "fit"],
     "offline.jobs.inspect": ["InspectionResult", "inspect"],
     "offline.jobs.job": ["Monitor"],
+    "offline.jobs.learn": ["LearnResult", "learn"],
+    "offline.jobs.new": ["new"],
     "offline.jobs.observe": ["ObservabilityResult", "observe"],
     "offline.jobs.replay": ["ReplayResult", "replay", "replay_result"],
     "offline.jobs.runs": ["RunTables"],

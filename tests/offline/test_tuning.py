@@ -1,16 +1,20 @@
 """Tuning and validation on a random walk, whose noise levels are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
+from brothsense.engine.recording import Report
 from brothsense.errors import InputError
 from brothsense.models.text.noise import parse_noise
 from brothsense.offline.tuning.predictions import predict
+from brothsense.offline.tuning.scoring import Scoring
 from brothsense.offline.tuning.search import tune
 from brothsense.offline.validation.folds import validate
-from brothsense.offline.validation.trials import HELD, OPEN_LOOP
+from brothsense.offline.validation.trials import HELD, OPEN_LOOP, replayed
 from tests.support.batches import as_run
 from tests.support.models import WALK
 
@@ -52,7 +56,7 @@ def most_likely_drift(runs):
 def test_each_value_is_foretold_without_itself():
     [run, *_] = walks(0, 0.1)
     first, second = (report.result.values["x"].mean for report in run.recording.reports[:2])
-    found, prior = predict([run], {}, coarse=False), 1 + 0.1**2
+    found, prior = predict([run]), 1 + 0.1**2
     gain = prior / (prior + 0.1**2)
     sds = np.sqrt([prior + 0.1**2, (1 - gain) * prior + 2 * 0.1**2])
     errors = [first - 10, second - 10 - gain * (first - 10)]
@@ -139,3 +143,38 @@ def test_a_value_never_informs_the_estimate_that_it_is_compared_with():
         run = as_run((lab[["time_h"]], moved), text=WALK, cycle="1 h")
         own = [trial for trial in validate([run], ["ukf"]).trials if trial.method == "ukf"]
         assert own[k].estimate == pytest.approx(10)
+
+
+@pytest.mark.parametrize(("delay_h", "every"), [(0.5, 1), (1.5, 1), (4.5, 1), (3.5, 3), (0.5, 0)])
+def test_values_are_foretold_as_the_engine_would_have_published_them(delay_h, every):
+    [run, *_] = walks(5, 0.1)
+    late = [Report(r.result, r.result.time + int(delay_h * 3.6e6)) for r in run.recording.reports]
+    run = replace(run, recording=replace(run.recording, reports=late))
+    found, (published, _) = predict([run], every), replayed(run, "ukf", every)
+    errors = [trial.measured - trial.estimate for trial in published]
+    assert found.surprises * found.sds == pytest.approx(errors, abs=0.01)
+    assert 1.96 * found.sds == pytest.approx([trial.reach for trial in published], rel=0.02)
+
+
+def test_a_start_value_copied_from_the_first_sample_is_no_evidence():
+    random, runs = np.random.default_rng(0), []
+    for name in range(12):
+        lab = pd.DataFrame({"time_h": [0.0, 9.0], "x": random.normal(10, [1, 1])})
+        runs.append(as_run((lab[["time_h"]], lab), str(name), WALK, initial={"x": lab.x[0]}))
+    scoring = Scoring(runs)
+    assert (scoring.weights[scoring.hours == 0] == 0).all()
+    assert (scoring.weights[scoring.hours > 0] > 0).all()
+
+
+def test_zeros_below_detection_do_not_make_an_assay_look_exact():
+    """The substrate is used up after six hours, and the lab then reports 0."""
+    random, runs = np.random.default_rng(0), []
+    falling = WALK.replace('x = "0"', 'x = "-2 * x / (0.1 + x)"').replace(
+        "drift = 0.1", "drift = 0"
+    )
+    for name in "abcd":
+        found = np.maximum(10 - 1.95 * HOURS, 0) + random.normal(0, 0.3, len(HOURS))
+        lab = pd.DataFrame({"time_h": HOURS, "x": np.where(found > 0.9, found, 0.0)})
+        runs.append(as_run((lab[["time_h"]], lab), name, falling, cycle="1 h", lab={"x": 0.3}))
+    tuned = runs[0].changed(**tune(runs).changes).settings().model
+    assert 0.2 < tuned.spec.lab["x"].sd.absolute < 0.45

@@ -10,8 +10,8 @@ from brothsense.models.text.loading import parse_model
 from brothsense.offline.groups import group_of
 from brothsense.offline.lab_schedule import parse_every
 from brothsense.offline.notes import RunNote, summarise
-from brothsense.offline.validation import folds
-from brothsense.offline.validation.trials import BASELINE, HELD, OPEN_LOOP
+from brothsense.offline.validation import folds, report
+from brothsense.offline.validation.trials import BASELINE, HELD, OPEN_LOOP, Trial
 from tests.support.cli import brothsense_command
 from tests.support.models import WALK
 
@@ -66,7 +66,7 @@ def test_a_group_learns_only_from_the_other_groups(monkeypatch):
 
     def learn_from(runs, *_):
         seen.append([own.name for own in runs])
-        return folds.Learned({})
+        return folds.Made({})
 
     monkeypatch.setattr(folds, "learn_from", learn_from)
     runs = {"a_1": run(HOURS), "b_1": run(HOURS), "a_2": run(HOURS), "c": run(HOURS, group="b")}
@@ -157,3 +157,18 @@ def test_the_command_takes_a_configuration_with_another_model(tmp_path, monkeypa
     assert estimates.first().to_dict() == {"'=1_a": 12, "'=1_b": 12, "2_a": 12, "2_b": 12}
     assert estimates.last().tolist() == pytest.approx([13] * 4, abs=0.05)
     assert set(pd.read_csv("r.csv").method) == {"ukf", OPEN_LOOP, HELD, BASELINE}
+
+
+@pytest.mark.parametrize(
+    ("errors", "verdict"),
+    [([1, -3, 1, 0], "is behind open-loop, but within chance"), ([3, -3, 3, 2], "does worse than")],
+)
+def test_a_small_lead_of_a_simpler_method_is_called_chance(errors, verdict):
+    trials = [
+        Trial("A", "A", "x", hour, 0.0, 0, method, 1, error)
+        for method, own in {"ukf": errors, OPEN_LOOP: [2, 1, -2, 1]}.items()
+        for hour, error in enumerate(own)
+    ]
+    found = folds.Validation(trials, {"A": ["A"]}, {}, [], False, False, [1], {}, {})
+    (sentence,) = report._verdicts(found, "ukf", ["x"], 1)
+    assert verdict in sentence

@@ -16,20 +16,27 @@ from tests.support.processes import PATIENCE_S, free_port, running, wait_for
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def test_the_tutorial_leads_from_files_to_a_running_sensor(tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def in_a_copy(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DOCS / "examples" / "tutorial", tmp_path / "tutorial"))
-    ports = {"8000": str(free_port()), "4840": str(free_port())}
 
-    def on_free_ports(path):
-        return re.sub("|".join(ports), lambda port: ports[port[0]], path.read_text("utf-8"))
 
-    Path("plant.toml").write_text(on_free_ports(Path("plant.toml")), "utf-8")
-    blocks = re.findall(r"```sh\n(.*?)```", on_free_ports(DOCS / "tutorial.md"), re.DOTALL)
-    *offline, serve, plant, (_, url) = map(shlex.split, blocks)
+def commands_in(text):
+    return [shlex.split(block) for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL)]
+
+
+def said_by(commands):
     said = {}
-    for _, name, *arguments in offline:
+    for _, name, *arguments in commands:
         code, said[name], errors = brothsense_command(name, *arguments)
         assert code == 0, errors
+    assert "does worse" not in said["validate"]
+    assert "too narrow" not in said["validate"]
+    return said
+
+
+def test_own_kinetics_are_observed_fitted_and_tuned():
+    said = said_by(commands_in((DOCS / "own-kinetics.md").read_text("utf-8")))
     assert re.search(r"X +observable", said["observe"])
     assert re.search(r"adding.*\n.*\n +lab\.S", said["observe"])
     assert "not determined" not in said["fit"]
@@ -37,8 +44,19 @@ def test_the_tutorial_leads_from_files_to_a_running_sensor(tmp_path, monkeypatch
     assert 0.38 < values["mu_max"] < 0.46
     assert 0.44 < values["Yxs"] < 0.46
     assert "parameters.mu_max.sd" in said["tune"]
-    assert "does worse" not in said["validate"]
-    assert "too narrow" not in said["validate"]
+
+
+def test_the_tutorial_leads_from_files_to_a_running_sensor():
+    ports = {"8000": str(free_port()), "4840": str(free_port())}
+
+    def on_free_ports(path):
+        return re.sub("|".join(ports), lambda port: ports[port[0]], path.read_text("utf-8"))
+
+    Path("plant.toml").write_text(on_free_ports(Path("plant.toml")), "utf-8")
+    text = on_free_ports(DOCS / "tutorial.md")
+    assert f"```toml\n{Path('process.toml').read_text('utf-8')}```" in text
+    *offline, serve, plant, (_, url) = commands_in(text)
+    assert list(said_by(offline)) == ["new", "learn", "validate"]
 
     def estimate():
         return httpx.get(url, trust_env=False, timeout=PATIENCE_S).json()
@@ -52,7 +70,9 @@ def test_the_tutorial_leads_from_files_to_a_running_sensor(tmp_path, monkeypatch
     assert biomass == pytest.approx(pd.read_csv("runs/B4/lab.csv").X.iloc[-1], rel=0.1)
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "fitting.md", "python.md"])
+@pytest.mark.parametrize(
+    "page", ["tutorial.md", "learning.md", "own-kinetics.md", "fitting.md", "python.md"]
+)
 def test_the_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", (DOCS / page).read_text("utf-8"))
     assert links

@@ -12,6 +12,7 @@ from brothsense_sim import SCENARIOS, simulate, write_run_folder
 Z_95 = 1.96
 PENICILLIN_BOUNDS = pd.Series({"X": 0.45, "PEN": 0.22, "POX": 0.15, "mu": 0.0015})
 LEAST_COVERAGE = 0.85
+ECOLI_ASSAY_SD = {"X": (0.02, 0.05), "S": (0.3, 0.06)}  # absolute, relative
 
 
 def simulated_run(scenario, seed, parent):

@@ -13,12 +13,12 @@ from brothsense.engine.findings import finding_records
 from brothsense.engine.recording import play
 from brothsense.files.runs.estimates import estimate_columns
 from brothsense.offline.replay import choose_files, choose_source, load_past_run, make_tuning
+from tests.validation.scoring import ECOLI_ASSAY_SD as ASSAY_SD
 from tests.validation.scoring import Z_95, altered, at, last_held, rms, show, start_values
 
 pytestmark = pytest.mark.validation
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "yeast-raw.toml"
 COLLAPSES = [f"002_R0{n}" for n in (1, 2, 5, 6, 7, 8)]
-ASSAY_SD = {"X": (0.02, 0.05), "S": (0.3, 0.06)}
 DAY_ONE_ENDS_H = {"F4": 5.8, "F6": 6.0, "F7": 8.45}
 DELAY_H = 1.0
 

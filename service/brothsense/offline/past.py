@@ -47,12 +47,17 @@ class Run:
     def settings(self, **tuning: Any) -> RunSettings:
         return settle(self.model, self.signals, *self.tunings, Tuning(**tuning))
 
-    def coarse_cycle_s(self) -> int:
+    def coarse_cycle_s(self, most_cycles: int = _MOST_CYCLES) -> int:
         """A round cycle that cuts the run into few enough steps to go through them many times."""
         ends = [int(own.times[-1]) for own in self.recording.series.values() if len(own.times)]
         length_s = max([0, *ends, *(r.result.time for r in self.recording.reports)]) / 1000
-        fitting = (cycle for cycle in _ROUND_CYCLES_S if cycle * _MOST_CYCLES >= length_s)
+        fitting = (cycle for cycle in _ROUND_CYCLES_S if cycle * most_cycles >= length_s)
         return next(fitting, _ROUND_CYCLES_S[-1])
+
+    def coarse_settings(self, most_cycles: int = _MOST_CYCLES) -> RunSettings:
+        """With such a cycle, unless its own is longer."""
+        settings, cycle_ms = self.settings(), self.coarse_cycle_s(most_cycles) * 1000
+        return settings.replace(cycle_ms=cycle_ms) if cycle_ms > settings.cycle_ms else settings
 
     def steps(self, settings: RunSettings) -> Steps:
         """The whole run, with every lab result at its sampling time."""

@@ -9,6 +9,7 @@ def tune(
     model: options.ModelName = None,
     config: options.ConfigFile = None,
     reactor: options.ReactorName = None,
+    lab_delay: options.LabDelay = None,
     set_: options.Assignments = None,
     report: options.ReportFile = None,
 ) -> None:
@@ -22,6 +23,7 @@ def tune(
         run,
         config=config,
         reactor=reactor,
+        lab_delay=lab_delay,
         set=options.assignments(set_),
         out=out,
         report=report,

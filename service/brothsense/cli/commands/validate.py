@@ -20,6 +20,9 @@ def validate(
     tune: Annotated[
         bool, typer.Option("--tune", help="Tune the noise levels on the other runs.")
     ] = False,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Do all that `learn` does, on the other runs.")
+    ] = False,
     estimator: Annotated[
         list[str] | None,
         typer.Option(help="Those to score. By default the model's own, ukf, ekf and pf."),
@@ -55,6 +58,7 @@ def validate(
         reactor=reactor,
         free=free,
         tune=tune,
+        learn=learn,
         estimator=estimator,
         group=group,
         lab_every=lab_every or 1,

@@ -90,6 +90,11 @@ def _read_model(path: Path, source: str) -> Model:
     return parse_model(text, source, Overrides(online=learned))
 
 
+def read_document(path: Path) -> dict[str, Any]:
+    """Any TOML file, within the limits of a model's."""
+    return _parse_within_limits(_read_within(path, _MOST_MODEL_BYTES), str(path))
+
+
 def _read_within(path: Path, most_bytes: int) -> str:
     """A device or a pipe might never end."""
     try:

@@ -11,7 +11,13 @@ from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError
 from brothsense.models.model import Model
 from brothsense.offline.fitting.errors import Errors, Misfit, find_misfit, stated_errors
-from brothsense.offline.fitting.unknowns import INITIAL, Unknown, free_parameter, own_unknowns
+from brothsense.offline.fitting.unknowns import (
+    INITIAL,
+    Unknown,
+    free_parameter,
+    own_unknowns,
+    roughly_known,
+)
 from brothsense.offline.observability.structure import influences
 from brothsense.offline.past import Run
 from brothsense.offline.trajectory import Shot, Trajectory
@@ -44,11 +50,19 @@ class Part(NamedTuple):
 
 class Problem:
     def __init__(
-        self, runs: Sequence[Run], free: Sequence[str], exact_start: bool, robust: bool
+        self,
+        runs: Sequence[Run],
+        free: Sequence[str],
+        exact_start: bool,
+        robust: bool,
+        near_stated: bool = False,
     ) -> None:
         models = [run.settings(estimator="open-loop").model for run in runs]
         self.model, self._robust = models[0], robust
         self.shared = _shared_unknowns(models, free)
+        if near_stated:
+            stated = self.model.spec.parameters
+            self.shared = [roughly_known(own.name, stated[own.name]) for own in self.shared]
         self.unknowns, self.parts = list(self.shared), []
         varied = [own.name for own in self.shared]
         for run, model in zip(runs, models, strict=True):

@@ -26,6 +26,7 @@ class FitOptions:
     seed: int = 0
     exact_start: bool = False
     robust: bool = True
+    near_stated: bool = False  # whether the stated values count as roughly right
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class _Optimum(NamedTuple):
 
 def fit(runs: Sequence[Run], options: FitOptions, progress: Progress = unwatched) -> Fit:
     free = options.free or _adapted_and_seen(runs)
-    problem = Problem(runs, free, options.exact_start, options.robust)
+    problem = Problem(runs, free, options.exact_start, options.robust, options.near_stated)
     optima = []
     for done, start in enumerate(_starts(problem, options), 1):
         if (np.abs(np.concatenate(problem.predictions(start))) < LARGEST_VALUE).all():

@@ -15,6 +15,8 @@ INITIAL = "initial."
 # what the data leave open.
 _FAINT_LOG_SD = math.log(10)
 _FAINT_SD = 10.0
+_BEYOND_RUNS = 2.0  # an adapted one's usual value is known this much less well than runs differ by
+_LEAST_DOUBT = 0.25
 _FARTHEST_LOG = math.log(1e9)
 
 
@@ -51,6 +53,17 @@ def free_parameter(name: str, spec: Parameter) -> Unknown:
     size = max(abs(spec.value), spec.sd.at(spec.value))
     unit = size or min(spec.max - spec.min, 1.0)
     return Unknown(name, spec.value, unit, 1 / _FAINT_SD if size else 0.0, spec.min, spec.max)
+
+
+def roughly_known(name: str, spec: Parameter) -> Unknown:
+    """A free one that is drawn to its stated value.
+
+    A general model has more parameters than a few runs can tell apart. Without this pull they
+    would trade against each other, and end far from any real culture's.
+    """
+    own = free_parameter(name, spec)
+    sd = spec.sd.at(spec.value) / (own.unit or spec.value)
+    return own._replace(pull=1 / max(sd * (_BEYOND_RUNS if spec.adapt else 1), _LEAST_DOUBT))
 
 
 def own_unknowns(model: Model, free: Collection[str], exact_start: bool) -> list[Unknown]:

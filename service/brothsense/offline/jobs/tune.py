@@ -14,6 +14,7 @@ from brothsense.offline.replay import ModelLike
 from brothsense.offline.reports.document import Document
 from brothsense.offline.tuning import report as reporting
 from brothsense.offline.tuning import search
+from brothsense.offline.tuning.comparison import Comparison
 
 
 class TuneResult(ModelResult):
@@ -22,7 +23,8 @@ class TuneResult(ModelResult):
     def __init__(self, bench: Workbench, tuned: search.Tuned) -> None:
         title = f"Tuning of the {bench.model.name} model"
         super().__init__(title, bench, bench.changed_model(tuned.changes))
-        self._tuned, self._stages = tuned, {"before": tuned.before, "after": tuned.after}
+        after = [run.changed(**tuned.changes) for run in tuned.runs] if tuned.changes else None
+        self._tuned, self._comparison = tuned, Comparison(tuned.runs, after)
 
     @property
     def levels(self) -> pd.DataFrame:
@@ -32,29 +34,27 @@ class TuneResult(ModelResult):
     @property
     def scores(self) -> pd.DataFrame:
         """By stage and analyte. `interval` is the median half width of the 95 % interval."""
-        rows = [
-            (stage, analyte, *predictions.accuracy(channel))
-            for stage, predictions in self._stages.items()
-            for channel, analyte in reporting.analytes(self._tuned).items()
-        ]
+        rows = [row for every, *row in self._comparison.scores() if every == "1"]
         return table(rows, ["stage", "analyte", "rmse", "interval", "coverage"], index=2)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """Each measured lab value less what the filter foretold, before and after tuning."""
-        analytes = reporting.analytes(self._tuned)
+        analytes = self._comparison.analytes
+        stages = {stage: own[1] for stage, own in self._comparison.stages.items()}
         rows = [
             (stage, analytes[p.channels[k]], p.hours[k], p.surprises[k] * p.sds[k], p.surprises[k])
-            for stage, p in self._stages.items()
+            for stage, p in stages.items()
             for k in p.measured.nonzero()[0]
         ]
         return table(rows, ["stage", "analyte", "time_h", "residual", "surprise"])
 
     def describe(self, document: Document) -> None:
         reporting.describe(self._tuned, document)
+        self._comparison.describe(document, "`validate --tune`")
 
     def draw(self, document: Document) -> None:
-        reporting.draw(self._tuned, document)
+        self._comparison.draw(document)
 
 
 def tune(
@@ -63,13 +63,16 @@ def tune(
     *,
     config: PathLike | None = None,
     reactor: str | None = None,
+    lab_delay: str | None = None,
     set: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     report: PathLike | None = None,
     monitor: Monitor | None = None,
 ) -> TuneResult:
     """Choose a model's noise levels. The arguments are the options of `brothsense tune`."""
-    bench = Workbench((model, config, reactor), runs, set, monitor, out=out, report=report)
+    bench = Workbench(
+        (model, config, reactor), runs, set, monitor, lab_delay=lab_delay, out=out, report=report
+    )
     bench.note_runs_without_lab("is left out")
     with bench.monitor.progress("Tuning") as progress:
         tuned = search.tune(bench.runs, progress)

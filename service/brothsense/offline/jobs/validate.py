@@ -95,6 +95,7 @@ def validate(
     reactor: str | None = None,
     free: Names = None,
     tune: bool = False,
+    learn: bool = False,
     estimator: Names = None,
     group: str | None = None,
     lab_every: LabEvery = 1,
@@ -130,7 +131,7 @@ def validate(
     bench.note_runs_without_lab("is not scored")
     with bench.monitor.progress("Validating") as progress:
         found = folds.validate(
-            bench.runs, estimators, fitting if fitting.free else None, tune, progress, every
+            bench.runs, estimators, fitting if fitting.free else None, tune, progress, every, learn
         )
     bench.note(found.failures)
     result = ValidationResult(bench, found)

@@ -1,16 +1,19 @@
 """The noise levels that tuning may scale, and how far it is ready to move them."""
 
+import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from brothsense import units
 from brothsense.arrays import Floats, Records
 from brothsense.models.model import Model, measured_quantities
 from brothsense.models.text.noise import Noise
 from brothsense.offline.observability.structure import influences
 from brothsense.offline.past import Changes, Run
-from brothsense.signals.smoothing import MAD_TO_SD
+from brothsense.offline.tuning.descent import Coordinate
 
 # Standard deviations of a level's logarithm before the data are seen: what it shares with all
 # levels of its kind, and its own. People know their assays better than their models' errors.
@@ -24,6 +27,10 @@ _DOUBTS = {
 _TRIAL_DRIFT = 0.002  # for a measured state that has none: of its value, and of its largest one
 _FEWEST_READINGS = 20  # to tell their scatter
 _FEWEST_RUNS = 5  # likewise
+# The least factors. Past runs show an assay or a start at its best, and later ones may not be.
+_FLOORS = {"lab": 0.7, "online": 0.8, "start": 0.45, "adapted": 0.6}
+_ABOVE_SCATTER, _Z_99 = 2.5, 2.576
+_NUDGE, _LEAST_CHANGE = 0.2, math.log(1.15)
 
 
 class Level(NamedTuple):
@@ -72,21 +79,48 @@ def tunable_levels(model: Model, runs: Sequence[Run], channels: Sequence[int]) -
 def least_factors(levels: Sequence[Level], runs: Sequence[Run]) -> Floats:
     """How far each level may fall.
 
-    An online sd stops at the scatter from one reading to the next. Lab values alone would often
-    take it lower, for a quicker filter that follows the noise and takes it for outliers. How far
-    runs differ at their start shows once a run, so a few that were alike do not narrow that.
+    An online sd also decides when diagnosis calls the sensor false, which a plain filter's score
+    cannot show. So it stays well above the readings' own scatter, unless it was stated lower. How
+    far runs differ at their start shows once a run, so a few that were alike do not narrow that.
     """
-    online, factors = list(runs[0].model.spec.online), np.zeros(len(levels))
+    online = runs[0].model.spec.online
+    factors = np.array([_FLOORS.get(level.kind, 0.0) for level in levels])
     tables = [run.steps(run.settings()).observations for run in runs]
     for k, level in enumerate(levels):
         if level.kind == "online":
-            channel = online.index(level.name)
-            bends = np.concatenate([_bends(table[table["channel"] == channel]) for table in tables])
+            channel = list(online).index(level.name)
+            lasting = units.milliseconds(online[level.name].correlation) / units.MS_PER_HOUR
+            bends = np.concatenate([_bends(t[t["channel"] == channel], lasting) for t in tables])
             if len(bends) >= _FEWEST_READINGS:
-                factors[k] = min(MAD_TO_SD * np.median(np.abs(bends)), 1.0)
+                scatter = np.percentile(np.abs(bends), 99) / _Z_99
+                factors[k] = min(max(scatter, min(_ABOVE_SCATTER * scatter, factors[k])), 1.0)
         elif level.kind in ("start", "adapted") and len(runs) < _FEWEST_RUNS:
             factors[k] = 1.0
     return factors
+
+
+def as_coordinates(levels: Sequence[Level], runs: Sequence[Run]) -> list[Coordinate]:
+    """The logarithms of their factors."""
+    return [
+        Coordinate(
+            level[:3], partial(_scaled, level), _NUDGE, math.log(least) if least else -math.inf
+        )
+        for level, least in zip(levels, least_factors(levels, runs), strict=True)
+    ]
+
+
+def _scaled(level: Level, log: float) -> Noise:
+    return level.scaled(math.exp(log))
+
+
+def clearly_moved(levels: Sequence[Level], logs: Floats) -> Changes:
+    """Those that changed by enough to be worth writing."""
+    moved = [
+        (level, _scaled(level, log))
+        for level, log in zip(levels, logs, strict=True)
+        if (abs(log) if any(level.stated) else log) > _LEAST_CHANGE
+    ]
+    return as_changes(moved, digits=2)
 
 
 def prior_covariance(levels: Sequence[Level]) -> Floats:
@@ -111,9 +145,11 @@ def written(noise: Noise, digits: int = 6) -> float | str:
     return f"{absolute:.{digits + 6}g} + " * bool(absolute) + f"{percent:.{digits + 6}g}%"
 
 
-def _bends(observations: Records) -> Floats:
+def _bends(observations: Records, hours_apart: float) -> Floats:
     """Second differences, which a trend does not reach, in their stated standard deviations."""
     own = observations[observations["weight"] > 0]
+    if len(own) > 1:
+        own = own[:: max(round(hours_apart / max(np.median(np.diff(own["time"])), 1e-6)), 1)]
     sds = own["sd"] + own["relative_sd"] * np.abs(own["value"])
     sds /= np.sqrt(np.maximum(own["weight"], 1))
     return np.asarray(np.diff(own["value"], 2) / np.maximum(np.sqrt(6) * sds[1:-1], 1e-300))

@@ -11,6 +11,7 @@ from brothsense.models.model import Model
 from brothsense.offline.baseline import Baseline
 from brothsense.offline.fitting.search import FitOptions, fit
 from brothsense.offline.groups import splits
+from brothsense.offline.learning.search import learn
 from brothsense.offline.past import Changes, Progress, Run, part_of, unwatched
 from brothsense.offline.tuning.search import FEWEST_VALUES, tune
 from brothsense.offline.validation.trials import (
@@ -24,7 +25,7 @@ from brothsense.offline.validation.trials import (
 )
 
 
-class Learned(NamedTuple):
+class Made(NamedTuple):
     """What the other runs made of the model: new numbers, and perhaps new equations."""
 
     changes: Changes
@@ -56,14 +57,21 @@ class Validation:
 
 
 def learn_from(
-    runs: Sequence[Run], fitting: FitOptions | None, tuning: bool, progress: Progress
-) -> Learned:
+    runs: Sequence[Run],
+    fitting: FitOptions | None,
+    tuning: bool,
+    learning: bool,
+    progress: Progress,
+) -> Made:
     """All that is done in a fold, with the runs that are not left out."""
+    if learning:
+        learned = learn(runs, fitting, progress)
+        return Made(learned.changes, learned.model)
     changes = fit(runs, fitting, part_of(progress, 0, 0.4)).changes() if fitting else {}
     if tuning:
         tuned = tune([run.changed(**changes) for run in runs], part_of(progress, 0.4, 1))
         changes = merge(changes, tuned.changes)
-    return Learned(changes)
+    return Made(changes)
 
 
 def validate(
@@ -73,9 +81,10 @@ def validate(
     tuning: bool = False,
     progress: Progress = unwatched,
     lab_every: Sequence[int] = (1,),
+    learning: bool = False,
 ) -> Validation:
     folds = list(splits(runs))
-    _check(folds, bool(fitting), tuning)
+    _check(folds, bool(fitting), tuning or learning)
     methods = [method for method in dict.fromkeys(estimators) if method != OPEN_LOOP]
     for method in methods:
         runs[0].settings(estimator=method)  # refuses what cannot run, before the work is done
@@ -84,7 +93,7 @@ def validate(
     estimates: dict[str, dict[tuple[int, str], dict[str, Floats]]] = {}
     for done, (_, left_out, others) in enumerate(folds):
         fold = part_of(progress, 0.9 * done / len(folds), 0.9 * (done + 1) / len(folds))
-        learned = learn_from(others, fitting, tuning, part_of(fold, 0, 0.8))
+        learned = learn_from(others, fitting, tuning, learning, part_of(fold, 0, 0.8))
         for place, run in enumerate(map(learned.applied, left_out), 1):
             changes[run.name] = learned.changes
             unaided, columns = unaided_trials(run, lab_every)
@@ -101,7 +110,7 @@ def validate(
                     )
             trials += unaided
             fold(0.8 + 0.2 * place / len(left_out))
-    regressions = {}
+    regressions: dict[tuple[int, str], str] = {}
     try:
         baseline = Baseline(runs, part_of(progress, 0.9, 1))
     except EstimationError as error:
@@ -116,8 +125,8 @@ def validate(
         {name: [run.name for run in left_out] for name, left_out, _ in folds},
         changes,
         list(failures.values()),
-        bool(fitting),
-        tuning,
+        bool(fitting) or learning,
+        tuning or learning,
         lab_every,
         regressions,
         estimates[next(m for m in [*methods, OPEN_LOOP] if m not in failures)],

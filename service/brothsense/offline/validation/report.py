@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from plotly.graph_objects import Scatter
 
 from brothsense.models.model import Model
@@ -61,10 +62,23 @@ def _verdicts(
         own, *rest = (
             validation.result(m, analyte, None, every) for m in (first, *_SIMPLER_METHODS)
         )
-        if better := [m for m, r in zip(_SIMPLER_METHODS, rest, strict=True) if r.rmse < own.rmse]:
-            yield f"For {analyte}, {first} does worse than {' and '.join(better)}."
+        better = [m for m, r in zip(_SIMPLER_METHODS, rest, strict=True) if r.rmse < own.rmse]
+        close = [m for m in better if _is_close(validation, analyte, every, first, m)]
+        if clear := " and ".join(m for m in better if m not in close):
+            yield f"For {analyte}, {first} does worse than {clear}."
+        if close:
+            yield f"For {analyte}, {first} is behind {' and '.join(close)}, but within chance."
         if own.coverage < _LEAST_COVERAGE:
             yield f"For {analyte}, the interval of {first} is too narrow to rely on."
+
+
+def _is_close(validation: Validation, analyte: str, every: int, *methods: str) -> bool:
+    """Whether two methods' squared errors differ by less than one standard error."""
+    trials = [t for t in validation.trials if (t.analyte, t.every) == (analyte, every)]
+    trials.sort(key=lambda trial: (trial.run, trial.time_h))
+    first, second = (np.square([t.error for t in trials if t.method == m]) for m in methods)
+    differences = first - second
+    return bool(abs(differences.sum()) < differences.std() * math.sqrt(len(differences)))
 
 
 def _method(validation: Validation, analytes: Sequence[str], unit: str) -> Iterator[str]:
@@ -73,8 +87,8 @@ def _method(validation: Validation, analytes: Sequence[str], unit: str) -> Itera
         yield f"For each {unit}, the model was {done} on the other {unit}s."
     if kept := " or ".join(what for what, is_done in redone.items() if not is_done):
         yield (
-            f"If the model as given was {kept} on these runs, the figures flatter it. --free and "
-            f"--tune do that without the {unit} being scored."
+            f"If the model as given was {kept} on these runs, the figures flatter it. --learn, or "
+            f"--free and --tune, do that without the {unit} being scored."
         )
     first = validation.lab_every[0]
     if lacking := [a for a in analytes if (first, a) not in validation.regressions]:

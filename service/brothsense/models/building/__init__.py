@@ -1,0 +1,1 @@
+"""Writing a model file from a short description of a process."""

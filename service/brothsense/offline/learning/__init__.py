@@ -1,0 +1,1 @@
+"""Making the best sensor from past runs: fitting, learning what the equations miss, and tuning."""
