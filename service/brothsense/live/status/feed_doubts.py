@@ -18,7 +18,7 @@ def feed_doubts(reactor: Reactor, run: Run, condition: Condition) -> list[str]:
     guesses = {name: guess for name, guess in condition.guesses.items() if name in inputs}
     if not guesses:
         return []  # the usual case, which needs no journal
-    results = StoredJournal(reactor.database, run.id).lab_results()
+    results = StoredJournal(reactor.database, run).lab_results()
     sampled_at = run.started_at + max((result.time for result in results), default=0)
 
     def hours(instant: int) -> str:
