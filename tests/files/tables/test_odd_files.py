@@ -21,11 +21,13 @@ HEADINGS += [
     "dilution",
     "",
     "X ()",
+    *("Sample Type", "Flag", "X unit", "Time (UTC)", "Time zone", "Date received", "Vessel"),
 ]
 TIMES = ["2026-03-14 09:00", "2026-03-29T02:30", "14.03.2026", "3/4/26 1:00 PM", "46095.5", "25:61"]
 TIMES += ["0000-00-00", "9999-12-31T23:59:59-23:59", "0001-01-01 00:00", "1773478800", "12:30"]
 NUMBERS = ["1", "2.5", "3,5", "-1", "0", "<0.02", ">", "1e308", "1e999", "nan", "-inf", "9" * 400]
 OTHERS = ["", " ", "n.d.", "#DIV/0!", '"', '"a\nb"', "\0", "²", "٣", "1 g/L", "X", "g/L", "1:10"]
+OTHERS += ["Reactor R2", "Value", "Standard", "UTC+99", "2026-03-14 09:00 CET", "2 x10^99", "mg/L"]
 CELLS = st.sampled_from([*TIMES, *NUMBERS, *OTHERS]) | st.text(max_size=5)
 
 
