@@ -17,7 +17,7 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _QUANTITY = re.compile(rf"\s*({_NUMBER})\s*(.*?)\s*")
 _POWER_OF_TEN = re.compile(
     r"(?<![\w.])(?:(?:[x\u00d7]|^\*) ?)?"
-    r"(?:(?:10 ?\^ ?|(?:10?)?e)([-+]?\d\d?)(?![\d.])|10([3-9])(?= ?(?:cells|/)))",  # 106 was 10⁶
+    r"(?:(?:10 ?[*^] ?|(?:10?)?e)([-+]?\d\d?)(?![\d.])|10 ?([3-9])(?= ?(?:cells|/)))",  # was 10⁶
     re.IGNORECASE,
 )
 _DURATION_MS = {"ms": 1, "s": 1000, "min": 60_000, "h": MS_PER_HOUR, "d": 24 * MS_PER_HOUR}
@@ -72,7 +72,7 @@ def power_of_ten(unit: str) -> str | None:
 def _one(unit: str) -> Any:
     spelled = re.sub(r"(?i)vol[ .-]*%", "%", unit).replace("**", "^").strip()
     spelled = re.sub(r"\b(?:N(?=m))?([cd]?m)3\b", r"\1^3", with_plain_powers(spelled[:100]))
-    spelled = with_plain_exponents(spelled)
+    spelled = re.sub(r"/ ?(100 ?m[lL])\b", r"/(\1)", with_plain_exponents(spelled))
     try:
         if len(spelled) > 60 or spelled.count("^") > 3 or not _is_plain(spelled):
             raise ValueError

@@ -23,6 +23,18 @@ Component Summary
 Mean,,,,4666,10.3,575
 % RSD,,,,81,82,80
 """
+EMPOWER_BY_NAME = """\
+Name: X
+SampleName,Date Acquired,Vial,Amount,Units
+S1,3/15/2026 9:30:00 AM CET,1:2,4.5,g/L
+S2,3/15/2026 10:00:00 AM CET,1:3,6.5,g/L
+Mean,,,5.5,
+
+Name: pen
+SampleName,Date Acquired,Vial,Amount,Units
+S1,3/15/2026 9:30:00 AM CET,1:2,250,mg/L
+S2,3/15/2026 10:00:00 AM CET,1:3,Missing,mg/L
+"""
 OPENLAB = """\
 Sample Name;Sample Type;Injection Acquired Date;Compound Name;Dil. Factor;Amount;Amount Unit;\
 Concentration;Concentration Unit
@@ -70,6 +82,7 @@ LABSOLUTIONS = (
     [
         ("Empower", EMPOWER),
         ("Empower", EMPOWER_WIDE),
+        ("Empower", EMPOWER_BY_NAME),
         ("OpenLab", OPENLAB),
         ("Chromeleon", CHROMELEON),
         ("LabSolutions", LABSOLUTIONS),

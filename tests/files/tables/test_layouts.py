@@ -100,7 +100,7 @@ DECIDED = {
         PEN,
     ),
     "unit in a footer": ("id,pen\nS1,700\n\nValues in mg/L,", analyte("pen", unit="mg/L"), PEN),
-    "vessels as units": ("id,Unit,pen\nS1,R1,0.7\nS1,R2,9", {"vessel_column": "Unit"}, PEN),
+    "vessels as units": ("id,Unit,pen\nS1,R1,0.7\nS1,B2,9", {"vessel_column": "Unit"}, PEN),
     "two times": (
         "A,B,pen\n2026-03-15 09:00,2026-03-14 09:00,0.7",
         {"time_column": "B"},

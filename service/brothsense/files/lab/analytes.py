@@ -217,7 +217,7 @@ def _factor(
     unit, is_settled = source.unit or spec.unit, bool(source.unit and not own_unit)
     try:
         if not own_unit and not source.unit:
-            check_nearby_unit(heading, unit, spec.molar_mass)
+            check_nearby_unit(heading, unit, spec.molar_mass, source.scale)
         factor = unit_factor(written, unit, spec.molar_mass, source.scale, is_settled)
         if factor is None and source.scale == 1:
             note = f"{heading.label!r} is in {written!r}, but was read in {unit!r} as configured"

@@ -3,14 +3,22 @@
 import re
 
 from brothsense.arrays import Ints
-from brothsense.files.tables import cells
+from brothsense.errors import InputError
+from brothsense.files.tables import cells, roles
 from brothsense.files.tables.channels import Channel
 from brothsense.files.tables.layout.companions import Companion
-from brothsense.files.tables.table import Sheet
+from brothsense.files.tables.table import Sheet, line_list
 
 _UNDILUTED = ("undiluted", "neat", "no", "pur", "unverdünnt")
 _FACTOR = re.compile(
     r"(?:1 ?(?:[:/]|in) ?|[x\u00d7] ?)?([\d.,]+)(?: ?[x\u00d7]|[- ]?fold|[- ]?fach)?", re.IGNORECASE
+)
+_PLACE = re.compile(r"vial|position|location|well|tray|rack", re.IGNORECASE)  # such as 1:2
+_MENTION = re.compile(
+    r"(?<![^\W_])(?<![:.,])(?<!at )1:(?:[2-5]|[1-5]0+|250*)(?![\d:]| ?(?:[ap]\.?m|h|min)\b)"
+    r"|(?<![a-z])(?:dil\.?|diluted|dilution(?: factor)?|verdünnt|DF)[ _=:]*x?(?:[2-9]|1\d)"
+    r"|(?:[2-9]|\d\d)(?: ?[x\u00d7]|[- ]?fold|[- ]?fach)[ _]?(?:dil|verd)",
+    re.IGNORECASE,
 )
 
 
@@ -22,6 +30,8 @@ def dilution_factors(sheet: Sheet, channel: Channel, rows: Ints) -> list[float]:
     choice = sheet.format.dilution or ("included" if sheet.analyser else None)
     if choice == "included":
         return [1.0] * len(rows)
+    if not found:
+        _check_remarks(sheet, rows)
     factors = {own: _factors(sheet, own, rows) for own in found}
     diluted = [own for own in found if any(factor != 1 for factor in factors[own])]
     if diluted and (choice is None or len(diluted) > 1):
@@ -34,7 +44,33 @@ def dilution_factors(sheet: Sheet, channel: Channel, rows: Ints) -> list[float]:
             "files.dilution to 'included', or to 'apply' to multiply them by it"
         )
         raise sheet.error(row, column, f"{sheet.data[column.index][row]!r} {cause}")
+    if diluted and (empty := sheet.is_missing(diluted[0].column, rows)).any():
+        note = f"{line_list(sheet.lines[rows[empty]])}: no dilution factor, so taken as undiluted"
+        sheet.notes += [note] * (note not in sheet.notes)
     return factors[diluted[0]] if diluted else [1.0] * len(rows)
+
+
+def _check_remarks(sheet: Sheet, rows: Ints) -> None:
+    """A title, an id or a comment may mention a dilution, without saying of which values."""
+    advice = (
+        "mentions a dilution. If the values include it, set files.dilution to 'included'. If not, "
+        "put the factors in a column 'Dilution' and set files.dilution to 'apply'"
+    )
+    for title in filter(_mentions_dilution, sheet.titles):
+        raise InputError(f"{title[:60]!r} {advice}", sheet.name)
+    for column in sheet.columns:
+        if roles.TIME_WORD.search(column.name) or _PLACE.search(column.name):
+            continue
+        texts = sheet.text(column, rows)
+        if said := set(filter(_mentions_dilution, set(texts))):
+            if any(cells.CLOCK.fullmatch(text) for text in set(sheet.text(column)) - said):
+                continue  # then 1:10 is a time too
+            place = next(place for place, text in enumerate(texts) if text in said)
+            raise sheet.error(int(rows[place]), column, f"{texts[place][:60]!r} {advice}")
+
+
+def _mentions_dilution(text: str) -> bool:
+    return len(text) < 200 and not cells.DATE.search(text) and bool(_MENTION.search(text))
 
 
 def _factors(sheet: Sheet, dilution: Companion, rows: Ints) -> list[float]:

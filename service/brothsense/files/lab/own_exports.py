@@ -31,6 +31,7 @@ def own_export(content: bytes, given: FileFormat, analytes: list[str]) -> OwnExp
         decimal="point",
         header_line=1,
         samples=["*"],
+        dilution="included",
         ignore_columns=["predicted", "verdict"] if has_means else [],
         id_column=ENTRY if given.id_column == ENTRY and not has_means else "sample_id",
         analytes={name: AnalyteSource(sd_column=sd) for name, sd in sds.items()},

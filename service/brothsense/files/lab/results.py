@@ -20,17 +20,24 @@ from brothsense.files.lab.analytes import (
     sd_columns,
     without_spare_units,
 )
+from brothsense.files.lab.groups import check_cultures, check_tables, statistics_rows
 from brothsense.files.lab.own_exports import own_export, without_usual_sd
 from brothsense.files.lab.sample_types import other_than_broth, type_columns
 from brothsense.files.lab.sampling import RowTimes, TimeSource
-from brothsense.files.lab.stacked import check_tables
-from brothsense.files.lab.vessels import Destination, foreign_rows, vessel_column
+from brothsense.files.lab.vessels import (
+    Destination,
+    check_own_columns,
+    find_vessels_by_name,
+    foreign_rows,
+    vessel_column,
+)
 from brothsense.files.lab.volumes import sample_volumes, uncounted, volume_column
 from brothsense.files.reading import parse_table
 from brothsense.files.settings import FileFormat
 from brothsense.files.tables import roles
 from brothsense.files.tables.channels import Channel, find_channels, unused
 from brothsense.files.tables.headers import Column, folded
+from brothsense.files.tables.layout.titles import heed_remarks
 from brothsense.files.tables.sources import LAB_LIMITS
 from brothsense.files.tables.table import Sheet
 from brothsense.files.tables.zones import zone_column
@@ -87,6 +94,8 @@ def read_lab_file(
     file.accepts_implausible = format.implausible == "accept"
     for key, column in format.single_columns.items():
         sheet.require(column, f"files.{key}")
+    find_vessels_by_name(sheet, to)
+    heed_remarks(sheet)
     id_column = _id_column(sheet, sheet.wanted)
     ids, times = _ids(sheet, id_column), RowTimes(sheet, to)
     entries = sheet.find([export.entry_column] if export else [])
@@ -97,6 +106,7 @@ def read_lab_file(
     taken += sd_columns(sheet).values()
     types = type_columns(sheet, taken)
     analytes = _analytes(sheet, file, [*taken, *types], names, lab)
+    check_own_columns(sheet, [channel.heading for channel in analytes], to)
 
     keep = np.zeros(len(ids), dtype=bool)
     for channel in analytes:
@@ -108,6 +118,7 @@ def read_lab_file(
 
     skip(_unwanted(sheet, keep.copy(), analytes, foreign_rows(sheet, ids, to)))
     skip(other_than_broth(sheet, types, ids, to, np.flatnonzero(keep).tolist()).items())
+    skip(statistics_rows(sheet, ids, np.flatnonzero(keep).tolist()))
     times.read(zone, keep, ids)
     skip(times.outside_run(keep.copy()))
     skip(times.unrecorded(keep.copy()))
@@ -116,6 +127,8 @@ def read_lab_file(
         m for c, name in analytes.items() for m in measurements(sheet, c, name, lab[name], keep)
     ]
     check_tables(sheet, found, ids, times)
+    check_cultures(sheet, found, ids, times)
+    times.check_elapsed(zone, keep)
     if export and export.has_means:
         found = [without_usual_sd(one, lab[one.analyte]) for one in found]
     entry = sheet.text(entries)

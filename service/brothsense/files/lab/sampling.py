@@ -17,6 +17,7 @@ from brothsense.files.tables.cells import DATE
 from brothsense.files.tables.clocks import (
     Clock,
     find_clock,
+    hour_counts,
     is_local_copy,
     is_twin,
     moment_of,
@@ -27,9 +28,11 @@ from brothsense.files.tables.clocks import (
 )
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.table import Sheet, line_list
+from brothsense.units import MS_PER_HOUR
 
 TimeSource = Literal["recorded sample", "file", "analysis"]
 _CLOCKS_AGREE_MS = 60_000
+_NOMINAL_SLACK_MS = 2 * MS_PER_HOUR
 _LATER: tuple[roles.Moment, ...] = ("injection", "analysis", "receipt", "report")
 
 
@@ -60,10 +63,9 @@ class RowTimes:
         self.analysed: dict[int, int] = {}
 
     def _is_injection(self, clock: Clock) -> bool:
-        """In a table of injections, a time that is called no more than that is the injection's."""
+        """In a table of injections, a time is the injection's unless its name says otherwise."""
         sheet = self._sheet
-        is_plain = any(map(clock.column.is_called, roles.TIME)) and not moment_of(clock.column)
-        if self._analysis or sheet.format.time_column or not is_plain:
+        if self._analysis or sheet.format.time_column or moment_of(clock.column) == "sampling":
             return False
         return bool(sheet.find(roles.INJECTION)) and clock in stamp_clocks(sheet)
 
@@ -136,6 +138,39 @@ class RowTimes:
                         f"{other!r}; name that of sampling in files.time_column",
                         sheet.name,
                     )
+
+    def check_elapsed(self, zone: tzinfo, rows: Bools) -> None:
+        """A time stamp whose name says nothing may be the analysis's. Hours beside it can tell."""
+        sheet, clock = self._sheet, self._sampling
+        own = [row for row in np.flatnonzero(rows).tolist() if self.source(row) == "file"]
+        if not own or clock is None or sheet.format.time_column or moment_of(clock.column):
+            return
+        if clock not in stamp_clocks(sheet):
+            return
+        if not any(map(clock.column.is_called, roles.TIME)):
+            sheet.notes.append(
+                f"{clock.column.label!r} was taken as the sampling time (files.time_column)"
+            )
+        for column in hour_counts(sheet):
+            try:
+                counted = self._read(Clock(column), zone, rows)
+            except InputError:
+                continue  # it may hold labels such as "harvest"
+            if not (both := [row for row in own if row in counted]):
+                continue
+            apart = [self._written[row] - counted[row] for row in both]
+            # The hours may be nominal, and may count from the inoculation.
+            if np.ptp(apart) > _NOMINAL_SLACK_MS + np.ptp([counted[row] for row in both]) / 10:
+                raise InputError(
+                    f"the times in {clock.column.label!r} do not fit those in {column.label!r}; "
+                    "name the column with the sampling time in files.time_column",
+                    sheet.name,
+                )
+            if (offset := abs(float(np.median(apart)))) > _NOMINAL_SLACK_MS:
+                sheet.notes.append(
+                    f"{clock.column.label!r} was taken as the sampling time, but differs by "
+                    f"{offset / MS_PER_HOUR:.3g} h from {column.label!r} (files.time_column)"
+                )
 
     def _read(self, clock: Clock | None, zone: tzinfo, rows: Bools) -> dict[int, int]:
         if clock is None:

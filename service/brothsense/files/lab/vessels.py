@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -64,7 +65,9 @@ def foreign_rows(sheet: Sheet, ids: list[str], to: Destination) -> list[str | No
 
 def keep_own_vessel(sheet: Sheet, to: Destination) -> None:
     """For online data, which may be a historian's export of a whole hall."""
+    find_vessels_by_name(sheet, to)
     if vessel_column(sheet) is None and len(set(sheet.tables.values())) < 2:
+        _check_not_interleaved(sheet)
         return
     vessels = _vessels(sheet, to)
     named = sorted(set(vessels) - {""})
@@ -76,6 +79,72 @@ def keep_own_vessel(sheet: Sheet, to: Destination) -> None:
             )
         sheet.keep(np.array([vessel in own for vessel in vessels], dtype=bool))
         sheet.notes.append(f"only the rows of vessel {', '.join(sorted(own))} were read")
+
+
+def find_vessels_by_name(sheet: Sheet, to: Destination) -> None:
+    """A column that holds this reactor's name and others' names the vessels, under any heading."""
+    own = _own_names(sheet, to)
+    if not own or sheet.analyser or vessel_column(sheet):
+        return
+    for column in sheet.columns:
+        if sheet.holds_numbers(column) or _may_hold_other_names(sheet, column):
+            continue
+        names = sheet.distinct(column)
+        others = [name for name in names if not _is_among(name, own)]
+        are_vessels = all(len(name) < 30 and _is_other(name, own, to) for name in others)
+        if 0 < len(others) < len(names) and are_vessels:
+            sheet.format = sheet.format.replace(vessel_column=column.place)
+            return
+
+
+def _may_hold_other_names(sheet: Sheet, column: Column) -> bool:
+    """`R1` and `R2` may also be replicates, and `B1` and `B2` places in a rack."""
+    names = (*roles.SAMPLE_ID, *roles.REPLICATE, *roles.ANALYTE, "well", "vial")
+    return any(map(column.is_called, (*names, *sheet.format.named_columns)))
+
+
+def _is_other(name: str, own: Collection[str], to: Destination) -> bool:
+    return folded(_other_named(f"{name} ", own, to) or "") == folded(name)
+
+
+def check_own_columns(sheet: Sheet, headings: Collection[Column], to: Destination) -> None:
+    """A row of the header may name the vessel above its analytes."""
+    own = _own_names(sheet, to)
+    for heading in headings:
+        other = next((part for part in heading.parts if _is_other(part, own, to)), None)
+        if other and folded(heading.name) not in map(folded, sheet.wanted):
+            raise InputError(
+                f"the column {heading.label!r} seems to belong to the vessel {other!r}. If that "
+                "is this reactor, add it to files.vessel",
+                sheet.name,
+            )
+
+
+def culture_columns(sheet: Sheet) -> list[Column]:
+    """Those that may tell several cultures apart, in a file that names no vessels."""
+    if sheet.analyser or vessel_column(sheet) or sheet.format.vessel == ["*"]:
+        return []
+    named = (c for c in sheet.columns if not c.unit and any(map(c.is_called, roles.CULTURE)))
+    own = [*sheet.wanted, *sheet.format.named_columns]
+    return [c for c in named if not any(map(c.is_called, own)) and len(sheet.distinct(c)) > 1]
+
+
+def several_cultures(sheet: Sheet, column: Column) -> InputError:
+    return InputError(
+        f"the column {column.label!r} holds {sheet.distinct(column)[:10]}, whose rows cover the "
+        "same times. If they are different cultures, name the column in files.vessel_column and "
+        "this reactor's culture in files.vessel. If not, add the column to files.ignore_columns",
+        sheet.name,
+    )
+
+
+def _check_not_interleaved(sheet: Sheet) -> None:
+    """Cultures that follow each other show as a time that steps back, but these would not."""
+    for column in culture_columns(sheet):
+        names = sheet.text(column, slice(2000))
+        changes = sum(one != other for one, other in pairwise(filter(None, names)))
+        if changes >= max(len(set(names)), len(names) / 4):
+            raise several_cultures(sheet, column)
 
 
 def vessel_column(sheet: Sheet) -> Column | None:

@@ -1,5 +1,6 @@
 """Online readings from a table."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 from brothsense import units
 from brothsense.arrays import Floats, Ints
 from brothsense.errors import InputError, unknown
+from brothsense.files.lab.dilutions import dilution_factors
 from brothsense.files.runs.timing import SignalClocks, check_order
 from brothsense.files.tables.cells import is_missing, is_value
 from brothsense.files.tables.channels import (
@@ -24,6 +26,7 @@ from brothsense.files.tables.channels import (
 )
 from brothsense.files.tables.clocks import Clock, Times, find_clock, read_times
 from brothsense.files.tables.headers import Column
+from brothsense.files.tables.layout.titles import vessel_in
 from brothsense.files.tables.table import Sheet, line_list
 from brothsense.files.tables.zones import zone_column
 
@@ -123,6 +126,8 @@ def _values(sheet: Sheet, found: list[Channel], name: str, signal: Wanted) -> Fl
     values = np.full(len(sheet.lines), np.nan)
     for place, channel in enumerate(found):
         own = _converted(sheet, channel, name, signal)
+        if _has_dilution(sheet, channel) and units.is_per_volume(signal.unit):
+            own = own * dilution_factors(sheet, channel, np.arange(len(values))[channel.rows])
         if (verdicts := channel.verdicts(sheet, channel.rows)) is not None:
             if np.isin(verdicts, ("<", ">")).any():
                 sheet.notes.append(f"left out limits such as '<0.02' in {channel.heading.label!r}")
@@ -139,9 +144,24 @@ def _values(sheet: Sheet, found: list[Channel], name: str, signal: Wanted) -> Fl
     return values
 
 
+def _has_dilution(sheet: Sheet, channel: Channel) -> bool:
+    """In a chemostat's log, `Dilution` is the dilution rate, which starts far below 1."""
+    columns = [own.column for own in channel.companions if own.kind == "dilution"]
+    texts = [text for column in columns for text in sheet.distinct(column)]
+    return bool(texts) and not any(re.match(r"0|[.,]", text) for text in texts)
+
+
 def _without_time(sheet: Sheet, rows: Ints, column: Column) -> list[int]:
     cells = zip(sheet.lines[rows].tolist(), sheet.text(column, rows), strict=True)
-    return [line for line, cell in cells if cell and not is_value(cell)]
+    texts = {line: cell for line, cell in cells if cell and not is_value(cell)}
+    for line, text in texts.items():
+        if vessel_in([[text]]):  # a small file's titles were dealt with when it was parsed
+            raise InputError(
+                f"the table {text[:60]!r} begins at line {line}. In a file this large, give each "
+                "vessel a file of its own, or name the vessels in a column 'Vessel'",
+                sheet.name,
+            )
+    return list(texts)
 
 
 def _booleans(sheet: Sheet, channel: Channel) -> Floats | None:
@@ -164,7 +184,7 @@ def _converted(sheet: Sheet, channel: Channel, name: str, signal: Wanted) -> Flo
         return values * per_litre * _litres(sheet, volume)[channel.rows]
     try:
         if not is_settled:
-            check_nearby_unit(channel.heading, signal.unit, signal.molar_mass)
+            check_nearby_unit(channel.heading, signal.unit, signal.molar_mass, signal.scale)
         factor = unit_factor(written, signal.unit, signal.molar_mass, signal.scale, is_settled)
     except ValueError as error:
         advice = f"set signals.{name}.unit"

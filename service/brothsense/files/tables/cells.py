@@ -10,6 +10,7 @@ MISSING = frozenset(
         *("null", "none", "nd", "n.d.", "n.d", "n. d.", "n/d", "n.b.", "n.n.", "error", "bad"),
         *("bdl", "bql", "<lod", "<loq", "< lod", "< loq", "#div/0!", "#n/a", "#value!", "#ref!"),
         *("#num!", "#name?", "#null!", "#nv", "#wert!", "#zahl!", "#bezug!"),
+        *("missing", "not found"),
     }
 )
 MARKS = {"point": ".", "comma": ","}

@@ -20,6 +20,7 @@ from brothsense.files.tables.layout.companions import Companion, find_companions
 from brothsense.files.tables.table import Cells, Sheet, called
 
 _REPLICATE = re.compile(r"(?:rep(?:licate)?|inj(?:ection)?|no|#)\.?\d+")
+_IN_WATER = {"ppm": "mg/L", "ppb": "ug/L", "%w/v": "g/dL"}
 _VALUE_WORDS = set(map(folded, roles.VALUE_WORDS))
 _NOT_THE_VALUE = set(map(folded, roles.NOT_THE_VALUE))
 
@@ -126,13 +127,17 @@ def _split(
     }
     table = pd.DataFrame({key: sheet.text(column) for key, column in texts.items()})
     stated = [text for text in table["unit"].unique() if not is_missing(text)]
+    pairs = table[["name", "unit"]].drop_duplicates().itertuples(index=False)
+    unit_of = {name: written for name, written in pairs if not is_missing(written)}
     sides = table.groupby("name")["side"].nunique() if texts["side"] else None
     for index, rows in enumerate(table.groupby([*texts], sort=False).indices.values()):
         name, written, side = table.iloc[rows[0]]
         written = "" if is_missing(written) else written
         if names:
             heading = column_from(-1 - index, name, written or values.unit or "")
-            heading = replace(heading, nearby_unit=values.nearby_unit)
+            # A unit may be written in an analyte's first row only.
+            nearby = heading.nearby_unit or unit_of.get(name) or values.nearby_unit
+            heading = replace(heading, nearby_unit=nearby)
             if side and sides is not None and sides[name] > 1:
                 label, parts = f"{heading.label} {side}", (side, heading.name)
                 heading = replace(heading, label=label, name=f"{heading.name} {side}", parts=parts)
@@ -215,18 +220,23 @@ def unclear_column(sheet: Sheet, name: str, columns: list[Column]) -> InputError
     )
 
 
-def check_nearby_unit(heading: Column, target: str, molar_mass: float | None) -> None:
-    """For a column without a unit of its own."""
+def check_nearby_unit(heading: Column, target: str, molar_mass: float | None, scale: float) -> None:
+    """For a column without a unit of its own. A configured `scale` may be that conversion."""
     if heading.unit or not heading.nearby_unit:
         return
+    unit = heading.nearby_unit
+    if units.is_per_volume(target):
+        unit = _IN_WATER.get(re.sub(r"[ ()]", "", unit), unit)
     try:
-        factor = units.written_factor(heading.nearby_unit, target, molar_mass or math.pi)
+        factor = units.written_factor(unit, target, molar_mass or math.pi)
     except ValueError:
         return  # of another kind, and so not meant for this column
-    if not math.isclose(factor, 1):
+    lacks_mass = not units.convertible(unit, target) and molar_mass is None
+    is_scaled = scale != 1 and (lacks_mass or math.isclose(scale, factor, rel_tol=0.02))
+    if not math.isclose(factor, 1) and not is_scaled:
         raise ValueError(
-            f"has no unit, and it is unclear whether {heading.nearby_unit!r}, which stands near "
-            "it, is meant for it too"
+            f"has no unit of its own, but {heading.nearby_unit!r} stands near it, so the unit must "
+            "be given"
         )
 
 

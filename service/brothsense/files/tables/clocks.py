@@ -110,6 +110,13 @@ def counts_time(column: Column) -> bool:
     return bool((named or worded) and _time_unit(column))
 
 
+def hour_counts(sheet: Sheet) -> list[Column]:
+    """The columns with a culture's age in hours."""
+    names = (*roles.TIME, *roles.DURATION, *roles.TIME_POINT)
+    named = (column for column in sheet.columns if any(map(column.is_called, names)))
+    return [column for column in named if _time_unit(column) == units.MS_PER_HOUR]
+
+
 def named_clock(sheet: Sheet, names: Collection[str]) -> Clock | None:
     found = [column for name in names for column in sheet.columns if column.is_called(name)]
     if not found:
@@ -194,7 +201,7 @@ def _counts(column: Column) -> bool:
 
 def _time_unit(column: Column) -> int | None:
     """In milliseconds, if the header gives one."""
-    if "." in column.label[-3:]:  # pandas numbers the repeats of a name
+    if not column.unit and "." in column.label[-3:]:  # pandas numbers the repeats of a name
         column = column_from(0, re.sub(r"\.\d+$", "", column.label), column.unit or "")
     named = _NAMED_UNIT.fullmatch(column.name)
     try:

@@ -28,6 +28,10 @@ _WITH_UNIT = re.compile(
     r"|(.*?\S)(?:,\s*|\s+in\s+|\s+/\s+|\s+)([^\s/]+/[^\s/]+(?<!/time)|%|mM)",
     re.IGNORECASE,
 )
+_UNIT_IN_NAME = re.compile(
+    r"(?<![^\W_])(?:(?i:([mµμuk]?(?:g|mol)|m?l)(?:[_/]|[_ ]per[_ ])([md]?l|h|min))"
+    r"|([mµμu]M)|(?:1e|x?10[\^e])([3-9]))(?![^\W_])"
+)
 _POSITION = re.compile(
     r"(\D*)(\d+(?:[.,' ]\d{3})?(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*(?:-1\D?)?)", re.ASCII
 )
@@ -75,14 +79,25 @@ def column_from(index: int, label: str, unit: str = "") -> Column:
     label, zone = " ".join(label.split()), None
     name, written, own = label, without_brackets(unit), ""
     if len(label) < 200:
-        name, zone = split_zone(label)
+        # pandas numbers the repeats of a heading after its unit.
+        name, zone = split_zone(re.sub(r"(\s*[(\[][^()\[\]]*[)\]])(\.\d+)$", r"\2\1", label))
         if match := _WITH_UNIT.fullmatch(name):
             name, own = match[1] or match[4], (match[2] or match[3] or match[5] or "").strip()
         if (own or written) and (power := _WITH_POWER.fullmatch(units.with_plain_powers(name))):
             name, own = power[1], f"{power[2]} {own}".strip()  # as in "VCD x10^6 cells/mL"
     if ZONE.fullmatch(written):
         written, zone = "", written
-    return Column(index, label, name, _one_unit(own, written), zone=zone)
+    found = _one_unit(own, written)
+    nearby = None if found or len(label) >= 200 else _unit_within(name)
+    return Column(index, label, name, found, nearby_unit=nearby, zone=zone)
+
+
+def _unit_within(name: str) -> str | None:
+    """What may be a unit in a name such as `glucose_mg_per_L`, `Glc (mM) HPLC` or `VCD_1e5`."""
+    if not (found := _UNIT_IN_NAME.search(name)):
+        return None
+    amount, per, molar, power = found.groups()
+    return f"{amount}/{per}" if amount else molar or f"1e{power} cells/mL"
 
 
 def without_brackets(unit: str) -> str:

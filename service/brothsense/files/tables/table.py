@@ -38,6 +38,7 @@ class Sheet:
     methods: list[Column] = field(default_factory=list)  # how an analyser ran each test
     skipped: dict[int, str] = field(default_factory=dict)  # reasons by line
     tables: dict[int, str] = field(default_factory=dict)  # if stacked: titles by first line
+    titles: list[str] = field(default_factory=list)  # and remarks among the rows
     has_axis: bool = False  # whether its header has the wavelengths of spectra
     notes: list[str] = field(default_factory=list)
 

@@ -3,6 +3,8 @@
 import re
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import available_timezones
 
 from brothsense.files.settings import zone_named
 
@@ -18,14 +20,17 @@ _REGIONS = {
     "JST": "Asia/Tokyo",
     "KST": "Asia/Seoul",
 }
+_CONTINENTS = "Africa|America|Asia|Atlantic|Australia|Europe|Pacific"
 _GERMAN = {"MEZ": "CET", "MESZ": "CEST"}
 _SHORT = "|".join([*_REGIONS, *_GERMAN, "CST", "CDT", "IST", "BST"])
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]) ?(\d\d?)(?::?(\d\d))?(?: ?h)?", re.IGNORECASE)
 ZONE = re.compile(
-    r"(?:(?<![a-zA-Z])(?i:utc|gmt|zulu)|(?<=[a-z])U(?:TC|tc))(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])"
+    r"(?:(?<![a-zA-Z])(?i:utc|gmt|zulu)|(?<=[a-z])U(?:TC|tc))"
+    r"(?: ?[-+] ?\d[\d:.,]*(?<=\d)(?: ?h)?)?(?![a-z])"
     r"(?:\) ?[A-Z][a-z].*)?"  # as Windows names a zone, whose offset holds in winter only
     r"|(?<![^\s(\[])[-+]\d\d:?\d\d(?!\d)"
-    r"|(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US|Etc)/[-+\w/]+"
+    r"|(?<=[(\[])[-+][01]\d(?=[)\]])|(?<=(?i:time|date)[ _])[ECMP]T$"
+    rf"|(?:{_CONTINENTS}|US|Etc)/[-+\w/]+"
     rf"|(?<![a-zA-Z])(?:{_SHORT}|(?<=_)(?!ist)(?i:{_SHORT}))(?![a-zA-Z])"
     r"|(?<=[(\[])[\w. ]+ (?:Standard|Daylight|Summer) Time"
 )
@@ -50,11 +55,25 @@ def meanings(name: str, local: tzinfo) -> list[tzinfo]:
         name = f"{offset[1]}{int(offset[2]):02}:{offset[3] or '00'}"
     elif name.casefold() in ("local", "local time"):
         return [local]
+    elif city := zone_of_city(name):
+        name = city
     elif name.isalpha():
         return _by_abbreviation(_GERMAN.get(name.upper(), name.upper()), local)
     with suppress(ValueError):
         return [zone_named(name)]
     return []
+
+
+def zone_of_city(name: str) -> str | None:
+    """For `Berlin` or `New York time`."""
+    city = re.sub(r" (?:local )?time$", "", name.casefold())
+    return _cities().get(city) if re.fullmatch(r"[a-z ]{4,}", city) else None
+
+
+@cache
+def _cities() -> dict[str, str]:
+    zones = (zone for zone in available_timezones() if re.match(_CONTINENTS, zone))
+    return {zone.rpartition("/")[2].replace("_", " ").casefold(): zone for zone in sorted(zones)}
 
 
 def _by_abbreviation(name: str, local: tzinfo) -> list[tzinfo]:

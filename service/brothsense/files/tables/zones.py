@@ -13,10 +13,10 @@ from brothsense.files.tables import roles
 from brothsense.files.tables.headers import Column
 from brothsense.files.tables.stamps import Stamps
 from brothsense.files.tables.table import Sheet
-from brothsense.files.tables.zone_names import ZONE, meanings
+from brothsense.files.tables.zone_names import ZONE, meanings, zone_of_city
 
 _QUARTER_HOUR_MS = 900_000  # clocks change only on these
-_ZONE_AS_UNIT = re.compile(r"Z|UTC|[A-Z]{2,4}T|(?:US )?(?:Pacific|Mountain|Central|Eastern).*")
+_ZONE_AS_UNIT = re.compile(r"Z|UTC|[A-Z]{1,4}T|(?:US )?(?:Pacific|Mountain|Central|Eastern).*")
 _EPOCH = datetime.fromisoformat("1970-01-01")
 
 
@@ -54,7 +54,8 @@ def _stated_zone(column: Column) -> str | None:
     """A time stamp has no unit, so letters such as `SGT` in its place are a zone."""
     if re.search(r"local|lokal", column.label, re.IGNORECASE) and column.zone in ("UTC", "GMT"):
         return None  # a title's, which cannot mean this column
-    return column.unit if _ZONE_AS_UNIT.fullmatch(column.unit or "") else column.zone
+    unit = column.unit or ""
+    return unit if _ZONE_AS_UNIT.fullmatch(unit) or zone_of_city(unit) else column.zone
 
 
 def _in_named_zone(

@@ -11,7 +11,7 @@ from brothsense.arrays import Floats
 from brothsense.errors import InputError
 from brothsense.files.instruments.contract import take
 from brothsense.files.tables import roles
-from brothsense.files.tables.headers import Column, folded
+from brothsense.files.tables.headers import Column, column_from, folded
 from brothsense.files.tables.table import Sheet
 
 _AMOUNTS = ("Amount", "Compound Amount", "Concentration", "Conc.")
@@ -19,6 +19,7 @@ _FACTORS = ("Dilution", "Dilution Factor", "Dil. Factor", "Multiplier")
 _VOLUMES = ("Injection Volume", "Inj. Volume", "Inj Vol")
 _AMOUNT = r"(?:amount|concentration|conc\.?)"
 _OF_COMPOUND = re.compile(rf"{_AMOUNT}[ _|:]+(.+)|(.+?)[ _|:]+{_AMOUNT}", re.IGNORECASE)
+_COMPOUND_TITLE = re.compile(r"(?:^|Peak |Component )Name: ?(\S.*)")
 _STATISTIC = re.compile(
     r"(?:sum|total|mean|average|min(?:imum)?|max(?:imum)?|(?:rel|%)?\.?(?:std\.?dev|r?sd)\.?%?):?"
 )
@@ -60,7 +61,7 @@ def interpret_summary(sheet: Sheet, compounds: Sequence[str], detectors: Sequenc
     """Each list has the names that a column may have, the best first."""
     skip_statistics(sheet)
     compounds = [sheet.format.name_column] if sheet.format.name_column else compounds
-    compound = sheet.find(compounds)
+    compound = sheet.find(compounds) or _compounds_from_titles(sheet)
     rivals = [column for name in _AMOUNTS if (column := sheet.find([name]))]
     amount = sheet.find([sheet.format.value_column]) if sheet.format.value_column else None
     if not compound or not (amount or rivals):
@@ -79,6 +80,18 @@ def interpret_summary(sheet: Sheet, compounds: Sequence[str], detectors: Sequenc
         rows = np.flatnonzero(~sheet.is_missing(amount))
         peaks = list(zip(sheet.text(compound, rows), sheet.text(detector, rows), strict=True))
         sheet.data[compound.index][rows] = _names_by_detector(sheet, peaks)
+
+
+def _compounds_from_titles(sheet: Sheet) -> Column | None:
+    """A report may have a table for each compound, under a title such as `Name: Glucose`."""
+    found = [_COMPOUND_TITLE.search(title) for title in sheet.tables.values()]
+    if not found or not all(found):
+        return None
+    names = np.array([match[1] for match in found if match], dtype=object)
+    sheet.columns.append(column_from(len(sheet.data), "Name"))
+    sheet.data.append(names[sheet.table_of_rows()])
+    sheet.tables = {}
+    return sheet.columns[-1]
 
 
 def _of_the_sample(sheet: Sheet, rivals: list[Column]) -> Column:

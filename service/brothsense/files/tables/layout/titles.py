@@ -1,18 +1,20 @@
-"""What the lines above a header say about the whole table."""
+"""What the lines above a header, and remarks among the rows, say about the whole table."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
+from brothsense import units
 from brothsense.files.tables import roles
 from brothsense.files.tables.headers import column_from, folded
 from brothsense.files.tables.table import Sheet
 from brothsense.files.tables.zone_names import ZONE
 
-_UNIT = re.compile(
-    r"(?:\b(?i:in|units?|einheit)\b[\s:=]*|[(\[])((?:x?10\S{1,3} ?)?[^\s\d/()\[\]]+ ?/ ?\w+|[mµμ]M)"
-)
+_A_UNIT = r"((?:x?10\S{1,3} ?)?[^\s\d/()\[\]]+ ?/ ?\w+|[mµμ]M|pp[mb]\b|% ?\(?w/v\)?)"
+_SAID_UNIT = re.compile(rf"\b(?i:in|units?|einheit)\b[\s:=]*{_A_UNIT}")
+# After a number, as in "Feed 500 g/L", a unit is that number's.
+_UNIT = re.compile(rf"(?:[(\[]|^|(?<=[^\W\d]):? ){_A_UNIT}")
 _ZONE = re.compile(r"(?:time ?zone|zeitzone)[\s:=]*(\S.*)", re.IGNORECASE)
 _TIMES = re.compile(r"\b(?:times|time ?stamps)\b", re.IGNORECASE)
 _VESSEL = re.compile(
@@ -35,10 +37,10 @@ def vessel_in(rows: list[list[str]]) -> str | None:
 def heed_titles(sheet: Sheet, titles: list[list[str]]) -> None:
     for row in titles:
         text = _text(row)
-        if unit := _UNIT.search(text):
-            sheet.columns = [
-                replace(c, nearby_unit=c.nearby_unit or unit[1]) for c in sheet.columns
-            ]
+        sheet.titles.append(text)
+        stated = [*_SAID_UNIT.findall(text), *_UNIT.findall(text)]
+        if unit := next((own for own in stated if "%" in own or units.is_known(own)), None):
+            _set_nearby_unit(sheet, unit)
         if zone := _zone_in(text):
             sheet.columns = [replace(c, zone=c.zone or zone) for c in sheet.columns]
         key, value, *_ = [
@@ -51,6 +53,19 @@ def heed_titles(sheet: Sheet, titles: list[list[str]]) -> None:
             sheet.columns.append(column_from(len(sheet.data), key))
             cell = value.strip().partition("\t")[0]
             sheet.data.append(np.full(len(sheet.lines), cell, dtype=object))
+
+
+def heed_remarks(sheet: Sheet) -> None:
+    """A comment such as `glucose in mg/L` may be meant for any column that has no unit."""
+    for column in [] if sheet.instrument else sheet.columns:
+        remarks = (text for text in set(sheet.text(column)) if " " in text and len(text) < 200)
+        for unit in sorted(unit for text in remarks for unit in _SAID_UNIT.findall(text)):
+            if "%" in unit or units.is_known(unit):
+                _set_nearby_unit(sheet, unit)
+
+
+def _set_nearby_unit(sheet: Sheet, unit: str) -> None:
+    sheet.columns = [replace(c, nearby_unit=c.nearby_unit or unit) for c in sheet.columns]
 
 
 def _zone_in(text: str) -> str | None:
