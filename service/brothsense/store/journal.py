@@ -39,14 +39,17 @@ def lab_result(item: Item) -> LabResult:
 
 
 def lab_sample(item: Item) -> LabSample:
-    return LabSample(item.content["time"], item.content.get("volume"), item.content["sample_id"])
+    content = item.content
+    return LabSample(content["time"], content.get("volume"), content.get("sample_id"))
 
 
 def event(item: Item) -> Event:
     content: dict[str, Any] = item.content
     moved = content["volume"], content["amounts"]
     switched = content.get("phase"), content.get("values", {})
-    return Event(item.id, content["time"], content["kind"], *moved, *switched, content["sample_id"])
+    return Event(
+        item.id, content["time"], content["kind"], *moved, *switched, content.get("sample_id")
+    )
 
 
 def exclusion(item: Item) -> Exclusion:
