@@ -122,7 +122,7 @@ def test_without_history_the_gap_stays_and_an_old_measurement_is_no_new_reading(
     assert rig.journal("CER") == [(0, 1.0), (1, None)]
     assert rig.journal("rate") == [(0, 1.0), (1, None), (HOUR, 1.0)]
     total = rig.journal("total")
-    assert (total[:2], total[-1]) == ([(0, 1.0), (1, None)], (HOUR, 2.0))
+    assert (total[:2], total[-1]) == ([(0, 1.0), (2, 1.0)], (HOUR, 2.0))
     assert rig.buffer.latest["CER"].time == ZERO
     assert rig.buffer.latest["CER"].problem is None
 
@@ -290,7 +290,7 @@ def test_what_a_counter_gained_in_a_gap_is_spread_over_it_unless_it_was_reset(af
     rig.acquisition.connection("gone")
     rig.connect({"total": Sample(after, ZERO + 10 * MINUTE + 2)})
     bridge = [(2 + k * MINUTE, pytest.approx(1 + k * (after - 1) / 10)) for k in range(9)]
-    expected = [(0, 1.0), (1, None), *(bridge if is_bridged else []), (10 * MINUTE + 2, after)]
+    expected = [(0, 1.0), *(bridge if is_bridged else [(1, None)]), (10 * MINUTE + 2, after)]
     assert rig.journal("total") == expected
 
 
@@ -328,7 +328,6 @@ def test_a_counter_that_rests_after_a_short_gap_leaves_no_doubt():
     rig.acquisition.connection("gone")
     rig.connect({"total": Sample(1.0, ZERO)})
     rig.send("total", 2.0, ZERO + 2 * HOUR)
-    assert rig.journal("total")[:3] == [(0, 1.0), (1, None), (2, 1.0)]
     assert rig.restarted().acquisition.recorders["total"].guess is None
 
 

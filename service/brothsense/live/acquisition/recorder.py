@@ -120,7 +120,10 @@ class SignalRecorder:
             for moment in range(start, gap.end - total.repeat_ms, total.repeat_ms):
                 share = (moment - start) / (gap.end - start)
                 self._buffer.keep(Reading(self._signal, moment, gap.before + share * rise))
-        self.guess = gap.guess(total, is_bridged=is_bridged) or self.guess
+        guess = gap.guess(total, is_bridged=is_bridged)
+        if is_bridged and not guess:  # the slope reaches across no mark, so it would miscount
+            self.close_gap()
+        self.guess = guess or self.guess
 
     def _mark(self, time: int, problem: str, *, unwatched: bool) -> None:
         self._buffer.complain(self._signal, problem)
