@@ -78,7 +78,8 @@ def test_a_seed_fixes_the_run(scenario):
         rows = slice(None) if tag.axis is None else tag.shown
         assert np.isfinite(tag.values[rows]).all()
         assert np.array_equal(tag.values[rows], again.tags[name].values[rows])
-        assert not np.array_equal(tag.values[rows], other.tags[name].values[rows])
+        has_noise = name != "Valve"
+        assert np.array_equal(tag.values[rows], other.tags[name].values[rows]) != has_noise
     assert abs(first.truth["X"][-1] / other.truth["X"][-1] - 1) > 1e-3
 
 
