@@ -1,4 +1,6 @@
 import os
+import sys
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -14,6 +16,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_opcua_servers():
+    if "asyncua" not in sys.modules:  # no test that was collected needs it
+        yield
+        return
+    from tests.support.address_space import load_standard_nodes
+
+    target = "asyncua.server.internal_server.InternalServer.load_standard_address_space"
+    with patch(target, load_standard_nodes):
+        yield
 
 
 @pytest.fixture(scope="session")
