@@ -118,6 +118,8 @@ def test_what_is_passed_over_or_doubted_is_said(folder):
     outcome = replay()
     assert "ignored unknown signal 'CERR'; did you mean 'CER'?" in outcome.err
     assert "flagged as an outlier" in outcome.err
+    assert "line 2: X is 500 g/L" in outcome.err
+    assert outcome.code == 0
 
 
 @pytest.mark.parametrize(

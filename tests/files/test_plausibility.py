@@ -48,12 +48,16 @@ def past(tmp_path):
     return read
 
 
-def test_a_replay_asks_too_and_knows_the_labels(past):
+def test_a_replay_says_what_it_doubts_and_knows_the_labels(past):
     lab = "time_h,Biomass [g/L]\n1,0.001"
     with pytest.raises(InputError, match=r"line 2: X is 0\.001 g/L.*files\.implausible"):
-        past(lab)
+        past(lab, **{"files.implausible": "refuse"})
+    (note,) = past(lab + "\n2,0.002\n3,4").notes
+    assert "line 2: X is 0.001 g/L" in note
+    assert "2 such value(s) of X" in note
     for settings in ({"files.implausible": "accept"}, {"initial.X": 0.002}):
-        assert past(lab, **settings).recording.reports[0].result.values["X"].mean == 0.001
+        run = past(lab, **settings)
+        assert (run.recording.reports[0].result.values["X"].mean, run.notes) == (0.001, [])
 
 
 def test_the_keys_of_a_signal_work_in_run_toml_and_after_set(past):

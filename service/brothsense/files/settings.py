@@ -19,6 +19,7 @@ DecimalMark = Literal["point", "comma"]
 OutsideRun = Literal["refuse", "skip"]
 Dilution = Literal["apply", "included"]
 Unrecorded = Literal["refuse", "skip", "use-analysis-time"]
+Implausible = Literal["refuse", "accept"]
 TimeUnit = Literal["s", "min", "h", "d"]
 
 
@@ -110,7 +111,7 @@ class FileFormat(Table):
     dilution: Dilution | None = None
     outside_run: OutsideRun = "refuse"
     unrecorded: Unrecorded = "refuse"
-    implausible: Literal["refuse", "accept"] = "refuse"
+    implausible: Implausible | None = None  # imports refuse; past runs, which store nothing, note
 
     @property
     def clock_offset_ms(self) -> int:

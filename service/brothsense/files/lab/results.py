@@ -33,7 +33,7 @@ from brothsense.files.lab.vessels import (
 )
 from brothsense.files.lab.volumes import sample_volumes, uncounted, volume_column
 from brothsense.files.reading import parse_table
-from brothsense.files.settings import FileFormat
+from brothsense.files.settings import FileFormat, Implausible
 from brothsense.files.tables import roles
 from brothsense.files.tables.channels import Channel, find_channels, unused
 from brothsense.files.tables.headers import Column, folded
@@ -72,7 +72,7 @@ class LabFile:
     skipped: dict[int, str] = field(default_factory=dict)  # reasons by line
     ignored: dict[str, str] = field(default_factory=dict)  # reasons by column or test
     notes: list[str] = field(default_factory=list)
-    accepts_implausible: bool = False
+    implausible: Implausible | None = None
 
 
 def read_lab_file(
@@ -91,7 +91,7 @@ def read_lab_file(
     names = column_names(lab, format)
     sheet = parse_table(content, name, format, [*chain(*names.values())], LAB_LIMITS)
     file = LabFile(sheet.instrument or "table", skipped=sheet.skipped, notes=sheet.notes)
-    file.accepts_implausible = format.implausible == "accept"
+    file.implausible = format.implausible
     for key, column in format.single_columns.items():
         sheet.require(column, f"files.{key}")
     find_vessels_by_name(sheet, to)

@@ -19,9 +19,9 @@ from brothsense.engine.samples import LabSample, volume_unit
 from brothsense.engine.settings import Tuning
 from brothsense.errors import InputError
 from brothsense.files.lab.analytes import labelled_analytes
-from brothsense.files.lab.doubts import check_plausible
+from brothsense.files.lab.doubts import check_plausible, plausibility_notes
 from brothsense.files.lab.own_exports import ENTRY
-from brothsense.files.lab.results import FoundResult, read_lab_file
+from brothsense.files.lab.results import LabFile, read_lab_file
 from brothsense.files.lab.vessels import Destination, keep_own_vessel
 from brothsense.files.reading import format_of, read_table
 from brothsense.files.runs.events import EVENT_COLUMNS, read_events
@@ -121,7 +121,7 @@ class RunReader:
         self._to, self._ids, self._calibrated = to, count(1), calibrated
         self.started_at = to.started_at
         self.notes: list[str] = []
-        self._unchecked: dict[str, list[FoundResult]] = {}
+        self._lab_files: dict[str, LabFile] = {}
 
     def read(self, files: RunFiles, lab_delay: int | None) -> Recording:
         series = self._series(files.online, files.spectra)
@@ -140,8 +140,11 @@ class RunReader:
 
     def check_plausible(self, model: Model) -> None:
         """Of the lab results that were read, given the `model` with the run's own start values."""
-        for name, results in self._unchecked.items():
-            check_plausible(model, results, name)
+        for name, file in self._lab_files.items():
+            if file.implausible == "refuse":
+                check_plausible(model, file.results, name)
+            elif file.implausible is None:
+                self._note(name, plausibility_notes(model, file.results))
 
     def _note(self, path: TableFile | str, notes: Sequence[str]) -> None:
         self.notes += [f"{path}: {note}" for note in dict.fromkeys(notes)]
@@ -210,8 +213,7 @@ class RunReader:
         content, format = read_bytes(path, LAB_LIMITS), format_of(path, self._settings)
         lab, unit = labelled_analytes(self._model), volume_unit(self._model)
         file = read_lab_file(content, str(path), format, lab, self._zone, to, unit)
-        if not file.accepts_implausible:
-            self._unchecked[str(path)] = file.results
+        self._lab_files[str(path)] = file
         lines: dict[str, list[int]] = {}
         for line, reason in file.skipped.items():
             lines.setdefault(reason, []).append(line)

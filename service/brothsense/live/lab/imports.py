@@ -74,7 +74,7 @@ def _decide(run: Run, items: Collection[Item], file: LabFile, name: str) -> list
                     name,
                 )
             lines[key] = found.lines[0]
-    if not file.accepts_implausible:
+    if file.implausible != "accept":
         new = [found for found, own in zip(file.results, decisions, strict=True) if own.content]
         on_record = (lab_values(item.content) for item in items if not item.withdrawn)
         check_plausible(run.settings.model, new, name, on_record)
