@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-# The folder with the reference data sets (docs/accuracy.md).
+# The folder with the reference data sets (docs/explanation/accuracy.md).
 DATA ?= ../shared/data
 BENCHMARKS ?= filters scaling diagnosis startup read_online service
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

@@ -1,4 +1,4 @@
-# A simulated plant, PostgreSQL and the service. docs/deployment.md describes it.
+# A simulated plant, PostgreSQL and the service. docs/how-to/deployment.md describes it.
 #
 #   docker compose up --detach
 #   docker compose exec service cat /tokens/operator    # to sign in at http://127.0.0.1:8000/

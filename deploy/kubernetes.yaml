@@ -1,4 +1,4 @@
-# Two instances on a PostgreSQL database that you provide. docs/deployment.md has the steps.
+# Two instances on a PostgreSQL database that you provide. docs/how-to/deployment.md has the steps.
 apiVersion: v1
 kind: ConfigMap
 metadata:

@@ -21,7 +21,7 @@ def examples(page):
 def test_the_python_page_leads_from_tables_to_a_model_a_plot_and_a_sensor(tmp_path, monkeypatch):
     folder = shutil.copytree(ROOT / "docs" / "examples" / "tutorial", tmp_path / "tutorial")
     monkeypatch.chdir(folder)
-    *in_process, with_service = examples("python.md")
+    *in_process, with_service = examples("how-to/python.md")
     found = {}
     for example in in_process:
         exec(example, found)
@@ -43,6 +43,6 @@ def test_the_readme_replays_the_example_in_an_empty_folder(tmp_path, monkeypatch
     estimate, _, held = map(float, re.search(r"X +g/L +16 +(\S+) +(\S+) +(\S+)", printed).groups())
     assert estimate < held / 3
     assert Path("report.html").exists()
-    (example,), found = examples("replay.md"), {}
+    (example,), found = examples("how-to/replay.md"), {}
     exec(example, found)
     assert found["table"].X.iloc[-1] == pytest.approx(pd.read_csv("estimates.csv").X.iloc[-1], 0.1)

@@ -21,7 +21,7 @@ from tests.support.image import ROOT, Image
 from tests.support.plant import problem, secured_by, signal
 from tests.support.processes import client_for, wait_for
 
-MANUAL = (ROOT / "docs" / "deployment.md").read_text()
+MANUAL = (ROOT / "docs" / "how-to/deployment.md").read_text()
 SIMULATED = re.search(r"remove the services `([\w-]+)` and `([\w-]+)`", MANUAL).groups()
 
 

@@ -19,7 +19,7 @@ def reference_runs():
         if missing := [str(f) for f in folders if not (f / "online.csv").is_file()]:
             pytest.fail(
                 f"no run in {', '.join(missing)}: run `make validate DATA=FOLDER` with a folder "
-                "laid out as in docs/accuracy.md",
+                "laid out as in docs/explanation/accuracy.md",
                 pytrace=False,
             )
         return folders

@@ -1,4 +1,4 @@
-"""The figures of docs/operation.md."""
+"""The figures of docs/how-to/operation.md."""
 
 import signal
 

@@ -1,4 +1,4 @@
-"""The figures of docs/opcua.md."""
+"""The figures of docs/reference/opcua.md."""
 
 import signal as signals
 import subprocess

@@ -1,7 +1,7 @@
 """The faults worth trying for a model, and how often each is expected to begin.
 
 The rates were chosen on real runs (E. coli of DTU Biosustain, yeast of Paul Senck) and on the
-simulator; see docs/diagnosis.md.
+simulator; see docs/explanation/diagnosis.md.
 """
 
 from collections.abc import Iterator
