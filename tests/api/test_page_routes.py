@@ -41,6 +41,27 @@ def test_raw_signals_are_thinned_with_their_peaks(api):
     assert api.get("truth").json()["values"] == {}
 
 
+def test_inputs_are_thinned_with_their_pulses_and_their_unknown_spans(api):
+    rows = [{"time": at(t), "values": {"F_feed": rate}} for t, rate in ((1, 0.02), (1.08333333, 0))]
+    api.post("readings", json=rows).raise_for_status()
+    span = {"signal": "F_feed", "start_h": 3, "end_h": 3.2, "reason": "stalled"}
+    api.post("exclusions", json=span).raise_for_status()
+    feed = api.get("input-history?max_points=8").json()["values"]["F_feed"]
+    shown = dict(zip(feed["time_h"], feed["value"], strict=True))
+    assert (len(shown) <= 8, feed["unit"]) == (True, "L/h")
+    assert max(value or 0 for value in feed["value"]) == pytest.approx(0.02, 1e-3)
+    assert [3 < time < 3.25 for time, value in shown.items() if value is None] == [True]
+
+
+def test_the_model_names_the_rates_that_go_with_an_excluded_gas_signal(tmp_path):
+    signals = {"co2_out": {"unit": "%"}, "o2_out": {"unit": "%"}, "air": {"value": 0.5}}
+    with served(tmp_path, {"R1": monod_reactor(tmp_path, signals=signals)}) as api:
+        excludable = api.get("model").json()["excludable"]
+    derived = {name: own["derived"] for name, own in excludable.items() if own["derived"]}
+    assert derived == {"co2_out": ["CER", "OUR"], "air": ["CER", "OUR"], "o2_out": ["OUR"]}
+    assert {"CER", "OUR", "F_feed"} < excludable.keys()
+
+
 def test_a_long_raw_signal_shows_what_was_posted_since_it_was_last_drawn(tmp_path):
     def post(values):
         rows = [{"time": at(hours), "values": {"CER": value}} for hours, value in values.items()]

@@ -1,5 +1,7 @@
 """A model with phases whose course is known exactly, and quick to work out by hand."""
 
+from tests.support.service import at
+
 # `made` is the integral of `rate`, `hours` the time spent induced, and `clock` the time since.
 PHASED = """
 name = "phased"
@@ -30,3 +32,18 @@ scale = { expr = "made", unit = "g", sd = 0.1 }
 [lab]
 made = { expr = "made", unit = "g", sd = 0.1 }
 """
+
+
+def phased_run(api, name, start_h, hours, induced_h=None, reactor="R1", *, ends=True):
+    """A run of that model without feed, in a service. Returns its id."""
+
+    def post(route, **body):
+        return api.post(f"../{reactor}/{route}", json=body).raise_for_status().json()
+
+    run = post("runs", name=name, started_at=at(start_h))
+    post("readings", time=at(start_h + hours), values={"F": 0})
+    if induced_h is not None:
+        post("events", kind="phase", phase="induced", time=at(start_h + induced_h))
+    if ends:
+        post(f"runs/{run['id']}/end")
+    return run["id"]

@@ -11,7 +11,7 @@ from tests.support.access import bearer, grant, revoke
 from tests.support.cli import brothsense_command
 from tests.support.cultures import grow, start
 from tests.support.models import MONOD
-from tests.support.page import LINK, MARKUP, drawn, fill_in, press, sign_in, visit
+from tests.support.page import LINK, MARKUP, drawn, fill_in, open_tab, press, sign_in, visit
 from tests.support.phases import PHASED
 from tests.support.service import at, monod_reactor, served
 
@@ -55,12 +55,18 @@ def test_it_updates_live_and_all_charts_share_a_zoom(page, api):
     page.mouse.down()
     page.mouse.move(box["x"] + 140, box["y"] + 80, steps=4)
     page.mouse.up()
-    page.get_by_text("Raw signals").click()
+    page.wait_for_function("() => document.querySelectorAll('.plot')[3].layout.xaxis.range[1] < 6")
+    open_tab(page, "Signals")
     page.wait_for_function("""() => {
         const plots = [...document.querySelectorAll('.js-plotly-plot')]
         const ranges = plots.map(plot => plot.layout.xaxis.range)
         return ranges.length == 6 && ranges[0][1] < 6 && new Set(ranges.map(String)).size == 1
     }""")
+    open_tab(page, "Estimates")
+    page.locator(".plot").first.dblclick()
+    expect(page.get_by_role("button", name="All", exact=True)).to_have_attribute(
+        "aria-pressed", "true"
+    )
 
     page.get_by_label("Quantity").select_option("S")
     page.get_by_label("Threshold").fill("0,5")
@@ -244,8 +250,9 @@ def test_a_replay_s_report_is_one_file_with_charts_and_scores(page, tmp_path):
     outcome = brothsense_command(*command, "--report", report)
     assert outcome.code == 0, outcome.err
     page.goto(report.as_uri())
-    printed = next(line.split() for line in outcome.out.splitlines() if "g/L" in line)
-    expect(page.locator("td")).to_have_text(printed)
+    printed = [line.split() for line in outcome.out.splitlines() if line.split()[1:2] == ["g/L"]]
+    assert [row[0] for row in printed] == ["X", "S"]
+    expect(page.locator("td")).to_have_text([cell for row in printed for cell in row])
     for label in ("Revised", "Published", "Outlier", "Above the limit", f"{LINK}, L", "Reading"):
         expect(page.get_by_text(label, exact=True).first).to_be_visible()
 
@@ -334,7 +341,7 @@ def test_a_finding_stands_on_top_as_text_until_it_is_cleared(page, api):
     visit(page, api)
     grow(api, 4, 5, CER=lambda true: true / 5)
     expect(page.locator(".finding")).to_contain_text(f"{MARKUP} (mu_max) has fallen")
-    expect(page.locator("p.banner", has_text="has fallen")).to_have_count(1)
+    expect(page.locator("p.banner", has_text="has fallen")).to_have_count(0)
     grow(api, 4, 5)  # the readings are corrected
     expect(page.locator(".finding")).to_have_count(0)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from brothsense.engine.archive import Rows, View
 from brothsense.engine.findings import FindingRecord, FindingsChange, extended, records_of
+from brothsense.live.status.sample_advice import analyte_to_sample
 from brothsense.store.archive import StoredArchive
 from brothsense.store.database import Database
 from brothsense.store.runs import Run
@@ -12,6 +13,7 @@ from brothsense.store.runs import Run
 class Reported(NamedTuple):
     record: FindingRecord  # with the present probability and message, while it stands
     group: int | None  # likewise only while it stands
+    sample_for: str | None = None  # likewise
 
 
 class _Published(NamedTuple):
@@ -41,7 +43,8 @@ class FindingsReader:
             if record.cleared_h is None:
                 own = present[record.kind, record.subject]
                 standing = record._replace(probability=own.probability, message=own.message)
-                reported.append(Reported(standing, own.group))
+                analyte = analyte_to_sample(run.settings.model, own, now)
+                reported.append(Reported(standing, own.group, analyte))
             else:
                 reported.append(Reported(record, None))
         return reported

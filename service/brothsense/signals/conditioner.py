@@ -54,6 +54,12 @@ class Conditioner:
         gases = GAS_UNITS.keys() & self._configured.keys() if self._gas_rates else ()
         return [name for name in self._settings if name in self._own or name in gases]
 
+    def derived_from(self, signal: str) -> list[str]:
+        """The gas rates that are lost while this signal is."""
+        if signal not in GAS_UNITS:
+            return []
+        return [name for name in self._gas_rates if signal != "o2_out" or DRIVERS[name] == signal]
+
     def unneeded(self, excluded: Collection[str]) -> set[str]:
         """The `excluded` signals, and the gas signals and gates that serve only those."""
         idle = {*excluded, *(self._settings.keys() - self._own)}

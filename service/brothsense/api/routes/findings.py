@@ -23,6 +23,7 @@ class FindingReply(BaseModel):
     probability: float = Field(description="The present one; once it is cleared, the highest")
     message: str
     group: int | None = Field(description="Shared by standing findings about the same trouble")
+    sample_for: str | None = Field(description="While it stands: the analyte that would help most")
     onset_at: Instant
     raised_at: Instant
     cleared_at: Instant | None
@@ -36,6 +37,7 @@ def describe_finding(run: Run, reported: Reported) -> FindingReply:
     return FindingReply(
         **record._asdict(),
         group=reported.group,
+        sample_for=reported.sample_for,
         onset_at=instant(record.onset_h),
         raised_at=instant(record.raised_h),
         cleared_at=None if record.cleared_h is None else instant(record.cleared_h),

@@ -36,6 +36,11 @@ class SettableReply(Labelled):
     initial: float
 
 
+class ExcludableReply(BaseModel):
+    label: str
+    derived: list[str] = Field(description="The gas rates that are excluded with it")
+
+
 class ModelReply(BaseModel):
     name: str
     description: str
@@ -44,6 +49,7 @@ class ModelReply(BaseModel):
     analytes: dict[str, AnalyteReply]
     inputs: dict[str, Labelled]
     signals: dict[str, Labelled]
+    excludable: dict[str, ExcludableReply] = Field(description="What an exclusion can name")
     volume: str | None = Field(description="The state that is the broth's volume")
     substances: dict[str, str] = Field(
         description="What a bolus can hold: its concentration's unit"
@@ -89,6 +95,13 @@ def get_model(
                 label=subjects.signal_label(model, name), unit=settings.conditioner.unit(name)
             )
             for name in settings.conditioner.signals
+        },
+        excludable={
+            name: ExcludableReply(
+                label=subjects.signal_label(model, name),
+                derived=settings.conditioner.derived_from(name),
+            )
+            for name in settings.conditioner.excludable
         },
         volume=model.volume,
         substances=bolus_units(model),

@@ -1,4 +1,4 @@
-"""Curves to draw beside the estimates: raw readings, and a simulator's truth."""
+"""Curves to draw beside the estimates: raw readings, inputs, and a simulator's truth."""
 
 from typing import Annotated
 
@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel
 
 from brothsense.api.common import Bound, TheReactor, TheRun, TheService, numbers, span
+from brothsense.live.queries.inputs import input_traces
 from brothsense.live.queries.traces import Points, signal_traces, true_traces
 from brothsense.store.runs import Run
 
@@ -44,6 +45,19 @@ def get_signal_history(
     """Readings as they arrived; null is where a signal was lost."""
     span_ms = span(service, run, start, end)
     return _describe(run, signal_traces(service.database, run, span_ms, max_points))
+
+
+@router.get("/input-history")
+def get_input_history(
+    service: TheService,
+    run: TheRun,
+    start: Bound = None,
+    end: Bound = None,
+    max_points: MaxPoints = 1000,
+) -> TracesReply:
+    """Feeds and other inputs as the revised estimates used them; null is where one was unknown."""
+    span_ms = span(service, run, start, end)
+    return _describe(run, input_traces(service.database, run, span_ms, max_points))
 
 
 @router.get("/truth")

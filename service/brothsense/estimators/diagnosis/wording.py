@@ -57,6 +57,12 @@ def findings_of(model: Model, naming: Naming, named: Records) -> Findings:
     return tuple(findings)
 
 
+def advised_analyte(model: Model, message: str) -> str | None:
+    """The one that a message asks a sample for. A stored finding keeps that only in its words."""
+    advised = (n for i, n in enumerate(model.spec.lab) if _sample_advice(model, i) in message)
+    return next(advised, None)
+
+
 def _sample_advice(model: Model, assay: int) -> str:
     analyte = _called(model, "lab", list(model.spec.lab)[assay])
     return f"A sample for {analyte} would tell them apart."

@@ -1,29 +1,17 @@
-// All charts of a run, with one zoom. Only what is unfolded is fetched, thinned by the service.
+// The charts of a run's estimates. Only what is on show is fetched, thinned by the service.
 
-import { paced, pause } from "../common/api.js";
-import { chart } from "./chart.js";
-import { badge, fill, fold, h } from "../common/dom.js";
-import { number } from "../common/format.js";
-import { toolbar } from "./toolbar.js";
-import { quantityFigure, signalFigure } from "./traces.js";
+import { paced } from "../common/api.js";
+import { MOST_POINTS, chart, chartGrid, onThemeChange } from "./chart.js";
+import { fill, fold, h } from "../common/dom.js";
+import { key, markKeys } from "./legend.js";
+import { quantityFigure } from "./traces.js";
 
-const MOST_POINTS = 1200;
-const SIGNAL_TONES = { ok: "good", waiting: "idle", stale: "warn", bad: "bad" };
-
-export function chartBoard({ api, model, run, now, signal }) {
-  const data = { results: [], events: [] };
-  const tools = toolbar(run, now, () => refresh(true));
-  const charts = (names, described) =>
-    new Map(names.map((name) => [name, chart(described[name], tools.zoomTo, signal)]));
-  const grid = (group) =>
-    h(
-      "div.charts",
-      {},
-      [...group.values()].map(({ element }) => element),
-    );
-
-  const key = charts(model.key, model.quantities);
-  const rest = Object.keys(model.quantities).filter((name) => !key.has(name));
+export function chartBoard({ api, model, axis, marks, signal }) {
+  const data = {};
+  const charts = (names) =>
+    new Map(names.map((name) => [name, chart(model.quantities[name], axis.zoomTo, signal)]));
+  const first = charts(model.key);
+  const rest = Object.keys(model.quantities).filter((name) => !first.has(name));
   const isParameter = (name) => model.quantities[name].kind === "parameter";
   const groups = [
     ["Other states", rest.filter((name) => !isParameter(name))],
@@ -31,84 +19,71 @@ export function chartBoard({ api, model, run, now, signal }) {
   ]
     .filter(([, names]) => names.length)
     .map(([title, names]) => {
-      const group = charts(names, model.quantities);
-      return {
-        group,
-        element: fold([`${title} `, h("small", {}, String(names.length))], grid(group)),
-      };
+      const group = charts(names);
+      const summary = [`${title} `, h("small", {}, String(names.length))];
+      const element = fold(summary, chartGrid(group.values()));
+      element.addEventListener("toggle", () => refresh(true));
+      return { group, element };
     });
-  const raw = charts(Object.keys(model.signals), model.signals);
-  const health = h("small");
-  const rawFold = fold(["Raw signals ", health], grid(raw));
-  const folds = [...groups.map(({ element }) => element), rawFold];
-  for (const element of folds) element.addEventListener("toggle", () => refresh(true));
 
-  // Redrawing would cut short a drag to zoom.
-  let isDragging = false;
-  addEventListener("pointerdown", ({ target }) => (isDragging = !!target.closest?.(".plot")), {
-    signal,
-  });
-  for (const type of ["pointerup", "pointercancel"]) {
-    addEventListener(type, () => (isDragging = false), { signal });
-  }
+  const published = h("input", { type: "checkbox", checked: true, onchange: () => refresh(true) });
+  const extras = h("span");
+  const explained = { title: "What was shown at the time" };
+  const legend = h(
+    "div.row.legend",
+    {},
+    key("revised", "Estimate, 95 %"),
+    h("label", explained, published, h("i.key.published"), "As published"),
+    key("lab", "Lab", "●"),
+    key("outlier", "Outlier", "✕"),
+    extras,
+  );
+  const tools = h("div.row.tools", {}, legend, axis.controls());
+  const main = h("section.card.stack", { "aria-label": "Charts" }, tools, chartGrid(first.values()));
 
   async function load() {
-    if (!tools.element.checkVisibility()) return;
+    if (!main.checkVisibility()) return;
     const unfolded = groups.filter(({ element }) => element.open).map(({ group }) => group);
-    const shown = [key, ...unfolded].flatMap((group) => [...group]);
-    const query = { ...tools.wanted(), max_points: MOST_POINTS };
-    const history = (view) =>
-      api.get("history", { ...query, view, names: shown.map(([name]) => name) });
+    const shown = [first, ...unfolded].flatMap((group) => [...group]);
+    const query = { ...axis.wanted(), max_points: MOST_POINTS, names: shown.map(([name]) => name) };
+    const history = (view) => api.get("history", { ...query, view });
     const mayHaveTruth = !data.truth || Object.keys(data.truth.values).length > 0;
-    const [revised, published, truth, readings] = await Promise.all([
+    const [revised, earlier, truth] = await Promise.all([
       history("revised"),
-      tools.showsPublished() ? history("published") : null,
+      published.checked ? history("published") : null,
       mayHaveTruth ? api.get("truth") : data.truth,
-      rawFold.open ? api.get("signal-history", query) : null,
     ]);
-    Object.assign(data, { revised, published, truth });
-    while (isDragging) await pause(100);
+    Object.assign(data, { revised, earlier, truth });
     if (signal.aborted) return;
-    const range = tools.show(data);
+    fill(extras, markKeys(marks.lists), otherKeys(data));
+    const range = axis.range(revised.time_h.at(-1) ?? 0, data.forecast?.time_h.at(-1));
     for (const [name, { draw }] of shown)
-      await draw(quantityFigure(model, name, data, range), range);
-    for (const [name, { draw, element }] of readings ? raw : []) {
-      element.hidden = !readings.values[name] && !element.querySelector(".badge");
-      if (!element.hidden) await draw(signalFigure(readings.values[name], range), range);
-    }
+      await draw(quantityFigure(model, name, data, marks.lists, range), range);
   }
 
   const refresh = paced(load, signal);
-  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => refresh(true), {
-    signal,
-  });
+  const redraw = () => refresh(true);
+  axis.onChange(redraw);
+  marks.onChange(redraw);
+  onThemeChange(redraw, signal);
 
   return {
-    main: h("section.card.stack", { "aria-label": "Charts" }, tools.element, grid(key)),
-    folds,
+    main,
+    folds: groups.map(({ element }) => element),
     refresh,
-    showJournal(results, events) {
-      Object.assign(data, { results, events });
-      refresh(true);
-    },
     showForecast(forecast) {
       data.forecast = forecast;
       refresh();
     },
-    showHealth({ signals }) {
-      const all = Object.entries(signals).filter(([name]) => raw.has(name));
-      const troubled = all.filter(([, { status }]) => status !== "ok").map(([name]) => name);
-      fill(
-        health,
-        troubled.length ? badge("warn", troubled.join(", ")) : all.length > 0 && "all good",
-      );
-      for (const [name, { status, reason, value }] of all) {
-        fill(
-          raw.get(name).note,
-          `${number(value, 4)} `,
-          badge(SIGNAL_TONES[status] ?? "warn", reason ?? "OK"),
-        );
-      }
-    },
   };
+}
+
+function otherKeys({ forecast, truth }) {
+  const isWhatIf =
+    forecast?.planned.length > 0 ||
+    Object.values(forecast?.inputs ?? {}).some((input) => input.what_if);
+  return [
+    forecast && key("forecast", isWhatIf ? h("strong", {}, "What-if forecast") : "Forecast"),
+    Object.keys(truth.values).length > 0 && key("truth", "Simulator's truth"),
+  ];
 }

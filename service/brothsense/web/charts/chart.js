@@ -1,34 +1,52 @@
-// One Plotly chart against the run's hours.
+// One Plotly chart against hours.
 
 import { h, withUnit } from "../common/dom.js";
+import { watchDrags } from "./drag.js";
 
-const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
-const isTouch = matchMedia("(pointer: coarse)"); // where dragging must scroll the page
+const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
+const MARGIN = { l: 48, r: 8, t: 6, b: 24 };
+
+export const MOST_POINTS = 1200;
 
 export const colour = (name) =>
   getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+
+export const onThemeChange = (redraw, signal) =>
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw, { signal });
 
 /** Plotly reads tags in its labels. */
 export const plain = (text) =>
   text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-/** `onZoom` gets the hours that were dragged over, or null after a double click. */
-export function chart(described, onZoom, signal) {
+/** `onSpan` gets the hours that were dragged over, or null after a double click. */
+export function chart(described, onSpan, signal) {
   const plot = h("div.plot", { role: "img", "aria-label": `${described.label} over time` });
-  const note = h("span.push");
-  const caption = h("figcaption.row", {}, h("span", {}, withUnit(described)), note);
-  let isDrawn = false;
-  signal.addEventListener("abort", () => Plotly.purge(plot));
+  const [note, tools] = [h("span.push"), h("span")];
+  const caption = h("figcaption.row", {}, h("span.title", {}, withUnit(described)), note, tools);
+  const area = h("div.plot-area", {}, plot);
+  const size = () => (plot.clientWidth ? { width: plot.clientWidth, height: plot.clientHeight } : {});
+  // Plotly's own `responsive` misses what happens to the window while a chart is hidden.
+  const resizes = new ResizeObserver(() => {
+    const isOutgrown = plot.layout && plot.clientWidth && plot.clientWidth !== plot.layout.width;
+    if (isOutgrown) Plotly.relayout(plot, size());
+  });
+  resizes.observe(plot);
+  signal.addEventListener("abort", () => {
+    resizes.disconnect();
+    Plotly.purge(plot);
+  });
+  watchDrags(area, MARGIN, () => plot.layout?.xaxis.range, onSpan, signal);
 
-  async function draw({ traces, shapes = [], yRange }, range) {
-    const axis = { gridcolor: colour("grid"), zeroline: false };
+  function draw({ traces, shapes = [], annotations = [], yRange }, range) {
+    const axis = { gridcolor: colour("grid"), zeroline: false, fixedrange: true };
     const layout = {
-      margin: { l: 48, r: 6, t: 6, b: 24 },
+      margin: MARGIN,
+      ...size(),
       font: { family: getComputedStyle(plot).fontFamily, size: 11, color: colour("muted") },
       paper_bgcolor: "rgba(0,0,0,0)",
       plot_bgcolor: "rgba(0,0,0,0)",
       showlegend: false,
-      dragmode: isTouch.matches ? false : "zoom",
+      dragmode: false,
       hovermode: "closest",
       hoverlabel: {
         bgcolor: colour("card"),
@@ -38,24 +56,25 @@ export function chart(described, onZoom, signal) {
       xaxis: { ...axis, range: [...range], ticksuffix: " h", linecolor: colour("rule") },
       yaxis: {
         ...axis,
-        range: yRange,
-        fixedrange: true,
+        range: yRange ?? [0, 1],
+        visible: Boolean(yRange),
         nticks: 6,
         exponentformat: "e",
         minexponent: 5,
       },
       yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
       shapes,
+      annotations,
     };
-    await Plotly.react(plot, traces, layout, CONFIG);
-    if (isDrawn) return;
-    isDrawn = true;
-    plot.on("plotly_doubleclick", () => onZoom(null));
-    plot.on("plotly_relayout", (change) => {
-      if ("xaxis.range[0]" in change || "xaxis.range[1]" in change)
-        onZoom([...plot.layout.xaxis.range]);
-    });
+    return Plotly.react(plot, traces, layout, CONFIG);
   }
 
-  return { element: h("figure.chart", {}, caption, plot), note, draw };
+  return { element: h("figure.chart", {}, caption, area), note, tools, draw };
 }
+
+export const chartGrid = (charts) =>
+  h(
+    "div.charts",
+    {},
+    [...charts].map(({ element }) => element),
+  );

@@ -1,55 +1,11 @@
-// What is drawn in a chart. Each kind of line or point differs in form as well as in colour.
+// An estimate's chart. Each kind of line or point differs in form as well as in colour.
 
 import { colour, plain } from "./chart.js";
-import { describeEvent } from "../views/events.js";
-import { hours, localTime, pointText } from "../common/format.js";
+import { heightOf, line, withBand } from "./curves.js";
+import { localTime, pointText } from "../common/format.js";
+import { level, limitMarks, markShapes, markTraces, upright } from "./marks.js";
 
 const Z_95 = 1.96;
-const EVENT_SYMBOLS = {
-  sample: "line-ns-open",
-  bolus: "diamond",
-  harvest: "square",
-  phase: "star",
-  set: "cross",
-};
-
-function line(name, x, y, tone, style) {
-  const hovertemplate = `${name} %{y:.4~g} at %{x:.2f} h<extra></extra>`;
-  return { name, x, y, mode: "lines", hovertemplate, line: { color: colour(tone), ...style } };
-}
-
-function withBand(name, x, { value, lo, hi }, tones, style) {
-  const centre = line(name, x, value, tones[0], style);
-  const known = [...x.keys()].filter((k) => lo[k] !== null && hi[k] !== null);
-  if (!known.length) return [centre];
-  const back = known.toReversed();
-  const band = {
-    x: [...known, ...back].map((k) => x[k]),
-    y: [...known.map((k) => hi[k]), ...back.map((k) => lo[k])],
-    mode: "none",
-    fill: "toself",
-    fillcolor: colour(tones[1]),
-    hoverinfo: "skip",
-  };
-  centre.customdata = x.map((_, k) => [lo[k], hi[k]]);
-  const interval = " (%{customdata[0]:.3~g} to %{customdata[1]:.3~g}) at";
-  centre.hovertemplate = centre.hovertemplate.replace(" at", interval);
-  return [band, centre];
-}
-
-/** The span of what is in view, with a margin. */
-function heightOf(traces, [start, end]) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const { x, y } of traces) {
-    y.forEach((value, k) => {
-      if (value === null || (x[k + 1] ?? x[k]) < start || (x[k - 1] ?? x[k]) > end) return;
-      [low, high] = [Math.min(low, value), Math.max(high, value)];
-    });
-  }
-  if (low > high) return [0, 1];
-  const margin = Math.max(0.08 * (high - low), 1e-3 * Math.abs(high)) || 1;
-  return [low - margin, high + margin];
-}
 
 function labPoints(model, name, results) {
   const analytes = Object.keys(model.analytes).filter((a) => model.analytes[a].quantity === name);
@@ -101,28 +57,6 @@ function labTrace(points, [low, high]) {
   };
 }
 
-function eventTrace(model, events) {
-  return {
-    name: "Events",
-    mode: "markers",
-    yaxis: "y2",
-    x: events.map((event) => event.time_h),
-    y: events.map(() => 0.02),
-    text: events.map((event) => plain(`${describeEvent(model, event)}, at ${hours(event.time_h)}`)),
-    hoverinfo: "text",
-    marker: {
-      symbol: events.map(({ kind }) => EVENT_SYMBOLS[kind]),
-      color: colour("muted"),
-      size: 7,
-    },
-  };
-}
-
-function upright(x) {
-  const style = { color: colour("muted"), width: 0.5 };
-  return { type: "line", layer: "below", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: style };
-}
-
 /** A forecast may be a few cycles old; the estimate takes the place of its start. */
 function beyond(forecast, name, now) {
   const first = forecast.time_h.findLastIndex((time) => time <= now);
@@ -131,41 +65,39 @@ function beyond(forecast, name, now) {
   return [rest(forecast.time_h), { value: rest(value), lo: rest(lo), hi: rest(hi) }];
 }
 
-export function quantityFigure(model, name, data, range) {
-  const { revised, published, forecast, truth, results, events } = data;
-  const [past, then, real] = [revised, published, truth].map((source) => source?.values[name]);
-  const ahead = forecast && beyond(forecast, name, revised.time_h.at(-1));
+/** `data` has the `revised` history, and perhaps an `earlier` one, a `forecast` and the `truth`. */
+export function quantityFigure(model, name, data, marks, range) {
+  const { revised, earlier, forecast, truth } = data;
+  const [past, then, real] = [revised, earlier, truth].map((source) => source?.values[name]);
+  const last = revised.time_h.at(-1) ?? 0;
+  const ahead = forecast && beyond(forecast, name, last);
+  const called = earlier?.view === "published" ? "Published" : "Before";
   const curves = [
-    then && line("Published", published.time_h, then.value, "muted", { width: 1.5, dash: "dot" }),
+    then && line(called, earlier.time_h, then.value, "muted", { width: 1.5, dash: "dot" }),
     real && line("Truth", real.time_h, real.value, "truth", { width: 1.2 }),
     past && withBand("Estimate", revised.time_h, past, ["accent", "band"], { width: 2.2 }),
     ahead && withBand("Forecast", ...ahead, ["ahead", "ahead-band"], { width: 2, dash: "5px,3px" }),
   ]
     .flat()
     .filter(Boolean);
-  const points = labPoints(model, name, results).filter(({ x }) => x >= range[0] && x <= range[1]);
+  const isInView = ({ x }) => x >= range[0] && x <= range[1];
+  const points = labPoints(model, name, marks.results).filter(isInView);
   const trusted = points.filter((p) => !p.isOutlier);
   const bars = trusted.map(({ x, value, error }) => ({
     x: [x, x],
     y: [value - error, value + error],
   }));
-  const yRange = heightOf([...curves, ...bars], range);
-  const marks = events.filter(({ kind }) => kind !== "sample").map((event) => event.time_h);
-  const shapes = [...marks, ...(ahead ? [ahead[0][0]] : [])].map(upright);
-  for (const { quantity, limit } of forecast?.thresholds ?? []) {
-    const style = { color: colour("ahead"), width: 1, dash: "dashdot" };
-    const level = { type: "line", xref: "paper", x0: 0, x1: 1, y0: limit, y1: limit, line: style };
-    if (quantity === name) shapes.push(level);
-  }
+  const limits = limitMarks(marks.limits, name, heightOf([...curves, ...bars], range));
+  const asked = (forecast?.thresholds ?? []).filter(({ quantity }) => quantity === name);
+  const style = { color: colour("ahead"), width: 1, dash: "dashdot" };
   return {
-    traces: [...curves, labTrace(points, yRange), eventTrace(model, events)],
-    shapes,
-    yRange,
+    ...limits,
+    traces: [...curves, labTrace(points, limits.yRange), ...markTraces(model, marks)],
+    shapes: [
+      ...markShapes(marks, marks.exclusions, last),
+      ...limits.shapes,
+      ...asked.map(({ limit }) => level("Threshold", limit, style)),
+      ...(ahead ? [upright(ahead[0][0])] : []),
+    ],
   };
-}
-
-export function signalFigure({ time_h, value } = { time_h: [], value: [] }, range) {
-  const traces = [line("Reading", time_h, value, "muted", { width: 1 })];
-  if (value.length === 1) traces[0].mode = "markers";
-  return { traces, yRange: heightOf(traces, range) };
 }

@@ -59,6 +59,7 @@ export function routesOf(reactor, run) {
     get: (route, query) => read(base + route, { run, ...query }),
     post: (route, body, query) => json(base + route, { method: "POST", body, query }),
     put: (route, body) => json(base + route, { method: "PUT", body }),
+    patch: (route, body) => json(base + route, { method: "PATCH", body }),
     delete: (route, query) => json(base + route, { method: "DELETE", query }),
     file: async (route, query) => (await send(base + route, { query: { run, ...query } })).blob(),
     follow: (onEvent, signal) => follow(`${base}stream`, { run }, onEvent, signal),

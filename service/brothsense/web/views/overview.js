@@ -51,6 +51,7 @@ export function showOverview(view, signal) {
 function card({ reactor, model, estimate, alarms }) {
   const { run, signals, connection } = reactor;
   const open = alarms.filter((alarm) => alarm.active || !alarm.acknowledged_at);
+  const untold = open.filter(({ message }) => !estimate?.reasons?.includes(message));
   const good = Object.values(signals).filter(({ status }) => status === "ok").length;
   const count = Object.keys(signals).length;
   const health = count ? `${good} of ${plural(count, "signal")} good` : "no signals yet";
@@ -65,8 +66,8 @@ function card({ reactor, model, estimate, alarms }) {
       run && h("strong.age.push", {}, hours(hoursInto(run, reactor.time))),
     ),
     h("p.muted", {}, [run?.name, `${reactor.model} model`, health].filter(Boolean).join(" · ")),
-    estimate?.values && [tiles(model, estimate, model.key.slice(0, MOST_TILES)), doubts(estimate)],
+    estimate?.values && [doubts(estimate), tiles(model, estimate, model.key.slice(0, MOST_TILES))],
     estimate?.missing && h("p.banner.warn", {}, estimate.missing),
-    open.slice(0, 3).map((a) => h("p.error", {}, `${localTime(a.raised_at)} · ${a.message}`)),
+    untold.slice(0, 3).map((a) => h("p.error", {}, `${localTime(a.raised_at)} · ${a.message}`)),
   ];
 }

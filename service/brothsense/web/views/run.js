@@ -4,14 +4,17 @@ import { alarmPanel } from "./alarms.js";
 import { paced } from "../common/api.js";
 import { chartBoard } from "../charts/board.js";
 import { chartMarks } from "../charts/marks.js";
+import { comparisonPanel } from "../compare/panel.js";
 import { fill, h } from "../common/dom.js";
 import { eventPanel } from "./events.js";
-import { findingBanners } from "./findings.js";
+import { findingCards, findingHistory } from "./findings.js";
 import { forecastPanel } from "./forecast.js";
 import { labPanel } from "../lab/list.js";
 import { hasSwitches, phasePanel } from "./phases.js";
+import { signalPanel } from "../signals/panel.js";
 import { doubts, isOld, tiles } from "./status.js";
 import { tabs } from "../common/tabs.js";
+import { timeAxis } from "../charts/axis.js";
 
 const LEAST_SILENCE_S = 60;
 
@@ -19,6 +22,8 @@ const LEAST_SILENCE_S = 60;
 export function runView(context, showStatus) {
   const { api, model, run, signal } = context;
   context.marks = chartMarks();
+  context.axis = timeAxis(run, context.now);
+  const findings = findingCards(context, () => null);
   const warnings = h("div.stack");
   const present = h("div.stack", {}, h("p.banner.idle", {}, "There is no estimate yet."));
   const changed = h("p.banner.idle", { hidden: true });
@@ -33,25 +38,31 @@ export function runView(context, showStatus) {
   // A panel has an `element`, and any of the hooks that `tell` calls.
   const log = [
     { element: events.element },
+    findingHistory(context),
     { element: alarms.history },
   ];
   const settings = [
   ];
   const parts = [
     part("estimates", "Estimates", [{ ...estimates, onShow: () => board.refresh(true) }]),
+    part("signals", "Signals", [signalPanel(context)]),
+    part("runs", "Runs", [comparisonPanel(context)]),
     part("log", "Log", log),
     part("settings", "Settings", settings),
   ].filter(({ panels }) => panels.length);
   const panels = parts.flatMap((own) => own.panels);
   const bar = tabs(`Views of ${run.name}`, parts, signal);
-  const element = h("div.stack", {}, warnings, alarms.open, changed, bar.elements);
+  const element = h("div.stack", {}, findings.elements, alarms.open, warnings, changed, bar.elements);
 
   const loadJournal = paced(async () => {
-    const lists = ["lab-results", "events"].map((route) => api.get(route, { withdrawn: true }));
-    const [results, happenings] = (await Promise.all(lists)).map(({ items }) => items);
+    const list = async (route) => (await api.get(route, { withdrawn: true })).items;
+    const lists = ["lab-results", "events", "exclusions"].map(list);
+    const [results, happenings, exclusions] = await Promise.all(lists);
     context.lab?.show(results, happenings);
     events.show(happenings);
-    board.showJournal(...[results, happenings].map((items) => items.filter((i) => !i.withdrawn)));
+    context.marks.set("results", results);
+    context.marks.set("events", happenings);
+    context.marks.set("exclusions", exclusions);
     await phases?.load();
   }, signal);
 
@@ -59,7 +70,8 @@ export function runView(context, showStatus) {
     if (signal.aborted) return;
     element.classList.toggle("stale", isOld(estimate));
     const told = estimate.findings.map(({ message }) => message);
-    fill(warnings, findingBanners(estimate), doubts(estimate, told));
+    findings.show(estimate.findings, []);
+    fill(warnings, doubts(estimate, told));
     fill(present, tiles(model, estimate));
     showStatus(estimate);
   }
@@ -75,7 +87,6 @@ export function runView(context, showStatus) {
     onReactor(reactor) {
       tell(panels, "onReactor", reactor);
       if (run.ended_at) return;
-      board.showHealth(reactor);
       const keys = reactor.changed_settings.join(", ");
       changed.hidden = !keys;
       fill(changed, keys && `This run keeps its settings, though the configuration differs in ${keys}.`);
@@ -87,6 +98,7 @@ export function runView(context, showStatus) {
     onRevision() {
       tell(panels, "onRevision");
       loadJournal(true);
+      board.refresh(true);
       forecast?.refresh();
     },
     onEstimate(estimate) {
