@@ -72,7 +72,7 @@ def test_nesting_of_any_depth_is_taken_or_refused(form, depth):
     except InputError:
         assert depth > 99
     else:
-        compile(compiler._source(model.arguments, model.expressions, model.outputs), "", "exec")
+        assert compiler.compile_formulas(model, model.outputs)
 
 
 @st.composite

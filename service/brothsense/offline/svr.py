@@ -5,9 +5,9 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from brothsense.arrays import Floats
-from brothsense.models.kernels import rbf
 from brothsense.models.text.regression import Feature, Range, Regression
 
 # Features and target are scaled to ranges of one.
@@ -59,8 +59,11 @@ def fit_svr(examples: Examples, choice: Choice, names: Sequence[str]) -> Regress
 
 
 def predict(regression: Regression, features: Floats) -> Floats:
-    table = regression.table()
-    return np.array([rbf.regress(table, -1, tuple(row)) for row in features.tolist()])
+    centre, width, slope = np.array([(f.centre, f.width, f.slope) for f in regression.features]).T
+    scaled = (features - centre) / width
+    vectors = np.reshape(regression.vectors, (-1, len(centre)))
+    kernels = np.exp(-regression.gamma * cdist(scaled, vectors, "sqeuclidean"))
+    return np.asarray(regression.intercept + scaled @ slope + kernels @ regression.weights)
 
 
 def cross_validate(runs: Sequence[Examples]) -> tuple[Choice, list[Floats]]:

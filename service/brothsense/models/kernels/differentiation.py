@@ -17,6 +17,7 @@ _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"
 _KINKS = {
     "abs({0})": ("2 * step({0}) - 1",),
     "step({0})": ("0.0",),
+    "least_base({0})": ("0.0",),
     "min({0}, {1})": ("step({1} - {0})", "1 - step({1} - {0})"),
     "max({0}, {1})": ("step({0} - {1})", "1 - step({0} - {1})"),
 }
