@@ -10,6 +10,7 @@ from brothsense.engine.forecast import forecast
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.ramps import Ramp
 from brothsense.engine.recording import play
+from brothsense.errors import EstimationError
 from brothsense.models.kernels.switching.parameters import (
     parameters_without_slope,
     switching_parameters,
@@ -133,6 +134,44 @@ def test_roots_and_powers_start_from_zero(name, diagnosis):
     feed = {"F": ([0, 4, 6], [0, 2, 2])}
     run = estimate(ROOTS, feed, until=6, estimator=name, diagnosis=diagnosis, particles=200)
     assert run["P"][-1] == pytest.approx(0.835, abs=0.003)
+
+
+@pytest.mark.parametrize(("name", "diagnosis"), EVERY)
+@pytest.mark.parametrize(("rate", "end"), [("q * (1 - P / 6) ^ floor", 6), ("q * sqrt(S - 3)", 7)])
+def test_a_root_that_slows_its_own_state_ends_at_zero(rate, end, name, diagnosis):
+    text = UNLIMITED.replace('"q"', f'"{rate}"')
+    parameters = UNCERTAIN | {"floor": {"value": 0.5, "adapt": True, "sd": "10%"}}
+    tuning = {"estimator": name, "diagnosis": diagnosis, "particles": 200, "cycle": "30 min"}
+    run = estimate(text, until=12, parameters=parameters, **tuning)
+    assert run["P"][-1] == pytest.approx(end, rel=0.02)
+    assert run["P"] + run["S"] == pytest.approx(10, rel=0.01)
+    assert run["r"][-1] == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.parametrize("rate", ["sqrt(P - 1)", "sqrt(1 - t)"])
+def test_another_root_of_a_negative_number_is_an_error(rate):
+    with pytest.raises(EstimationError, match="root or logarithm of a negative"):
+        estimate(UNLIMITED.replace('"q"', f'"{rate}"'), until=2, **OPEN)
+
+
+def test_a_whole_power_keeps_its_negative_base():
+    text = UNLIMITED.replace('"q"', '"(1 - P) ^ q + F"')
+    run = estimate(text, {"F": ([0], 1)}, until=12, parameters={"q": 1}, **OPEN)
+    assert run["P"][-1] == pytest.approx(2, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["obe", "fho", "mhe", "ekf"])
+def test_a_short_dose_in_a_phase_arrives_in_the_other_estimators(name):
+    dose = "60 * step(t_fed - 1.37) * step(1.37 + 1 / 60 - t_fed) + 0.5 * fed"
+    text = DECLARED.replace("F - r", f"{dose} - r") + "\n[phases]\nbatch = {}\nfed = {}"
+    sensor = brothsense.Sensor(
+        parse_model(text), estimator=name, set={"cycle": "1 h", "parameters.q": 0.1}
+    )
+    sensor.add_event("phase", 2.5, phase="fed")
+    for hour in range(7):
+        sensor.add_readings({"probe": 0.1 * hour}, at=hour)
+    values = sensor.estimate().values
+    assert values["S"].value + values["P"].value == pytest.approx(10 + 1 + 0.5 * 3.5)
 
 
 def test_the_observer_takes_a_root_of_a_state_that_noise_has_made_negative():

@@ -63,7 +63,7 @@ class Jacobians:
         results = evaluate_outputs(self._joint, self._points(point), inputs, time)
         half = self.system.n_outputs
         values, slopes = results[:half, 0], results[half:] / self._sizes[: len(point)]
-        if not self._may_slide and math.isfinite(slopes.sum()):
+        if not self._may_slide and math.isfinite(results.sum()):
             return values, slopes
         true, differences = self._differences(
             lambda points: evaluate_outputs(self.system, points, inputs, time), point

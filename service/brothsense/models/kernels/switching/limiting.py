@@ -17,7 +17,7 @@ def limited_expressions(model: Model) -> dict[str, Expression]:
             f" * step({PREFIX}{state})"
             for state, share in reaction.yields.items()
             if spec.states[state].min == 0
-            and _sign(share.tree, values) < 0
+            and rough_value(share.tree, values) < 0
             and not _stops(model, state, rate, reaction.per)
         )
         if steps:
@@ -26,17 +26,17 @@ def limited_expressions(model: Model) -> dict[str, Expression]:
     return expressions
 
 
-def _sign(node: ast.expr, values: Mapping[str, float]) -> float:
-    """A number with the sign of a formula of parameters; NaN for one with functions or powers."""
+def rough_value(node: ast.expr, values: Mapping[str, float]) -> float:
+    """That of a formula with only the four basic operations; NaN for any other."""
     match node:
         case ast.Constant(value=float(number)):
             return number
         case ast.Name(id=name):
             return values[name.removeprefix(PREFIX)]
         case ast.UnaryOp():
-            return _sign(node.operand, values) * (-1 if isinstance(node.op, ast.USub) else 1)
+            return rough_value(node.operand, values) * (-1 if isinstance(node.op, ast.USub) else 1)
         case ast.BinOp():
-            a, b = _sign(node.left, values), _sign(node.right, values)
+            a, b = rough_value(node.left, values), rough_value(node.right, values)
             results = {
                 ast.Add: a + b,
                 ast.Sub: a - b,

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from brothsense.models.kernels.differentiation import tangent_of
 from brothsense.models.kernels.switching.limiting import limited_expressions
+from brothsense.models.kernels.switching.roots import end_at_zero, ending_bases, roots_in
 from brothsense.models.model import TIME, Model
 from brothsense.models.text.expressions import PREFIX, Expression, generated
 
@@ -43,11 +44,13 @@ class Switches:
     """A model's switches, and its formulas with a mode added to the argument of each `step`.
 
     A mode of zero changes nothing, and one of plus or minus infinity holds the step at 1 or 0.
+    The formulas are also limited as `limiting` and `roots` describe.
     """
 
     def __init__(self, model: Model) -> None:
         spec, expressions = model.spec, limited_expressions(model)
         self._limited = {model.expressions[name]: own for name, own in expressions.items()}
+        self._ending = ending_bases(model)
         has_time = TIME not in model.arguments
         self.moving = [*spec.states, TIME] if has_time else [*spec.states]
         self._reads = {TIME: _Reads(time=True)} if has_time else {}
@@ -77,10 +80,12 @@ class Switches:
         self.arguments = [*spec.states, *spec.parameters, *self.rows, *spec.inputs]
 
     def with_modes(self, formula: Expression) -> Expression:
-        if not self._modes:
+        if not self._modes and not self._ending:
             return formula
         tree = copy.deepcopy(self._limited.get(formula, formula).tree)
         steps = [(node, ast.unparse(node.args[0])) for node in steps_in(tree)]
+        for root in [own for own, base in roots_in(tree) if ast.unparse(base) in self._ending]:
+            end_at_zero(root)
         for node, source in steps:
             if source in self._modes:
                 node.args = [
