@@ -40,6 +40,14 @@ def test_sound_models_have_no_warning():
         ("(Ks + S)", "(Ks + S) * exp(-t)", "'-t' is in h, but exp() needs a pure number"),
         ("(Ks + S)", "(Ks + S) * step(t - V)", "expressions.mu: 'V' is in L, but 't' is in h"),
         ("(Ks + S)", "(Ks + S + S^2)", "'S ^ 2' is in g^2/L^2"),
+        (
+            "(mu - D) * X",
+            "0.5 * mu * X * V",
+            "'0.5 * mu * X * V' is in g/h, but should be in g/L/h",
+        ),
+        ("(mu - D) * X", "(mu - F_feed / 2) * X", "'F_feed / 2' is in L/h, but 'mu' is in 1/h"),
+        ('F_feed / V"', '(1 - 0.1) * F_feed"', "'D' is in L/h, but 'mu' is in 1/h. If a number"),
+        ('V = "F_feed"', 'V = "0.9 * F_feed * X"', "derivatives.V: '0.9 * F_feed * X' is in g/h"),
         ('expr = "X"', 'expr = "X * V"', "lab.X: 'X * V' is in g, but should be in g/L"),
     ],
 )
@@ -54,6 +62,10 @@ def test_a_misfit_names_its_term(old, new, expected):
         ("(Ks + S)", "(0.1 + S + S^2 / S_feed) * exp(-mu_max * t) * step(t - 5)"),
         ("(Ks + S)", "sqrt(Ks * max(S, 0))"),
         ('V = "F_feed"', 'V = "F_feed / 1000 + 1 / (1 / F_feed)"'),
+        ("(mu - D) * X", "0.2 * X * exp(-0.1 * t) + 60 * step(t - 3) + 0.05 * sqrt(X) + 0 * V"),
+        ('expr = "X", unit = "g/L"', 'expr = "X / 24.6", unit = "mmol/L"'),
+        ('expr = "X", unit = "g/L"', 'expr = "X / 0.4", unit = "OD600"'),
+        ('expr = "X", unit = "g/L"', 'expr = "F_feed / 22.4", unit = "mol/h"'),
         ('unit = "g/g"', 'unit = "gX gS-1"'),
         ('200, unit = "g/L"', '200, unit = "mg glucose/mL"'),
         ('0.1, unit = "g/L"', '0.1, unit = "bananas"'),
@@ -61,6 +73,20 @@ def test_a_misfit_names_its_term(old, new, expected):
 )
 def test_numbers_and_spellings_raise_no_false_warning(old, new):
     assert warnings_with(old, new) == []
+
+
+@pytest.mark.parametrize(
+    ("rate", "is_sound"),
+    [
+        ("F_feed / 1000", True),
+        ("9e-4 * F_feed", True),
+        ("0.9 * F_feed", False),
+        ("1000 * F_feed", False),
+    ],
+)
+def test_a_number_may_convert_a_unit_but_only_in_the_right_direction(rate, is_sound):
+    text = MONOD.replace('"L/h" }', '"mL/h" }').replace('V = "F_feed"', f'V = "{rate}"')
+    assert ("derivatives.V" not in dict(unit_warnings(parse_model(text)))) == is_sound
 
 
 def test_check_takes_a_model_alone(tmp_path):
