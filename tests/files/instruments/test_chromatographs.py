@@ -83,6 +83,7 @@ LABSOLUTIONS = (
         ("Empower", EMPOWER),
         ("Empower", EMPOWER_WIDE),
         ("Empower", EMPOWER_BY_NAME),
+        ("Empower", EMPOWER_BY_NAME.replace("X\n", "X\nChecked by QA\n")),
         ("OpenLab", OPENLAB),
         ("Chromeleon", CHROMELEON),
         ("LabSolutions", LABSOLUTIONS),
@@ -93,6 +94,11 @@ LABSOLUTIONS = (
 def test_only_the_samples_amounts_are_read(lab_file, results, instrument, export):
     assert lab_file(export, **DRAWN).format == instrument
     assert results(export, **DRAWN) == [(1, {"X": 4.5, "pen": 0.25}), (2, {"X": 6.5})]
+
+
+def test_a_report_of_one_compound_is_named_by_its_title(results):
+    export = EMPOWER_BY_NAME.partition("\n\n")[0]
+    assert results(export, **DRAWN) == [(1, {"X": 4.5}), (2, {"X": 6.5})]
 
 
 @pytest.mark.parametrize(

@@ -41,11 +41,12 @@ def test_dasware_asks_which_of_two_vessels(readings):
     assert readings(export, header_line=257)["CER"][0] == (EIGHT, 0.9)
 
 
-def test_eve_goes_by_utc_and_has_units_after_commas(readings):
+@pytest.mark.parametrize("no_unit", [" -", ""])
+def test_eve_goes_by_utc_and_has_units_after_commas(readings, no_unit):
     export = (
         "eve 2.1;de-CH\n"
         "Date Time UTC;Date Local Time;Batch Time, sec;Batch Time (since inoc.), sec;Phase;"
-        "feed, ml/min;CER, -\n"
+        f"feed, ml/min;CER,{no_unit}\n"
         "14.03.2026 08:00:00;14.03.2026 01:00:00;0;;Pre;1,5;0,25\n"
         "14.03.2026 09:00:00;14.03.2026 02:00:00;3600;60;Batch;2;0,5\n"
     )

@@ -97,8 +97,9 @@ def _timed(sheet: Sheet, clock: Clock, signals: dict[str, Floats], zone: tzinfo)
     if timeless := _without_time(sheet, np.flatnonzero(~needed), clock.column):
         sheet.notes.append(f"skipped {line_list(timeless)}: neither a time nor values")
     times = read_times(sheet, clock, zone, needed, is_log=True)
-    times = times._replace(values=times.values[needed])
-    signals = {name: values[needed] for name, values in signals.items()}
+    if not needed.all():
+        times = times._replace(values=times.values[needed])
+        signals = {name: values[needed] for name, values in signals.items()}
     check_order(sheet, times, signals, needed)
     return times, signals
 

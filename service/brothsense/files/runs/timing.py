@@ -136,7 +136,7 @@ def _is_named_for(time: Column, signal: Column) -> bool:
 
 def check_order(sheet: Sheet, times: Times, signals: Mapping[str, Floats], rows: Bools) -> None:
     """A logger that restarts its count, or whose clock is set back, writes some times twice."""
-    if (np.diff(times.values) >= 0).all():
+    if (times.values[1:] >= times.values[:-1]).all():
         return
     for values in signals.values():
         given = ~np.isnan(values)

@@ -112,7 +112,7 @@ class Sheet:
             is_text = np.array([not isinstance(cell, float) for cell in found.tolist()], dtype=bool)
             found = np.where(is_text, np.nan, found).astype(float)
             found[is_text] = self._parsed(column, np.arange(len(self.lines))[rows][is_text])
-        if (too_large := np.abs(found) > LARGEST_VALUE).any():
+        if (too_large := (found > LARGEST_VALUE) | (found < -LARGEST_VALUE)).any():
             row = np.arange(len(self.lines))[rows][too_large.argmax()]
             raise self.error(row, column, "is not a finite number")
         return found

@@ -19,7 +19,7 @@ _FACTORS = ("Dilution", "Dilution Factor", "Dil. Factor", "Multiplier")
 _VOLUMES = ("Injection Volume", "Inj. Volume", "Inj Vol")
 _AMOUNT = r"(?:amount|concentration|conc\.?)"
 _OF_COMPOUND = re.compile(rf"{_AMOUNT}[ _|:]+(.+)|(.+?)[ _|:]+{_AMOUNT}", re.IGNORECASE)
-_COMPOUND_TITLE = re.compile(r"(?:^|Peak |Component )Name: ?(\S.*)")
+_COMPOUND_TITLE = re.compile(r"(?:^|; |Peak |Component )Name: ?([^\s;][^;]*)")
 _STATISTIC = re.compile(
     r"(?:sum|total|mean|average|min(?:imum)?|max(?:imum)?|(?:rel|%)?\.?(?:std\.?dev|r?sd)\.?%?):?"
 )
@@ -61,8 +61,8 @@ def interpret_summary(sheet: Sheet, compounds: Sequence[str], detectors: Sequenc
     """Each list has the names that a column may have, the best first."""
     skip_statistics(sheet)
     compounds = [sheet.format.name_column] if sheet.format.name_column else compounds
-    compound = sheet.find(compounds) or _compounds_from_titles(sheet)
     rivals = [column for name in _AMOUNTS if (column := sheet.find([name]))]
+    compound = sheet.find(compounds) or _compounds_from_titles(sheet, has_amounts=bool(rivals))
     amount = sheet.find([sheet.format.value_column]) if sheet.format.value_column else None
     if not compound or not (amount or rivals):
         if compound and sheet.find(["Area"]) and not sheet.find(roles.VALUE):
@@ -82,9 +82,12 @@ def interpret_summary(sheet: Sheet, compounds: Sequence[str], detectors: Sequenc
         sheet.data[compound.index][rows] = _names_by_detector(sheet, peaks)
 
 
-def _compounds_from_titles(sheet: Sheet) -> Column | None:
+def _compounds_from_titles(sheet: Sheet, *, has_amounts: bool) -> Column | None:
     """A report may have a table for each compound, under a title such as `Name: Glucose`."""
-    found = [_COMPOUND_TITLE.search(title) for title in sheet.tables.values()]
+    titles = list(sheet.tables.values())
+    if titles == [""] and has_amounts:  # only tables that must be told apart keep their titles
+        titles = ["; ".join(sheet.titles)]
+    found = [_COMPOUND_TITLE.search(title) for title in titles]
     if not found or not all(found):
         return None
     names = np.array([match[1] for match in found if match], dtype=object)

@@ -19,7 +19,7 @@ def _interpret(sheet: Sheet) -> None:
 def _described(column: Column) -> Column:
     if column.is_called(_UTC):
         return replace(column, name="timestamp", unit="UTC")
-    name, comma, unit = column.label.rpartition(", ")
+    name, comma, unit = (column.label + " " * column.label.endswith(",")).rpartition(", ")
     return replace(column, name=name, unit=None if is_missing(unit) else unit) if comma else column
 
 

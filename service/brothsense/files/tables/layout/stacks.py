@@ -201,11 +201,14 @@ def _titled(blocks: list[_Block]) -> dict[int, str]:
     """By its first line, each table's vessel or title, or "" where they are one table's."""
     names = [vessel_in(block.titles) or "" for block in blocks]
     if not any(names):
-        texts = (" ".join(cell for row in b.titles for cell in row if cell) for b in blocks)
-        names = [" ".join(_CONTINUED.sub("", text).split())[:200] for text in texts]
+        names = ["; ".join(filter(None, map(_title, b.titles)))[:200] for b in blocks]
         if len(set(names) - {""}) < 2:
             names = [""] * len(blocks)
     return {next(iter(block.rows)): name for block, name in zip(blocks, names, strict=True)}
+
+
+def _title(row: list[str]) -> str:
+    return " ".join(_CONTINUED.sub("", " ".join(row)).split())
 
 
 def _note_short_rows(sheet: Sheet, blocks: list[_Block]) -> None:
