@@ -12,7 +12,7 @@ from tests.benchmarks.peers.penicillin import LOGARITHMIC, STATES, derivatives, 
 
 jax.config.update("jax_enable_x64", True)
 _POINTS = MerweScaledSigmaPoints(15, alpha=0.5, beta=2.0, kappa=0.0)
-_JITTER = 1e-14  # the volume has no variance, which their Cholesky factorisation refuses
+JITTER = 1e-14  # the volume has no variance, which their Cholesky factorisation refuses
 
 
 def filterpy_filter(problem):
@@ -34,16 +34,16 @@ def filterpy_filter(problem):
         ukf = UnscentedKalmanFilter(
             15, 2, problem.hours, lambda x: outputs(math, x.tolist())[:2], flow, _POINTS
         )
-        ukf.x, ukf.P = problem.initial.copy(), np.diag(problem.sd**2 + _JITTER)
+        ukf.x, ukf.P = problem.initial.copy(), np.diag(problem.sd**2 + JITTER)
         means, variances = [], []
         for feeds, measured, worth in zip(*problem.data, strict=True):
-            ukf.Q = np.diag(problem.drift_sd(ukf.x[:, None])[:, 0] ** 2 + _JITTER)
+            ukf.Q = np.diag(problem.drift_sd(ukf.x[:, None])[:, 0] ** 2 + JITTER)
             ukf.predict(feeds=feeds.tolist())
             predicted = np.array(ukf.hx(ukf.x))
             ukf.update(measured, np.diag(problem.variance(np, predicted, measured, worth)))
             means.append(ukf.x)
             variances.append(ukf.P.diagonal())
-        return _intervals(np.array(means), np.array(variances))
+        return intervals(np.array(means), np.array(variances))
 
     return run
 
@@ -68,7 +68,7 @@ def jax_filter(problem, substeps):
             points[:STATES],
         )
         mean, covariance = moments(points.at[:STATES].set(states))
-        covariance += jnp.diag(problem.drift_sd(mean[:, None])[:, 0] ** 2 + _JITTER)
+        covariance += jnp.diag(problem.drift_sd(mean[:, None])[:, 0] ** 2 + JITTER)
         points = draw(mean, covariance)
         joint, spread = moments(jnp.vstack([points, *outputs(jnp, points)[:2]]))
         total = spread[15:, 15:] + jnp.diag(problem.variance(jnp, joint[15:], measured, worth))
@@ -77,11 +77,11 @@ def jax_filter(problem, substeps):
         return (mean, covariance), (mean, covariance.diagonal())
 
     scan = jax.jit(lambda belief, data: jax.lax.scan(cycle, belief, data)[1])
-    start = problem.initial, np.diag(problem.sd**2 + _JITTER)
-    return lambda: _intervals(*map(np.asarray, scan(start, problem.data)))
+    start = problem.initial, np.diag(problem.sd**2 + JITTER)
+    return lambda: intervals(*map(np.asarray, scan(start, problem.data)))
 
 
-def _intervals(means, variances):
+def intervals(means, variances):
     table = means[..., None] + 1.959964 * np.sqrt(variances)[..., None] * [0, -1, 1]
     table[:, LOGARITHMIC] = np.exp(table[:, LOGARITHMIC])
     return table
