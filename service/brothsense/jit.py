@@ -71,7 +71,7 @@ def kernel(function: F) -> F:
     return cast(F, run)
 
 
-def part(*arguments: Any) -> Callable[[F], F]:
+def part(*arguments: Any, allocates: bool = True) -> Callable[[F], F]:
     """A large routine with arguments of the given types; see `linking`.
 
     It ends with `return True`. An exception makes it return False, and its caller then raises
@@ -81,7 +81,7 @@ def part(*arguments: Any) -> Callable[[F], F]:
     def register(function: F) -> F:
         def build() -> Any:
             with caching_in(folder):
-                return numba.cfunc(kind, cache=True, error_model="numpy")(function)
+                return numba.cfunc(kind, cache=True, error_model="numpy", _nrt=allocates)(function)
 
         folder, kind = _folder(function), numba.boolean(*arguments)
         Part(function, kind, build)

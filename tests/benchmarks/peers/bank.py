@@ -1,7 +1,7 @@
 """A bank of unscented filters that each assume one fault: brothsense's, and JAX's under `vmap`.
 
 A fault is a gas rate's gain or a feed's true share, from some onset on. Its size is a further
-component, after those of the model. Both banks weigh their filters by the likelihood of the readings.
+component, after those of the model. Both banks weigh their filters by the readings' likelihood.
 """
 
 import math
@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from brothsense.estimators.contract import blank_estimates
 from brothsense.estimators.diagnosis.bank.effects import OFFSET_SDS
 from brothsense.estimators.diagnosis.bank.explanations import Explanation, bank_of
 from brothsense.estimators.diagnosis.bank.faults import (
@@ -25,8 +26,6 @@ from brothsense.estimators.diagnosis.bank.weighing import REVIEWED, run_bank
 from brothsense.estimators.kalman.unscented import Scaling
 from tests.benchmarks.peers.penicillin import MODEL, STATES, derivatives, outputs, rk4_step
 from tests.benchmarks.peers.unscented import JITTER, intervals
-
-from brothsense.estimators.contract import blank_estimates
 
 jax.config.update("jax_enable_x64", True)
 TOLERANCE = 1e-3  # with which diagnosis weighs explanations

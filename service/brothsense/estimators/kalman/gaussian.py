@@ -14,7 +14,21 @@ from brothsense.estimators.outliers import (
     reading_variance,
 )
 from brothsense.jit import inner, routine
-from brothsense.models.kernels.system import System, bounded, clip
+from brothsense.models.kernels.packs import (
+    WIDTH,
+    Pack,
+    if_among_first,
+    if_less,
+    multiply_add,
+    read,
+    read_first,
+    read_one,
+    root,
+    write,
+    write_first,
+)
+from brothsense.models.kernels.stepping import within
+from brothsense.models.kernels.system import System, bounded
 
 
 def initial_belief(system: System) -> State:
@@ -25,25 +39,36 @@ def initial_belief(system: System) -> State:
     }
 
 
-@routine
-def cholesky(covariance: Floats, n: int) -> Floats:
-    """L with L L' equal to the leading n x n block. Directions without variance get zeros."""
-    root, most = np.empty((n, n)), np.empty(n)
+@inner
+def cholesky(covariance: Floats, n: int, factor: Floats) -> int:
+    """Write U with U'U equal to the leading n x n block, and return its rank.
+
+    Directions without variance get zeros. `factor` has padded rows, and two more to work in.
+    """
+    left, most, rank = n, n + 1, 0
     for j in range(n):
-        most[j] = math.sqrt(max(covariance[j, j], 0.0))  # rounding must not add variance
+        factor[left, j] = read_one(covariance, (j, j))
+    for i in range(0, n, WIDTH):  # rounding must not add variance
+        variances = read_first(factor, (left, i), n - i)
+        write(factor, (left, i), variances)
+        write(factor, (most, i), root(if_less(variances, 0.0, 0.0, variances)))
     for m in range(n):
-        pivot = covariance[m, m]
-        for k in range(m):
-            pivot -= root[m, k] * root[m, k]
-        has_variance = pivot > 1e-12 * covariance[m, m] and pivot > 1e-200
-        root[m, m] = diagonal = math.sqrt(pivot) if has_variance else 0.0
-        for j in range(m + 1, n):
-            rest = covariance[j, m]
+        pivot = read_one(factor, (left, m))
+        has_variance = pivot > 1e-12 * read_one(covariance, (m, m)) and pivot > 1e-200
+        first = m // WIDTH * WIDTH if has_variance else n
+        for i in range(0, first, WIDTH):
+            write(factor, (m, i), 0.0)
+        for i in range(first, n, WIDTH):
+            rest, limit = read_first(covariance, (m, i), n - i), read(factor, (most, i))
             for k in range(m):
-                rest -= root[j, k] * root[m, k]
-            root[j, m] = clip(rest / diagonal, -most[j], most[j]) if has_variance else 0.0
-            root[m, j] = 0.0
-    return root
+                rest -= read_one(factor, (k, m)) * read(factor, (k, i))
+            diagonal = math.sqrt(pivot)
+            row = within(rest / diagonal, 0.0 - limit, limit)
+            write(factor, (left, i), read(factor, (left, i)) - row * row)
+            row = if_among_first(m + 1 - i, if_among_first(m - i, 0.0, diagonal), row)
+            write(factor, (m, i), row)
+        rank += has_variance
+    return rank
 
 
 @inner
@@ -75,11 +100,11 @@ def add_drift(
 def keep(
     system: System, n: int, new_mean: Floats, new: Floats, mean: Floats, covariance: Floats
 ) -> None:
-    """Store the first n components of a new belief, within bounds."""
+    """Store the first n components of a new belief with padded rows, within bounds."""
     for j in range(n):
-        mean[j] = bounded(new_mean[j], system.components[j])
-        for m in range(n):
-            covariance[j, m] = new[j, m]
+        mean[j] = bounded(read_one(new_mean, j), system.components[j])
+        for i in range(0, n, WIDTH):
+            write_first(covariance, (j, i), n - i, read(new, (j, i)))
 
 
 @routine
@@ -126,24 +151,37 @@ def _widen(
     return True
 
 
-@routine
+@inner
 def condition(
     mean: Floats, covariance: Floats, row: int, value: float, variance: float, side: int
 ) -> None:
-    """The Kalman update for one component, with the covariance in Joseph's form."""
+    """The Kalman update for one component, with the covariance in Joseph's form.
+
+    The rows are padded. The sum is ordered so that the covariance stays exactly symmetric.
+    """
     residual, total = uncensored(value - mean[row], max(covariance[row, row], 0.0) + variance, side)
     if total == math.inf:
         return
-    cross, gains = np.empty(len(mean)), np.empty(len(mean))
-    for j in range(len(mean)):
-        cross[j], gains[j] = covariance[row, j], covariance[row, j] / total
-    for j in range(len(mean)):
-        gain = gains[j]
-        mean[j] += gain * residual
-        for m in range(j + 1):
-            other = gains[m]
-            reduced = covariance[j, m] - gain * cross[m] - cross[j] * other + gain * total * other
-            covariance[j, m] = covariance[m, j] = reduced
+    size, share = len(mean), 1 / total
+    for i in range(0, size, WIDTH):
+        cross = read(covariance, (row, i))
+        gains = cross * share
+        write(mean, i, multiply_add(gains, residual, read(mean, i)))
+        for j in range(size):
+            if j != row:  # which all others still read
+                _reduce(covariance, j, i, read_one(covariance, (row, j)), cross, share, total)
+    spread = read_one(covariance, (row, row))
+    for i in range(0, size, WIDTH):
+        _reduce(covariance, row, i, spread, read(covariance, (row, i)), share, total)
+
+
+@inner
+def _reduce(
+    covariance: Floats, j: int, i: int, own: float, cross: Pack, share: float, total: float
+) -> None:
+    gain, gains = own * share, cross * share
+    reduced = read(covariance, (j, i)) - (gain * cross + own * gains)
+    write(covariance, (j, i), multiply_add(gain * gains, total, reduced))
 
 
 @inner
@@ -171,20 +209,12 @@ def _inverse_mills_ratio(z: float) -> float:
 
 
 @inner
-def report(system: System, mean: Floats, covariance: Floats, row: Floats) -> bool:
-    """Write a row from a joint belief of a point and the published expressions, if it is finite."""
-    published = system.n_outputs - system.n_channels
-    for column in range(system.n_estimated + published):
-        j = (
-            column
-            if column < system.n_estimated
-            else len(mean) - published + column - system.n_estimated
-        )
-        if not abs(mean[j]) + abs(covariance[j, j]) < np.inf:
-            return False
-        half = Z_95 * math.sqrt(max(covariance[j, j], 0.0))
-        value, lo, hi = mean[j], mean[j] - half, mean[j] + half
-        if column < system.n_estimated and system.components[j].logarithmic:
-            value, lo, hi = math.exp(value), math.exp(lo), math.exp(hi)
-        row[column, 0], row[column, 1], row[column, 2] = value, lo, hi
-    return True
+def report(system: System, j: int, value: float, variance: float, row: Floats) -> bool:
+    """Write quantity `j` with its interval, if it is finite."""
+    half = Z_95 * math.sqrt(max(variance, 0.0))
+    lo, hi = value - half, value + half
+    is_finite = abs(value) + abs(variance) < np.inf
+    if j < system.n_estimated and system.components[j].logarithmic:
+        value, lo, hi = math.exp(value), math.exp(lo), math.exp(hi)
+    row[j, 0], row[j, 1], row[j, 2] = value, lo, hi
+    return is_finite

@@ -4,13 +4,21 @@ import numpy as np
 
 from brothsense.arrays import Floats, Ints, Record
 from brothsense.estimators.jumps import apply_jump
-from brothsense.estimators.kalman import gaussian
+from brothsense.estimators.kalman.gaussian import add_drift, report, take_inputs
 from brothsense.jit import kernel
 from brothsense.models.kernels.jacobians import Jacobians
+from brothsense.models.kernels.system import System
 
-_take_inputs = kernel(gaussian.take_inputs)
-_add_drift = kernel(gaussian.add_drift)
-_report = kernel(gaussian.report)
+_take_inputs = kernel(take_inputs)
+_add_drift = kernel(add_drift)
+
+
+@kernel
+def _report(system: System, values: Floats, variances: Floats, row: Floats) -> bool:
+    is_finite = True
+    for j in range(len(values)):
+        is_finite &= report(system, j, values[j], variances[j], row)
+    return is_finite
 
 
 class Belief:
@@ -72,10 +80,12 @@ class Belief:
     def report(self, inputs: Floats, time: float, row: Floats) -> bool:
         """Write the estimates, and say whether they are finite."""
         values, slopes = self.outputs(inputs, time)
-        published = slice(self._system.n_channels, None)
-        joint = np.vstack([np.eye(len(self.mean)), slopes[published]])
-        mean = np.concatenate([self.mean, values[published]])
-        return _report(self._system, mean, joint @ self.covariance @ joint.T, row)
+        n, published = self._system.n_estimated, slice(self._system.n_channels, None)
+        joint = np.vstack([np.eye(n, len(self.mean)), slopes[published]])
+        mean = np.concatenate([self.mean[:n], values[published]])
+        return _report(
+            self._system, mean, (joint @ self.covariance @ joint.T).diagonal().copy(), row
+        )
 
     def _move(self, point: Floats, transition: Floats) -> None:
         n = self.size

@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from brothsense.arrays import Floats
@@ -16,11 +15,20 @@ from brothsense.estimators.kalman.gaussian import (
     report,
     take_inputs,
 )
-from brothsense.estimators.kalman.unscented import Scaling, draw, moments
+from brothsense.estimators.kalman.unscented import Drawn, Scaling, draw, moments
+from brothsense.estimators.kalman.workspace import (
+    CENTRE,
+    MEAN,
+    evaluate_points,
+    most_observations,
+    new_workspace,
+)
 from brothsense.estimators.outliers import RobustOptions
 from brothsense.jit import kernel
-from brothsense.models.kernels.integrator import integrate
-from brothsense.models.kernels.system import System, compile_system, evaluate_outputs
+from brothsense.models.kernels.compiler import LANES
+from brothsense.models.kernels.integrator import integrate_in
+from brothsense.models.kernels.packs import shaped
+from brothsense.models.kernels.system import System, compile_system, load_inputs
 from brothsense.models.model import Model
 
 
@@ -72,45 +80,51 @@ def _filter(
     estimates: Estimates,
 ) -> int:
     """Run the steps in place, and return how many of them gave finite numbers."""
-    channels = np.empty(len(steps.observations), dtype=np.int64)
-    for k in range(len(channels)):
-        channels[k] = steps.observations[k].channel
-    published = np.arange(system.n_channels, system.n_outputs)
-    no_rows, row = published[:0], 0
-    points, mirrors, is_drawn = np.empty((0, 0)), no_rows, False
+    work = new_workspace(system, most_observations(steps.table))
+    centre, moved, spread = work.vectors[CENTRE], work.vectors[MEAN], work.square
+    published, row = system.n_outputs - system.n_channels, 0
+    drawn, is_drawn = Drawn(0, 0, 0, 0.0, 0.0), False
     for s in range(len(steps.table)):
         step, inputs = steps.table[s], steps.inputs[s]
         n = take_inputs(system, inputs, mean, covariance)
+        load_inputs(system, work.block, inputs, LANES)
         if step.end > step.start:
             if not (is_drawn and n == system.n_estimated):  # else the last report's points serve
-                points, mirrors = draw(system, scaling, mean, covariance, n)
-            integrate(system, points, inputs, step.start, step.end)
-            centre, moved, spread = moments(scaling, points, points, no_rows, mirrors, 0)
+                drawn = draw(work, scaling, mean, covariance, n)
+            points = shaped(work.points, (n, drawn.width))
+            integrate_in(system, work.block, points, inputs, step.start, step.end)
+            moments(work, drawn, 0, 0)
             keep(system, n, centre if open_loop else moved, spread, mean, covariance)
             add_drift(system, inputs, step.end - step.start, mean, covariance)
         if step.stop > step.first and not open_loop:
-            points, mirrors = draw(system, scaling, mean, covariance, n)
-            outputs = evaluate_outputs(system, points, inputs, step.end)
-            _, joint, spread = moments(
-                scaling, points, outputs, channels[step.first : step.stop], mirrors, 0
-            )
             observations = steps.observations[step.first : step.stop]
             judgements = estimates.judgements[step.first : step.stop]
+            for k in range(len(observations)):
+                work.rows[k] = observations[k].channel
+            drawn = draw(work, scaling, mean, covariance, n)
+            evaluate_points(system, work, n, drawn.width, step.end)
+            joint = moved[: moments(work, drawn, len(observations), 0)]
             assimilate(system, observations, inputs, limit, joint, spread, streaks, judgements)
             keep(system, n, joint, spread, mean, covariance)
         if step.jumps:
-            points, mirrors = draw(system, scaling, mean, covariance, n)
+            drawn = draw(work, scaling, mean, covariance, n)
+            points = shaped(work.points, (n, drawn.width))
             apply_jump(system, step, steps.amounts[s], steps.scaling, points)
-            centre, moved, spread = moments(scaling, points, points, no_rows, mirrors, 0)
+            moments(work, drawn, 0, 0)
             keep(system, n, centre if open_loop else moved, spread, mean, covariance)
         is_drawn = step.reports and n == system.n_estimated
         if step.reports:
-            points, mirrors = draw(system, scaling, mean, covariance, n)
-            outputs = evaluate_outputs(system, points, inputs, step.end)
-            centre, _, spread = moments(scaling, points, outputs, published, mirrors, n)
-            for j in range(n):
-                spread[j, j] = covariance[j, j]  # exact, and NaN if that is
-            if not report(system, centre, spread, estimates.table[row]):
-                return s
+            for k in range(published):
+                work.rows[k] = system.n_channels + k
+            drawn = draw(work, scaling, mean, covariance, n)
+            evaluate_points(system, work, n, drawn.width, step.end)
+            moments(work, drawn, published, n)
+            for j in range(system.n_estimated + published):
+                k = j - system.n_estimated
+                value, variance = (
+                    (mean[j], covariance[j, j]) if k < 0 else (centre[k], spread[k, k])
+                )
+                if not report(system, j, value, variance, estimates.table[row]):
+                    return s
             row += 1
     return len(steps.table)

@@ -4,19 +4,34 @@ A model cannot be evaluated at a negative concentration, and moving such sigma p
 bound would bias the mean at every step. So a function f is continued past a bound by point
 reflection, f(x) = 2 f(b) - f(2 b - x), where b is x moved onto the bound. That is smooth, and
 exact for linear f.
+
+Vector lanes run across the components while points are drawn or summed, and across the points
+while the model is evaluated. So the table of points is transposed between the two.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from brothsense.arrays import Floats, Ints
+from brothsense.arrays import Floats
 from brothsense.estimators.kalman.gaussian import cholesky
-from brothsense.jit import routine
-from brothsense.models.kernels.packs import WIDTH, multiply_add, pack_of, read, write
-from brothsense.models.kernels.system import System, clip
-from brothsense.models.kernels.vectors import padded, total
+from brothsense.estimators.kalman.workspace import CENTRE, LOWER, MEAN, SHIFT, UPPER, Workspace
+from brothsense.jit import inner
+from brothsense.models.kernels.packs import (
+    WIDTH,
+    any_less,
+    if_among_first,
+    magnitude,
+    multiply_add,
+    pack_of,
+    read,
+    read_first,
+    read_one,
+    shaped,
+    transpose,
+    write,
+)
+from brothsense.models.kernels.stepping import within
+from brothsense.models.kernels.vectors import padded
 
 
 class Scaling(NamedTuple):
@@ -25,81 +40,93 @@ class Scaling(NamedTuple):
     kappa: float
 
 
-@routine
-def draw(
-    system: System, scaling: Scaling, mean: Floats, covariance: Floats, n: int
-) -> tuple[Floats, Ints]:
-    """Points to evaluate, the mean first; and for each sigma point the column of its reflection.
+class Drawn(NamedTuple):
+    """What `draw` left in a workspace. The points are `shaped(work.points, (n, width))`."""
 
-    That column is 0 for a sigma point that is within bounds.
-    """
-    root = cholesky(covariance, n)
+    n: int
+    width: int
+    n_sigma: int  # sigma points, with the mean. Reflections follow, then copies of the mean
+    weight: float  # of a sigma point
+    excess: float  # the weight of the mean's own shift in the covariance
+
+
+@inner
+def draw(work: Workspace, scaling: Scaling, mean: Floats, covariance: Floats, n: int) -> Drawn:
+    """Points to evaluate for the first n components of a belief."""
+    factor, by_point, vectors = work.square, work.by_point, work.vectors
     reach = scaling.alpha * math.sqrt(n + scaling.kappa)
-    count = 1
+    used = count = 1 + 2 * cholesky(covariance, n, factor)
+    for j in range(0, n, WIDTH):
+        write(by_point, (0, j), read_first(mean, j, n - j))
+    at = 1
     for m in range(n):
-        count += 2 if root[m, m] > 0 else 0
-    mirrors, i, used = np.empty(count, np.int64), 1, count
-    mirrors[0] = 0
-    for m in range(n):
-        if root[m, m] > 0:
-            first = second = False
-            for j in range(m, n):
-                lower, upper = system.components[j].lower, system.components[j].upper
-                less, more = mean[j] - reach * root[j, m], mean[j] + reach * root[j, m]
-                first |= (less < lower) | (less > upper)
-                second |= (more < lower) | (more > upper)
-            mirrors[i], mirrors[i + 1] = used * first, (used + first) * second
-            i, used = i + 2, used + first + second
-    points = np.empty((n, used))
-    for j in range(n):
-        lower, upper, row = system.components[j].lower, system.components[j].upper, points[j]
-        centre = row[0] = mean[j]
-        at = np.uint64(1)  # unsigned, as a signed index is checked for counting from the end
-        for m in range(n):
-            if root[m, m] > 0:
-                for wanted in (centre - reach * root[j, m], centre + reach * root[j, m]):
-                    row[at] = clip(wanted, lower, upper)
-                    if mirrors[at]:
-                        row[mirrors[at]] = clip(2 * row[at] - wanted, lower, upper)
-                    at += np.uint64(1)
-    return points, mirrors
+        for side in range(2 if read_one(factor, (m, m)) > 0 else 0):
+            beyond, step = pack_of(0.0), reach if side else -reach
+            for j in range(0, n, WIDTH):
+                lower, upper = read(vectors, (LOWER, j)), read(vectors, (UPPER, j))
+                wanted = read(by_point, (0, j)) + step * read(factor, (m, j))
+                point = if_among_first(n - j, within(wanted, lower, upper), 0.0)
+                write(by_point, (at, j), point)
+                beyond += if_among_first(m - j, 0.0, magnitude(point - wanted))
+            work.mirrors[at] = 0
+            if any_less(0.0, beyond):
+                for j in range(0, n, WIDTH):
+                    lower, upper = read(vectors, (LOWER, j)), read(vectors, (UPPER, j))
+                    wanted = read(by_point, (0, j)) + step * read(factor, (m, j))
+                    mirror = 2.0 * read(by_point, (at, j)) - wanted
+                    write(by_point, (used, j), within(mirror, lower, upper))
+                work.mirrors[at], used = used, used + 1
+            at += 1
+    width = padded(used)
+    points = shaped(work.points, (n, width))
+    for j in range(0, n, WIDTH):
+        for i in range(used, width):
+            write(by_point, (i, j), read(by_point, (0, j)))
+        for i in range(0, width, WIDTH):
+            transpose(by_point, (i, j), points, (j, i))
+    return Drawn(n, width, count, 0.5 / (reach * reach), scaling.beta - scaling.alpha**2)
 
 
-@routine
-def moments(
-    scaling: Scaling, points: Floats, outputs: Floats, rows: Ints, mirrors: Ints, first: int
-) -> tuple[Floats, Floats, Floats]:
-    """Centre, mean and covariance of the evaluated `points` joined with some `rows` of `outputs`.
+@inner
+def moments(work: Workspace, drawn: Drawn, joined: int, first: int) -> int:
+    """Of the points' rows from `first` on, and then of `joined` outputs, named by `work.rows`.
 
-    Summing about the centre point keeps the covariance positive semi-definite for every alpha,
-    although the centre's own weight may be negative. Rows before `first` get only their centre.
+    Returns how many these are. Their centre and mean are left in `work.vectors`, and their
+    covariance in `work.square`. Summing about the centre point keeps that positive semi-definite
+    for every alpha, although the centre's own weight may be negative.
     """
-    n, count = len(points), len(mirrors)
-    size = n + len(rows)
-    weight = 1 / (2 * scaling.alpha**2 * (n + scaling.kappa))
-    centre, mean, covariance = np.empty(size), np.empty(size), np.empty((size, size))
-    offsets, shifts = np.empty((size, padded(count))), np.empty(size)
-    for j in range(size):
-        values = points[j] if j < n else outputs[rows[j - n]]
-        middle = centre[j] = values[0]
-        if j < first:
-            continue
-        write(offsets, (j, padded(count) - WIDTH), 0.0)
-        for i in range(count):
-            offsets[j, i] = values[i] - middle
-        for i in range(count if len(values) > count else 0):
-            if mirrors[i]:
-                offsets[j, i] = 2 * values[i] - values[mirrors[i]] - middle
-    for j in range(first, size):
-        sums = pack_of(0.0)
-        for i in range(0, count, WIDTH):
-            sums += read(offsets, (j, i))
-        shifts[j] = weight * total(sums)
-        mean[j] = centre[j] + shifts[j]
-        excess = (scaling.beta - scaling.alpha**2) * shifts[j]
-        for m in range(first, j + 1):
-            sums = pack_of(0.0)
-            for i in range(0, count, WIDTH):
-                sums = multiply_add(read(offsets, (j, i)), read(offsets, (m, i)), sums)
-            covariance[j, m] = covariance[m, j] = weight * total(sums) + excess * shifts[m]
-    return centre, mean, covariance
+    n, width, size = drawn.n, drawn.width, drawn.n + joined - first
+    points, outputs = shaped(work.points, (n, width)), shaped(work.outputs, (0, width))
+    offsets, vectors, covariance = work.by_point, work.vectors, work.square
+    for j in range(n, first + padded(size)):
+        for i in range(0, width, WIDTH):
+            value = read(outputs, (work.rows[j - n], i)) if j < n + joined else pack_of(0.0)
+            write(points, (j, i), value)
+    for j in range(0, size, WIDTH):
+        for i in range(0, width, WIDTH):
+            transpose(points, (first + j, i), offsets, (i, j))
+        centre, sums = read(offsets, (0, j)), pack_of(0.0)
+        for i in range(1, drawn.n_sigma):
+            value = read(offsets, (i, j))
+            if work.mirrors[i]:
+                value = 2.0 * value - read(offsets, (work.mirrors[i], j))
+            write(offsets, (i, j), value - centre)
+            sums += value - centre
+        write(vectors, (CENTRE, j), centre)
+        write(vectors, (SHIFT, j), drawn.weight * sums)
+        write(vectors, (MEAN, j), centre + drawn.weight * sums)
+    for m in range(0, size, WIDTH):
+        for j in range(m, size, 4):  # four sums at once, or each would wait for itself
+            a = b = c = d = pack_of(0.0)
+            for i in range(1, drawn.n_sigma):
+                row = read(offsets, (i, m))
+                a = multiply_add(read_one(offsets, (i, j)), row, a)
+                b = multiply_add(read_one(offsets, (i, j + 1)), row, b)
+                c = multiply_add(read_one(offsets, (i, j + 2)), row, c)
+                d = multiply_add(read_one(offsets, (i, j + 3)), row, d)
+            for k, products in enumerate((a, b, c, d)):
+                shifts = read_one(vectors, (SHIFT, j + k)) * read(vectors, (SHIFT, m))
+                write(covariance, (j + k, m), drawn.weight * products + drawn.excess * shifts)
+        for j in range(0, m, WIDTH):
+            transpose(covariance, (m, j), covariance, (j, m))
+    return size

@@ -121,14 +121,15 @@ def regenerate(
     n, count = points.shape
     bandwidth = max((4 / (count * (n + 2))) ** (1 / (n + 4)), 0.5)  # Silverman's rule
     mean, covariance = mean_and_covariance(points, weights)
-    root, shrink = cholesky(covariance, n), math.sqrt(1 - bandwidth * bandwidth)
+    factor, shrink = np.empty((n + 2, padded(n))), math.sqrt(1 - bandwidth * bandwidth)
+    cholesky(covariance, n, factor)
     new = np.empty(padded(count))
     noise = normals(stream, n * len(new))
     for j in range(n):
         for i in range(0, count, WIDTH):
             spread = pack_of(0.0)
             for m in range(j + 1):
-                spread = multiply_add(root[j, m], read(noise, i * n + m * WIDTH), spread)
+                spread = multiply_add(factor[m, j], read(noise, i * n + m * WIDTH), spread)
             write(new, i, bandwidth * spread)
         lower, upper, centre = system.components[j].lower, system.components[j].upper, mean[j]
         for i in range(count):

@@ -16,7 +16,7 @@ from brothsense.estimators.contract import (
     blank_estimates,
     breakdown,
 )
-from brothsense.estimators.drift import drift_hours, nudged
+from brothsense.estimators.drift import drift_hours, nudge
 from brothsense.estimators.jumps import apply_jump
 from brothsense.estimators.outliers import (
     RobustOptions,
@@ -40,8 +40,9 @@ from brothsense.estimators.particle.particles import diffuse, mean_and_variance
 from brothsense.estimators.particle.quantiles import median_and_interval
 from brothsense.estimators.particle.randomness import Stream, key_of, stream_of
 from brothsense.jit import inner, kernel, routine
+from brothsense.models.kernels.compiler import LANES
 from brothsense.models.kernels.integrator import integrate
-from brothsense.models.kernels.system import System, compile_system
+from brothsense.models.kernels.system import System, compile_system, new_block
 from brothsense.models.kernels.vectors import copy, exponentiate, padded
 from brothsense.models.model import Model
 
@@ -183,8 +184,10 @@ def _hours(system: System, rules: _Rules, cloud: Cloud, step: Record, inputs: Fl
         hours[j] = step.end - step.start
         mean[j] = mean_and_variance(cloud.points[j], cloud.weights)[0] if rules.relaxes else 0.0
     if rules.relaxes:
-        points = nudged(system, mean, system.n_states)
-        copy(drift_hours(system, points, inputs, step.end, hours[0]), hours, system.n_states)
+        points = np.empty((len(mean), padded(system.n_states + 1)))
+        nudge(system, mean, system.n_states, points)
+        block = new_block(system, inputs, min(points.shape[1], LANES))
+        drift_hours(system, block, points, len(points), step.end, hours[0], hours)
     return hours
 
 

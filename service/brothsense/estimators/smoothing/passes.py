@@ -11,6 +11,7 @@ from brothsense.arrays import Floats, Records
 from brothsense.estimators.contract import Steps
 from brothsense.estimators.diagnosis.bank.faults import WRONG_VALUE, with_fault
 from brothsense.estimators.diagnosis.bank.filtering import FIT, Method, describe, take_step
+from brothsense.estimators.kalman.workspace import most_observations, new_workspace
 from brothsense.jit import kernel
 from brothsense.models.kernels.system import System, bounded
 
@@ -88,14 +89,14 @@ def _go_forward(
 ) -> None:
     """Take as many steps as `trail` has room for joint beliefs."""
     size = belief.shape[1]
-    n = size // 2
+    n, work = size // 2, new_workspace(system, most_observations(steps.table))
     for k in range(len(trail)):
         for j in range(n):
             belief[0, n + j] = belief[0, j]
             for m in range(n):
                 own = belief[1 + j, m]
                 belief[1 + j, n + m] = belief[1 + n + j, m] = belief[1 + n + j, n + m] = own
-        take_step(system, method, steps, first + k, faults, belief, fits)
+        take_step(system, work, method, steps, first + k, faults, belief, fits)
         for j in range(size + 2):
             for m in range(size):
                 trail[k, j, m] = belief[j, m]
@@ -111,11 +112,20 @@ def _describe_each(
     beliefs: Floats,
     moments: Floats,
 ) -> None:
+    work = new_workspace(system, system.n_outputs)
     for k in range(len(beliefs)):
         step, inputs, belief = steps.table[first + k], steps.inputs[first + k], beliefs[k]
         if step.reports:
             for j in range(belief.shape[1]):
                 belief[0, j] = bounded(belief[0, j], system.components[j])
             describe(
-                system, method, inputs, step.end, faults, belief, system.n_channels, moments[k]
+                system,
+                work,
+                method,
+                inputs,
+                step.end,
+                faults,
+                belief,
+                system.n_channels,
+                moments[k],
             )

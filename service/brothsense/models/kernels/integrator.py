@@ -9,7 +9,7 @@ A model with switches goes through `switching`, which comes back here for each s
 import numpy as np
 
 from brothsense.arrays import Floats
-from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, inner, kernel, part
+from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, inner, kernel, part, routine
 from brothsense.linking import call_part
 from brothsense.models.kernels.compiler import LANES, word
 from brothsense.models.kernels.packs import (
@@ -20,12 +20,21 @@ from brothsense.models.kernels.packs import (
     multiply_add,
     pack_of,
     read,
+    shaped,
     write,
+    write_first,
 )
 from brothsense.models.kernels.rosenbrock import integrate_stiff
 from brothsense.models.kernels.stepping import evaluate_rates, held, next_step_size, within
-from brothsense.models.kernels.system import INTEGRATE_HOOK, SYSTEM, System, load, new_block
-from brothsense.models.kernels.vectors import aligned, copy, extremes, padded, total
+from brothsense.models.kernels.system import (
+    INTEGRATE_HOOK,
+    SYSTEM,
+    WORK_ROWS,
+    System,
+    load,
+    new_block,
+)
+from brothsense.models.kernels.vectors import largest, padded, total
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 # Row k weighs the slopes 0 to k: into the next stage's states, and at last into the error.
@@ -51,29 +60,51 @@ _LEAST_PROGRESS = 0.05
 @kernel
 def integrate(system: System, points: Floats, inputs: Floats, start: float, end: float) -> None:
     """Advance `points` in place. One whose rates are not finite becomes NaN."""
+    block = new_block(system, inputs, min(points.shape[1], LANES))
+    integrate_in(system, block, points, inputs, start, end)
+
+
+@inner
+def integrate_in(
+    system: System, block: Floats, points: Floats, inputs: Floats, start: float, end: float
+) -> int:
+    """With a `new_block` that has the inputs, and that the caller keeps from step to step.
+
+    Returns how many of the points' first rows must be loaded again to evaluate them in that block.
+    """
     if end > start and system.switches:
         arguments = system, points, inputs, float(start), float(end)
         call_part(word(system.switches, INTEGRATE_HOOK), arguments)
     elif end > start:
-        integrate_smooth(system, points, inputs, start, end)
+        _integrate_blocks(system, block, points, inputs, start, end)
+        if points.shape[1] <= LANES:
+            return system.n_states
+    return len(points)
 
 
-@part(SYSTEM, TABLE, GIVEN_ROW, NUMBER, NUMBER)
+@routine
 def integrate_smooth(
     system: System, points: Floats, inputs: Floats, start: float, end: float
+) -> None:
+    block = new_block(system, inputs, min(points.shape[1], LANES))
+    _integrate_blocks(system, block, points, inputs, start, end)
+
+
+@part(SYSTEM, TABLE, TABLE, GIVEN_ROW, NUMBER, NUMBER, allocates=False)
+def _integrate_blocks(
+    system: System, block: Floats, points: Floats, inputs: Floats, start: float, end: float
 ) -> bool:
-    count, n = points.shape[1], system.n_states
-    block = new_block(system, inputs, min(count, LANES))
-    work = aligned(n * (_AFTER + 1) * LANES).reshape((n, _AFTER + 1, LANES))
-    squares = aligned(LANES)
-    step = end - start
+    count, n, step = points.shape[1], system.n_states, end - start
+    room = block[len(block) - WORK_ROWS * n :]
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
         load(system, block, points, first, lanes)
+        work = shaped(room, (n, WORK_ROWS, padded(lanes)))
         # Blocks are much alike, so each begins with the step that suited the one before.
-        reached, step = _explicit(system, block, work, squares[: padded(lanes)], start, end, step)
+        reached, step = _explicit(system, block, work, start, end, step)
         for j in range(n):
-            copy(work[j, _BEFORE], points[j, first:], lanes)
+            for i in range(0, lanes, WIDTH):
+                write_first(points, (j, first + i), lanes - i, read(work, (j, _BEFORE, i)))
         if reached < end:
             for i in range(first, first + lanes):
                 integrate_stiff(system, points, i, inputs, reached, end)
@@ -85,13 +116,12 @@ def _explicit(
     system: System,
     block: Floats,
     work: Floats,
-    squares: Floats,
     time: float,
     end: float,
     step: float,
 ) -> tuple[float, float]:
     """Advance a block toward `end`. Returns the time reached, and a good size for a first step."""
-    lanes, opening = len(squares), end - time
+    lanes, opening = work.shape[2], end - time
     start, least_progress = time, _LEAST_PROGRESS * (end - time)
     for j in range(system.n_states):
         lower, upper = system.components[j].lower, system.components[j].upper
@@ -109,7 +139,7 @@ def _explicit(
             for stage in range(_LAST):
                 _next_stage(system, block, work, stage, step, lanes, is_fresh or stage > 0)
                 _evaluate(system, block, time + _NODES[stage + 1] * step, lanes)
-            error = _error(system, block, work, step, squares)
+            error = _error(system, block, work, step)
             taken, step = step, next_step_size(step, error, 5.0)
             is_fresh = error <= 1
             if is_fresh:
@@ -153,25 +183,24 @@ def _next_stage(
 
 
 @inner
-def _error(system: System, block: Floats, work: Floats, step: float, squares: Floats) -> float:
+def _error(system: System, block: Floats, work: Floats, step: float) -> float:
     """The step's worst error as a multiple of the tolerance. Overshooting a bound counts."""
-    lanes, sums = len(squares), pack_of(0.0)
-    for i in range(0, lanes, WIDTH):
-        write(squares, i, 0.0)
-    for j in range(system.n_states):
-        lower, upper = system.components[j].lower, system.components[j].upper
-        negligible = system.components[j].negligible
-        for i in range(0, lanes, WIDTH):
+    sums = worst = pack_of(0.0)
+    for i in range(0, work.shape[2], WIDTH):
+        squares = pack_of(0.0)
+        for j in range(system.n_states):
+            own = system.components[j]
             value, rate = read(block, (j, i)), read(block, (system.time_row + 1 + j, i))
-            slope = _weighed(work, j, _LAST, i, held(rate, value, lower, upper))
+            slope = _weighed(work, j, _LAST, i, held(rate, value, own.lower, own.upper))
             old, new = magnitude(read(work, (j, _BEFORE, i))), magnitude(value)
             error = magnitude(step * slope) + magnitude(read(work, (j, _AFTER, i)) - value)
-            error /= negligible + if_less(old, new, new, old)
-            write(squares, i, multiply_add(error, error, read(squares, i)))
+            error /= own.negligible + if_less(old, new, new, old)
+            squares = multiply_add(error, error, squares)
             sums += error
+        worst = if_less(worst, squares, squares, worst)
     if not total(sums) < np.inf:
         return np.inf
-    return float(np.sqrt(extremes(squares)[1]) / system.tolerance)
+    return float(np.sqrt(largest(worst)) / system.tolerance)
 
 
 @inner

@@ -13,13 +13,16 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.np.arrayobj import populate_array
 
 WIDTH = 8
 Pack = Any
 
 _INDEX = ir.IntType(64)
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(_INDEX, WIDTH)
+_ORDER = ir.VectorType(ir.IntType(32), WIDTH)
 _BIASED = 2.0**52 + 1023  # added to a whole number, leaves it in the low bits as an exponent
 
 
@@ -38,9 +41,12 @@ def _all(vector: Any, value: float) -> Any:
 def _as_pack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if kind == _PACK:
         return value
-    number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_FLOATS(ir.Undefined), number, _INDEX(0))
-    return builder.shuffle_vector(first, first, _all(ir.VectorType(ir.IntType(32), WIDTH), 0))
+    return _repeated(builder, _FLOATS, context.cast(builder, value, kind, types.float64))
+
+
+def _repeated(builder: Any, vector: Any, number: Any) -> Any:
+    first = builder.insert_element(vector(ir.Undefined), number, _INDEX(0))
+    return builder.shuffle_vector(first, first, _all(_ORDER, 0))
 
 
 def _on_packs(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -107,6 +113,30 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def any_less(_: Any, a: Any, b: Any) -> Any:
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, b), _on_packs(build)
+
+
+@intrinsic
+def if_among_first(_: Any, count: Any, then: Any, otherwise: Any) -> Any:
+    """The first `count` lanes of one pack, and the rest of another."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choices = (_as_pack(context, builder, signature.args[k], values[k]) for k in (1, 2))
+        return builder.select(_first_lanes(builder, values[0]), *choices)
+
+    return _PACK(types.intp, then, otherwise), generate
+
+
+def _first_lanes(builder: Any, count: Any) -> Any:
+    return builder.icmp_signed("<", _BITS(list(range(WIDTH))), _repeated(builder, _BITS, count))
+
+
+@intrinsic
 def power_of_two(_: Any, exponent: Any) -> Any:
     """For whole exponents from -1022 to 1023."""
 
@@ -161,3 +191,97 @@ def write(_: Any, array: Any, index: Any, pack: Any) -> Any:
         builder.store(_as_pack(context, builder, pack, values[2]), address, align=8)
 
     return types.void(array, _index_into(array), pack), generate
+
+
+@intrinsic
+def read_one(_: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, without the check for an index that counts from the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, *values)
+        return builder.load(builder.bitcast(address, ir.DoubleType().as_pointer()))
+
+    return types.float64(array, _index_into(array)), generate
+
+
+def _masked(builder: Any, action: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    name = f"llvm.masked.{action}.v{WIDTH}f64.p0"
+    return builder.call(builder.module.declare_intrinsic(name, fnty=kind), values)
+
+
+@intrinsic
+def read_first(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """For the end of a row that is not padded. Lanes from `count` on are zero, and not read."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, mask = (
+            _address(context, builder, array, *values[:2]),
+            _first_lanes(builder, values[2]),
+        )
+        return _masked(builder, "load", _FLOATS, address, ir.IntType(32)(8), mask, _all(_FLOATS, 0))
+
+    return _PACK(array, _index_into(array), types.intp), generate
+
+
+@intrinsic
+def write_first(_: Any, array: Any, index: Any, count: Any, pack: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, count = _address(context, builder, array, *values[:2]), values[2]
+        own = _as_pack(context, builder, pack, values[3])
+        # Some processors take long over a masked store.
+        with builder.if_else(builder.icmp_signed("<", count, _INDEX(WIDTH))) as (partly, whole):
+            with partly:
+                mask = _first_lanes(builder, count)
+                _masked(builder, "store", ir.VoidType(), own, address, ir.IntType(32)(8), mask)
+            with whole:
+                builder.store(own, address, align=8)
+
+    return types.void(array, _index_into(array), types.intp, pack), generate
+
+
+@intrinsic
+def transpose(_: Any, source: Any, corner: Any, target: Any, target_corner: Any) -> Any:
+    """Copy a square of packs from one table to another, turning its rows into columns."""
+
+    def rows(context: Any, builder: Any, kind: Any, table: Any, corner: Any) -> list[Any]:
+        top = builder.extract_value(corner, 0)
+        places = (
+            builder.insert_value(corner, builder.add(top, _INDEX(k)), 0) for k in range(WIDTH)
+        )
+        return [_address(context, builder, kind, table, place) for place in places]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        packs = [builder.load(row, align=8) for row in rows(context, builder, source, *values[:2])]
+        for size in (1, 2, 4):  # swap the squares of this size across each diagonal
+            upper = [i + (WIDTH - size) * bool(i & size) for i in range(WIDTH)]
+            orders = _ORDER(upper), _ORDER([i + size for i in upper])
+            packs = [
+                builder.shuffle_vector(packs[k & ~size], packs[k | size], orders[bool(k & size)])
+                for k in range(WIDTH)
+            ]
+        for pack, row in zip(packs, rows(context, builder, target, *values[2:]), strict=True):
+            builder.store(pack, row, align=8)
+
+    return types.void(source, _index_into(source), target, _index_into(target)), generate
+
+
+@intrinsic
+def shaped(_: Any, room: Any, shape: Any) -> Any:
+    """The start of `room` as an array of another shape, which must fit in it.
+
+    Unlike `reshape` it costs nothing, and does not keep `room` alive.
+    """
+    _index_into(room)
+    kind = types.Array(types.float64, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sizes, strides = cgutils.unpack_tuple(builder, values[1]), [_INDEX(8)]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        result = context.make_array(kind)(context, builder)
+        data = context.make_array(room)(context, builder, values[0]).data
+        populate_array(result, data, sizes, strides, _INDEX(8), meminfo=None)
+        return result._getvalue()
+
+    return kind(room, _index_into(kind)), generate

@@ -15,9 +15,17 @@ from brothsense.arrays import Floats, Record, Records
 from brothsense.jit import GIVEN_ROW, GIVEN_TABLE, NUMBER, TABLE, inner, kernel, part, routine
 from brothsense.linking import call_part
 from brothsense.models.kernels.compiler import LANES, call, compile_formulas, word
-from brothsense.models.kernels.packs import WIDTH, write
+from brothsense.models.kernels.packs import (
+    WIDTH,
+    if_among_first,
+    read,
+    read_first,
+    read_one,
+    write,
+    write_first,
+)
 from brothsense.models.kernels.switching import switches
-from brothsense.models.kernels.vectors import aligned, copy, exponentiate, padded
+from brothsense.models.kernels.vectors import aligned, exponential
 from brothsense.models.model import Model
 from brothsense.models.text.noise import Noise
 from brothsense.models.text.schema import Bounded, Parameter
@@ -55,6 +63,7 @@ class System(NamedTuple):
 
 SYSTEM = typeof(System(0, 0, 0, 0, 0, 0, 0, 0, 0, 0.0, np.empty(0), np.empty(0, COMPONENT)))
 INTEGRATE_HOOK, BLEND_HOOK = range(2)
+WORK_ROWS = 8  # for each state: the last rows of a block, which are the integrator's
 
 
 def compile_system(model: Model, tolerance: float = 1e-6) -> System:
@@ -128,26 +137,33 @@ def bounded(value: float, component: Record) -> float:
 @routine
 def new_block(system: System, inputs: Floats, lanes: int) -> Floats:
     """A block with the model's parameters and the given inputs in its first lanes."""
-    rows = system.time_row + 1 + max(system.n_states, system.n_outputs)
+    n, parameters = system.n_states, system.parameters
+    rows = system.time_row + 1 + max(n, system.n_outputs) + WORK_ROWS * n
     block = aligned(rows * LANES).reshape((rows, LANES))
-    parameters = system.parameters
-    for j in range(len(parameters) + len(inputs)):
-        value = parameters[j] if j < len(parameters) else inputs[j - len(parameters)]
+    for j in range(len(parameters)):
         for i in range(0, lanes, WIDTH):
-            write(block, (system.n_states + j, i), value)
+            write(block, (n + j, i), read_one(parameters, j))
+    load_inputs(system, block, inputs, lanes)
     return block
+
+
+@inner
+def load_inputs(system: System, block: Floats, inputs: Floats, lanes: int) -> None:
+    first = system.n_states + len(system.parameters)
+    for u in range(len(inputs)):
+        for i in range(0, lanes, WIDTH):
+            write(block, (first + u, i), read_one(inputs, u))
 
 
 @inner
 def load(system: System, block: Floats, points: Floats, first: int, lanes: int) -> None:
     """Copy `lanes` points, from column `first` on, into a block. The last one fills its pack."""
-    width = padded(lanes)
-    for j in range(points.shape[0]):
-        row, source = block[system.components[j].row], points[j, first:]
-        write(row, width - WIDTH, source[lanes - 1])
-        copy(source, row, lanes)
-        if system.components[j].logarithmic:
-            exponentiate(row[:width])
+    for j in range(len(points)):
+        row, is_logarithm = system.components[j].row, system.components[j].logarithmic
+        last = read_one(points, (j, first + lanes - 1))
+        for i in range(0, lanes, WIDTH):
+            value = if_among_first(lanes - i, read_first(points, (j, first + i), lanes - i), last)
+            write(block, (row, i), exponential(value) if is_logarithm else value)
 
 
 @kernel
@@ -162,17 +178,26 @@ def evaluate_outputs(system: System, points: Floats, inputs: Floats, time: float
 def evaluate_into(
     system: System, points: Floats, inputs: Floats, time: float, outputs: Floats
 ) -> bool:
-    count = points.shape[1]
-    block = new_block(system, inputs, min(count, LANES))
-    for i in range(0, LANES, WIDTH):
-        write(block, (system.time_row, i), time)
+    block = new_block(system, inputs, min(points.shape[1], LANES))
+    return evaluate_in(system, block, points, time, outputs)
+
+
+@part(SYSTEM, TABLE, GIVEN_TABLE, NUMBER, TABLE, allocates=False)
+def evaluate_in(
+    system: System, block: Floats, points: Floats, time: float, outputs: Floats
+) -> bool:
+    """With a block that holds all that the rows of `points` do not give."""
+    count, results = points.shape[1], system.time_row + 1
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
         load(system, block, points, first, lanes)
+        for i in range(0, lanes, WIDTH):
+            write(block, (system.time_row, i), time)
         call(system.outputs, block, lanes)
         if system.switches:
             arguments = system, system.outputs, system.n_outputs, block, lanes, True
             call_part(word(system.switches, BLEND_HOOK), arguments)
         for j in range(system.n_outputs):
-            copy(block[system.time_row + 1 + j], outputs[j, first:], lanes)
+            for i in range(0, lanes, WIDTH):
+                write_first(outputs, (j, first + i), lanes - i, read(block, (results + j, i)))
     return True

@@ -68,6 +68,14 @@ def total(pack: Pack) -> float:
 
 
 @inner
+def largest(pack: Pack) -> float:
+    result = lane(pack, 0)
+    for k in range(1, WIDTH):
+        result = max(result, lane(pack, k))
+    return float(result)
+
+
+@inner
 def extremes(values: Floats) -> tuple[float, float]:
     low = high = values[0]
     lows, highs, whole = pack_of(low), pack_of(high), len(values) // WIDTH * WIDTH
@@ -83,13 +91,18 @@ def extremes(values: Floats) -> tuple[float, float]:
 
 @inner
 def exponentiate(values: Floats) -> None:
-    """In place, for a row of whole packs. Below 1e-307 the result is zero."""
+    """In place, for a row of whole packs."""
     for i in range(0, len(values), WIDTH):
-        x = read(values, i)
-        twos = (x * (1 / _LN_2) + _ROUNDER) - _ROUNDER
-        rest = (x - twos * _LN_2_HIGH) - twos * _LN_2_LOW
-        result = _polynomial(_EXP, rest) * power_of_two(twos)
-        write(values, i, if_less(x, -708.0, 0.0, if_less(709.0, x, math.inf, result)))
+        write(values, i, exponential(read(values, i)))
+
+
+@inner
+def exponential(x: Pack) -> Pack:
+    """Below 1e-307 the result is zero."""
+    twos = (x * (1 / _LN_2) + _ROUNDER) - _ROUNDER
+    rest = (x - twos * _LN_2_HIGH) - twos * _LN_2_LOW
+    result = _polynomial(_EXP, rest) * power_of_two(twos)
+    return if_less(x, -708.0, 0.0, if_less(709.0, x, math.inf, result))
 
 
 @inner

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from brothsense.arrays import Bools, Floats, Record, Records
 from brothsense.estimators.diagnosis.bank.faults import (
     BIASED,
@@ -19,8 +17,11 @@ from brothsense.estimators.diagnosis.bank.faults import (
     WRONG_VALUE,
     acts,
 )
-from brothsense.jit import inner, routine
-from brothsense.models.kernels.integrator import integrate
+from brothsense.estimators.kalman.workspace import SPARE, Workspace
+from brothsense.jit import inner
+from brothsense.models.kernels.integrator import integrate_in
+from brothsense.models.kernels.packs import WIDTH, pack_of, read, shaped, write
+from brothsense.models.kernels.stepping import within
 from brothsense.models.kernels.system import System, bounded
 
 OFFSET_SDS = 10.0  # a sensor's error is an offset below this many of its sd, and a gain above
@@ -32,9 +33,15 @@ _DEAD_LEAK = 0.005  # the share of the signal that a dead sensor may still show
 _INSTANT_H = 1e-5
 
 
-@routine
+@inner
 def begin_faults(
-    system: System, faults: Records, step: Record, inputs: Floats, mean: Floats, covariance: Floats
+    system: System,
+    work: Workspace,
+    faults: Records,
+    step: Record,
+    inputs: Floats,
+    mean: Floats,
+    covariance: Floats,
 ) -> None:
     for fault in faults:
         if not step.start <= fault.onset < step.end:
@@ -54,7 +61,8 @@ def begin_faults(
             mean[j] = bounded(mean[j] + fault.shift * fault.scale, system.components[j])
             covariance[j, j] += variance
         elif fault.kind == BOLUS:
-            effect = _effect_of_input(system, fault, inputs, mean)
+            effect = work.vectors[SPARE]
+            _effect_of_input(system, work, fault, inputs, mean, effect)
             for j in range(system.n_states):
                 moved = mean[j] + fault.shift * fault.scale * effect[j]
                 mean[j] = bounded(moved, system.components[j])
@@ -62,17 +70,18 @@ def begin_faults(
                     covariance[j, m] += variance * effect[j] * effect[m]
 
 
-@routine
-def _effect_of_input(system: System, fault: Record, inputs: Floats, mean: Floats) -> Floats:
-    """How the states' rates change with the fault's input."""
-    points, effect = np.empty((system.n_estimated + len(inputs), 2)), np.empty(system.n_states)
+@inner
+def _effect_of_input(
+    system: System, work: Workspace, fault: Record, inputs: Floats, mean: Floats, effect: Floats
+) -> None:
+    """Write how the states' rates change with the fault's input."""
+    points = shaped(work.points, (system.n_estimated + len(inputs), 2))
     for j in range(len(points)):
         points[j, 0] = points[j, 1] = mean[j]
     points[system.n_estimated + fault.subject, 1] += fault.scale
-    integrate(system, points, inputs, fault.onset, fault.onset + _INSTANT_H)
+    integrate_in(system, work.block, points, inputs, fault.onset, fault.onset + _INSTANT_H)
     for j in range(system.n_states):
         effect[j] = (points[j, 1] - points[j, 0]) / (fault.scale * _INSTANT_H)
-    return effect
 
 
 @inner
@@ -105,10 +114,11 @@ def set_inputs(
     for fault in faults:
         if (fault.kind == SHARE or fault.kind == FLOW) and acts(fault, time):
             j, logged = system.n_estimated + fault.subject, inputs[fault.subject]
-            for i in range(0 if math.isnan(logged) else points.shape[1]):
-                size = points[fault.slot, i]
+            lower, upper = system.components[j].lower, system.components[j].upper
+            for i in range(0, 0 if math.isnan(logged) else points.shape[1], WIDTH):
+                size = read(points, (fault.slot, i))
                 true = logged * size if fault.kind == SHARE else logged + size * fault.scale
-                points[j, i] = bounded(true, system.components[j]) if faulty else logged
+                write(points, (j, i), within(true, lower, upper) if faulty else pack_of(logged))
 
 
 @inner

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import from_dtype, typeof
 
-from brothsense.arrays import Bools, Floats, Ints, Record, Records
+from brothsense.arrays import Bools, Floats, Record, Records
 from brothsense.estimators.contract import OBSERVATION, STEP, Steps
 from brothsense.estimators.diagnosis.bank.effects import (
     add_fault_drift,
@@ -23,14 +23,27 @@ from brothsense.estimators.diagnosis.bank.likelihood import (
     wrong_value_likelihood,
     wrong_value_variance,
 )
-from brothsense.estimators.drift import drift_hours, nudged
+from brothsense.estimators.drift import drift_hours, nudge
 from brothsense.estimators.jumps import apply_jump
 from brothsense.estimators.kalman.gaussian import condition, keep, take_inputs
 from brothsense.estimators.kalman.unscented import Scaling, draw, moments
+from brothsense.estimators.kalman.workspace import (
+    CENTRE,
+    MEAN,
+    OTHER_SPARE,
+    SPARE,
+    WORKSPACE,
+    Workspace,
+    evaluate_points,
+    new_workspace,
+)
 from brothsense.estimators.outliers import reading_variance
-from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, WHOLE, kernel, part, routine
-from brothsense.models.kernels.integrator import integrate
-from brothsense.models.kernels.system import SYSTEM, System, evaluate_outputs
+from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, WHOLE, inner, kernel, part
+from brothsense.models.kernels.compiler import LANES
+from brothsense.models.kernels.integrator import integrate_in
+from brothsense.models.kernels.packs import shaped
+from brothsense.models.kernels.system import SYSTEM, System, load_inputs
+from brothsense.models.kernels.vectors import padded
 
 # What a filter made of an observation.
 FIT = np.dtype(
@@ -67,9 +80,10 @@ _STEPS = typeof(
 _FAULTS, _FITS = from_dtype(FAULT)[::1], from_dtype(FIT)[::1]
 
 
-@part(SYSTEM, _METHOD, _STEPS, WHOLE, _FAULTS, TABLE, _FITS)
+@part(SYSTEM, WORKSPACE, _METHOD, _STEPS, WHOLE, _FAULTS, TABLE, _FITS, allocates=False)
 def take_step(
     system: System,
+    work: Workspace,
     method: Method,
     steps: Steps,
     s: int,
@@ -80,65 +94,88 @@ def take_step(
     """Advance `belief` over step `s`. `fits` has an item for each of all steps' observations."""
     step, inputs, mean, covariance = steps.table[s], steps.inputs[s], belief[0], belief[1:-1]
     n_model = system.n_estimated + len(inputs)
-    begin_faults(system, faults, step, inputs, mean, covariance)
-    n = take_inputs(system, inputs, mean[:n_model], covariance)
-    n = max(n, open_slots(faults, step.end, n_model, mean, covariance))
-    scaling, channels = _scaling(method, n), np.empty(step.stop - step.first, np.int64)
-    for k in range(len(channels)):
-        channels[k] = steps.observations[step.first + k].channel
+    begin_faults(system, work, faults, step, inputs, mean, covariance)
+    n = _components(system, work, faults, inputs, step.end, mean, covariance)
+    for k in range(step.first, step.stop):
+        work.rows[k - step.first] = steps.observations[k].channel
     for is_jump in (False, True):
-        if not (step.jumps if is_jump else step.end > step.start or len(channels) > 0):
+        joined = 0 if is_jump else step.stop - step.first
+        if not (step.jumps if is_jump else step.end > step.start or joined > 0):
             continue
         if not is_jump:
             add_fault_drift(system, faults, step, method.culture, mean, covariance)
-        points, mirrors = draw(system, scaling, mean, covariance, n)
-        outputs = own = points[: min(n, n_model)]
-        rows = channels[: 0 if is_jump else len(channels)]
+        drawn = draw(work, _scaling(method, n), mean, covariance, n)
+        points = shaped(work.points, (n, drawn.width))
+        own = points[: min(n, n_model)]
         set_inputs(system, faults, step.end, inputs, points, True)
         if is_jump:
             apply_jump(system, step, steps.amounts[s], steps.scaling, own)
         else:
-            integrate(system, own, inputs, step.start, step.end)
-        if len(rows):
-            # Points drawn afresh would lose how a limiting substrate follows its parameters.
-            outputs = evaluate_outputs(system, own, inputs, step.end)
+            moved = integrate_in(system, work.block, own, inputs, step.start, step.end)
+            if joined:
+                # Points drawn afresh would lose how a limiting substrate follows its parameters.
+                evaluate_points(system, work, moved, drawn.width, step.end)
         set_inputs(system, faults, step.end, inputs, points, False)
-        centre, joint, spread = moments(scaling, points, outputs, rows, mirrors, 0)
-        joint = centre if method.linearised else joint
+        size = moments(work, drawn, joined, 0)
+        joint, spread = (
+            work.vectors[CENTRE if method.linearised else MEAN, :size],
+            work.square[:size],
+        )
         if not is_jump:
-            _add_drift(system, faults, step, inputs, centre[:n], rows, joint, spread)
-        for k in range(step.first, step.first + len(rows)):
+            _add_drift(system, work, faults, step, inputs, n, joint, spread)
+        for k in range(step.first, step.first + joined):
             row, observation = n + k - step.first, steps.observations[k]
             _assimilate(system, method, faults, observation, joint, spread, row, fits[k])
         keep(system, n, joint, spread, mean, covariance)
     return True
 
 
-@routine
+@inner
+def _components(
+    system: System,
+    work: Workspace,
+    faults: Records,
+    inputs: Floats,
+    time: float,
+    mean: Floats,
+    covariance: Floats,
+) -> int:
+    """Take in the inputs, and return how many of a belief's components are in use."""
+    n_model = system.n_estimated + len(inputs)
+    load_inputs(system, work.block, inputs, LANES)
+    n = take_inputs(system, inputs, mean[:n_model], covariance)
+    return max(n, open_slots(faults, time, n_model, mean, covariance))
+
+
+@inner
 def _add_drift(
     system: System,
+    work: Workspace,
     faults: Records,
     step: Record,
     inputs: Floats,
-    centre: Floats,
-    channels: Ints,
+    n: int,
     mean: Floats,
     covariance: Floats,
 ) -> None:
-    """To a joint belief of a point and some channels, by the channels' slopes at the centre.
+    """To a joint belief of n components and some channels, by the channels' slopes at the centre.
 
     The channels see only the drift that lasts. The next step passes the rest on to other states.
     """
-    n, hours = len(centre), step.end - step.start
+    hours, channels = step.end - step.start, work.rows[: len(mean) - n]
     n_own = min(n, system.n_estimated + len(inputs))
-    points = nudged(system, centre, n_own)
-    set_inputs(system, faults, step.end, inputs, points, True)
-    outputs = own = points[:n_own]
-    lasting = centre
+    width = padded(n_own + 1)
+    points, outputs = (
+        shaped(work.points, (n, width)),
+        shaped(work.outputs, (system.n_outputs, width)),
+    )
+    lasting, slopes = work.vectors[SPARE], work.vectors[OTHER_SPARE]
     if len(channels):
-        lasting = drift_hours(system, own, inputs, step.end, hours)
-        outputs = evaluate_outputs(system, own, inputs, step.end)
-    slopes = np.empty(len(channels))
+        nudge(system, work.vectors[CENTRE], n_own, points)
+        set_inputs(system, faults, step.end, inputs, points, True)
+        evaluate_points(system, work, n_own, width, step.end)
+        rows = n_own if width > LANES else 0  # else the block still holds the points
+        drift_hours(system, work.block, points, rows, step.end, hours, lasting)
     for j in range(n_own):
         if j >= system.n_estimated and not math.isnan(inputs[j - system.n_estimated]):
             continue
@@ -157,14 +194,14 @@ def _add_drift(
                 covariance[n + k, n + m] = covariance[n + m, n + k] = shared
 
 
-@routine
+@inner
 def _scaling(method: Method, n: int) -> Scaling:
     """Sigma points reach equally far in all explanations, or their weights would not compare."""
     alpha, beta, kappa = method.scaling
     return Scaling(alpha, beta, kappa + method.n_reported - n)
 
 
-@routine
+@inner
 def _assimilate(
     system: System,
     method: Method,
@@ -208,9 +245,10 @@ def _assimilate(
     condition(mean, covariance, row, value, variance, side)
 
 
-@part(SYSTEM, _METHOD, GIVEN_ROW, NUMBER, _FAULTS, TABLE, WHOLE, TABLE)
+@part(SYSTEM, WORKSPACE, _METHOD, GIVEN_ROW, NUMBER, _FAULTS, TABLE, WHOLE, TABLE, allocates=False)
 def describe(
     system: System,
+    work: Workspace,
     method: Method,
     inputs: Floats,
     time: float,
@@ -224,18 +262,17 @@ def describe(
     for j in range(method.n_reported):
         variance = covariance[j, j]
         result[j, 0], result[j, 1] = mean[j], 0.0 if variance < 0 else math.sqrt(variance)
-    rows = np.arange(first_output, system.n_outputs)
-    if len(rows):
-        n = take_inputs(system, inputs, mean[:n_model], covariance)
-        n = max(n, open_slots(faults, time, n_model, mean, covariance))
-        scaling = _scaling(method, n)
-        points, mirrors = draw(system, scaling, mean, covariance, n)
-        set_inputs(system, faults, time, inputs, points, True)
-        outputs = evaluate_outputs(system, points[: min(n, n_model)], inputs, time)
-        centre, _, spread = moments(scaling, points, outputs, rows, mirrors, n)
-        for k in range(len(rows)):
+    joined = system.n_outputs - first_output
+    if joined:
+        n = _components(system, work, faults, inputs, time, mean, covariance)
+        drawn = draw(work, _scaling(method, n), mean, covariance, n)
+        set_inputs(system, faults, time, inputs, shaped(work.points, (n, drawn.width)), True)
+        evaluate_points(system, work, min(n, n_model), drawn.width, time)
+        for k in range(joined):
+            work.rows[k] = first_output + k
+        for k in range(moments(work, drawn, joined, n)):
             j = method.n_reported + k
-            result[j, 0], result[j, 1] = centre[n + k], math.sqrt(spread[n + k, n + k])
+            result[j, 0], result[j, 1] = work.vectors[CENTRE, k], math.sqrt(work.square[k, k])
     return True
 
 
@@ -245,5 +282,6 @@ def foretell(
 ) -> Floats:
     """The mean and sd of each output from the first lab channel on."""
     result = np.empty((method.n_reported + system.n_outputs - system.n_online, 2))
-    describe(system, method, inputs, time, faults, belief, system.n_online, result)
+    work = new_workspace(system, system.n_outputs)
+    describe(system, work, method, inputs, time, faults, belief, system.n_online, result)
     return result[method.n_reported :]

@@ -5,6 +5,7 @@ import numpy as np
 from brothsense.arrays import Floats, Records
 from brothsense.estimators.contract import Steps
 from brothsense.estimators.diagnosis.bank.filtering import Method, take_step
+from brothsense.estimators.kalman.workspace import most_observations, new_workspace
 from brothsense.jit import inner, kernel
 from brothsense.models.kernels.system import System
 
@@ -32,12 +33,12 @@ def follow(
     `needed` has an item for each step up to the last to take. The filter gives up, with minus
     infinity, where its sum falls short of that. A `trail` gets the belief before each step.
     """
-    total = 0.0
+    work, total = new_workspace(system, most_observations(steps.table)), 0.0
     for s in range(first, len(needed)):
         for j in range(len(belief) if len(trail) else 0):
             for m in range(belief.shape[1]):
                 trail[s, j, m] = belief[j, m]
-        take_step(system, method, steps, s, faults, belief, fits)
+        take_step(system, work, method, steps, s, faults, belief, fits)
         total += score(system, steps, s, trust[s], fits, belief[-1])
         if not (total >= needed[s] and is_finite(belief)):
             return -np.inf

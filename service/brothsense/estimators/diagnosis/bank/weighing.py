@@ -14,7 +14,8 @@ from brothsense.estimators.contract import FROZEN, Steps
 from brothsense.estimators.diagnosis.bank.filtering import Method, describe, take_step
 from brothsense.estimators.diagnosis.bank.mixture import report_mixture
 from brothsense.estimators.diagnosis.bank.scoring import is_finite, score
-from brothsense.jit import inner, kernel, routine
+from brothsense.estimators.kalman.workspace import Workspace, most_observations, new_workspace
+from brothsense.jit import inner, kernel
 from brothsense.models.kernels.system import System
 
 # An explanation's three beliefs: before the history, at the last review, and at present.
@@ -66,12 +67,15 @@ def run_bank(
     """
     moments, row = np.empty((len(bank.scores), table.shape[1], 2)), 0
     shares = np.empty(len(bank.scores))
+    work = new_workspace(
+        system, max(most_observations(steps.table), most_observations(history.table))
+    )
     for s in range(max(resume, 0), len(steps.table)):
         step = steps.table[s]
         if s != resume:
-            _follow_run(system, method, steps, s, bank, fits, judgements)
+            _follow_run(system, work, method, steps, s, bank, fits, judgements)
         if s != resume and due[s] > reviewed:
-            if not _review(rough, method, history, trust, reviewed, due[s], bank, fits):
+            if not _review(rough, work, method, history, trust, reviewed, due[s], bank, fits):
                 return s, row, False
             reviewed = due[s]
             _realign(bank)
@@ -80,16 +84,17 @@ def run_bank(
                 return s, row, True
         if step.reports:
             if not _report(
-                system, method, steps.inputs[s], step.end, bank, shares, moments, table[row]
+                system, work, method, steps.inputs[s], step.end, bank, shares, moments, table[row]
             ):
                 return s, row, False
             row += 1
     return len(steps.table), row, True
 
 
-@routine
+@inner
 def _report(
     system: System,
+    work: Workspace,
     method: Method,
     inputs: Floats,
     time: float,
@@ -103,7 +108,9 @@ def _report(
     for e in range(len(shares)):
         if bank.shown[e] > 0:
             own, belief, size = moments[count], bank.beliefs[e, PRESENT], 0.0
-            describe(system, method, inputs, time, bank.faults[e], belief, system.n_channels, own)
+            describe(
+                system, work, method, inputs, time, bank.faults[e], belief, system.n_channels, own
+            )
             for j in range(len(own)):
                 size += abs(own[j, 0]) + own[j, 1]
             if size < np.inf:
@@ -116,9 +123,10 @@ def _report(
     return count > 0
 
 
-@routine
+@inner
 def _follow_run(
     system: System,
+    work: Workspace,
     method: Method,
     steps: Steps,
     s: int,
@@ -130,7 +138,9 @@ def _follow_run(
     step, leader = steps.table[s], _leader(bank.shown)
     for e in range(len(bank.shown)):
         if bank.shown[e] > 0:
-            take_step(system, method, steps, s, bank.faults[e], bank.beliefs[e, PRESENT], fits)
+            take_step(
+                system, work, method, steps, s, bank.faults[e], bank.beliefs[e, PRESENT], fits
+            )
         for k in range(step.first, step.stop if e == leader else 0):
             judgement = judgements[k]
             judgement.predicted, judgement.sd = fits[k].predicted, fits[k].sd
@@ -139,9 +149,10 @@ def _follow_run(
                 judgement.verdict = FROZEN
 
 
-@routine
+@inner
 def _review(
     system: System,
+    work: Workspace,
     method: Method,
     history: Steps,
     trust: Floats,
@@ -158,7 +169,7 @@ def _review(
     for e in range(len(scores)):
         belief = bank.beliefs[e, REVIEWED]
         for s in range(first, stop if scores[e] > -np.inf else 0):
-            take_step(system, method, history, s, bank.faults[e], belief, fits)
+            take_step(system, work, method, history, s, bank.faults[e], belief, fits)
             scores[e] += score(system, history, s, trust[s], fits, belief[-1])
             step = history.table[s]
             for k in range(step.first, step.stop if e == leader else 0):
