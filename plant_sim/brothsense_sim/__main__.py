@@ -144,6 +144,8 @@ async def _serve(plant: Player, *, start_runs: bool) -> None:
             if not await plant.wait_for_subscribers(SUBSCRIBER_PATIENCE_S):
                 log.warning("Nothing has subscribed to %s; running all the same", plant.url)
         await plant.run()
+        if start_runs:
+            await plant.end_runs()
         log.info("The run has ended")
 
 

@@ -109,10 +109,11 @@ class Player(ABC):
         """Start a run for each reactor at the service, waiting until the service answers."""
         if self._client is None:
             raise PlantError("starting runs needs an entered plant with a service URL")
-        if self._end_previous and await self.wait_for_subscribers(SUBSCRIBER_PATIENCE_S):
+        is_repeat = self._end_previous or await self._follows_ended_runs(self._client)
+        if is_repeat and await self.wait_for_subscribers(SUBSCRIBER_PATIENCE_S):
             await self._server.flush()  # or the service's clock would still be the last run's
         for reactor, recording in self.recordings.items():
-            name = f"{self.name}-{reactor}-{self.started_at:%Y%m%d-%H%M%S}"
+            name = self._run_name(reactor)
             body = self._run_settings(recording) | {
                 "name": name,
                 "started_at": self.started_at.isoformat(),
@@ -120,8 +121,42 @@ class Player(ABC):
             try:
                 await service.post(self._client, reactor, "runs", body)
             except service.RefusedError as refusal:
-                raise PlantError(f"the service refused a run on {reactor}: {refusal}") from refusal
+                advice = ". --end-previous ends a run that is under way" * ("409" in str(refusal))
+                raise PlantError(
+                    f"the service refused a run on {reactor}: {refusal}{advice}"
+                ) from refusal
             log.info("%s: started run %s", reactor, name)
+
+    async def end_runs(self) -> None:
+        """End the runs of `start_runs`, unless somebody else has."""
+        if self._client is None:
+            raise PlantError("ending runs needs an entered plant with a service URL")
+        for reactor in self.recordings:
+            try:
+                run = await service.run_under_way(self._client, reactor)
+                if run and run["name"] == self._run_name(reactor):
+                    end = self._end_of(self.recordings[reactor], run["cycle_s"] / 3600)
+                    body = {"ended_at": end.isoformat(), "reason": "the simulated run is over"}
+                    await service.post(self._client, reactor, f"runs/{run['id']}/end", body)
+            except service.RefusedError as refusal:
+                log.warning("%s: the service did not end the run: %s", reactor, refusal)
+
+    def _end_of(self, recording: Recording, cycle_h: float) -> datetime:
+        """As in a replay: the last cycle that the readings complete, or a later sample."""
+        last_h = float(recording.time_h[-1])
+        complete_h = math.floor(last_h / cycle_h + 1e-9) * cycle_h
+        sampled = [own.sampled_h for own in recording.samples if own.sampled_h <= last_h]
+        return lab.moment(self.started_at, max(complete_h, 0, *sampled))
+
+    def _run_name(self, reactor: str) -> str:
+        return f"{self.name}-{reactor}-{self.started_at:%Y%m%d-%H%M%S}"
+
+    async def _follows_ended_runs(self, client: httpx.AsyncClient) -> bool:
+        try:
+            runs = [run for name in self.recordings for run in await service.runs(client, name)]
+        except service.RefusedError:  # the start will be refused too, and says why
+            return False
+        return bool(runs) and all(run["ended_at"] for run in runs)
 
     async def wait_for_subscribers(self, patience_s: float) -> bool:
         """Wait until a client subscribes to every reactor; False if none did in time."""

@@ -4,6 +4,7 @@ import asyncio
 import ipaddress
 import logging
 from collections.abc import Mapping
+from typing import Any
 
 import httpx
 
@@ -46,12 +47,19 @@ async def post(
     await _request(client, "POST", f"{reactor}/{route}", body)
 
 
+async def runs(client: httpx.AsyncClient, reactor: str) -> list[dict[str, Any]]:
+    return list((await _request(client, "GET", f"{reactor}/runs")).json()["items"])
+
+
+async def run_under_way(client: httpx.AsyncClient, reactor: str) -> dict[str, Any] | None:
+    return next((run for run in await runs(client, reactor) if run["ended_at"] is None), None)
+
+
 async def end_run(client: httpx.AsyncClient, reactor: str) -> None:
     """Whichever is under way."""
-    for run in (await _request(client, "GET", f"{reactor}/runs")).json()["items"]:
-        if run["ended_at"] is None:
-            reason = {"reason": "the simulator has started anew"}
-            await post(client, reactor, f"runs/{run['id']}/end", reason)
+    if run := await run_under_way(client, reactor):
+        reason = {"reason": "the simulator has started anew"}
+        await post(client, reactor, f"runs/{run['id']}/end", reason)
 
 
 async def _request(

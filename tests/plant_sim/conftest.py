@@ -30,6 +30,14 @@ class Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(text.encode())
 
+    def do_GET(self):
+        """Lists the runs that were started."""
+        started = [body for path, body in self.server.posts if path == self.path]
+        runs = [{"id": k, "ended_at": None, "cycle_s": 60} | own for k, own in enumerate(started)]
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps({"items": runs}).encode())
+
     def log_message(self, *_):
         pass
 

@@ -116,8 +116,8 @@ def test_starts_the_run_once_the_service_answers_and_plays_it_to_the_end(service
             service.open()
             next(line for line in process.stderr if "posted" in line)
         assert process.wait(PATIENCE_S) == 0
-    (path, body), *rest = service.posts
-    assert path == "/api/v1/reactors/F1/runs"
+    (path, body), *rest, (last, _) = service.posts
+    assert (path, last) == ("/api/v1/reactors/F1/runs", "/api/v1/reactors/F1/runs/0/end")
     assert (body["started_at"], body["initial"]) == (started_at, SCENARIOS["yeast"].initial)
     assert len(rest) == 2 * len(SCENARIOS["yeast"].sampling.times_h)
 

@@ -28,9 +28,6 @@ def largest_difference(work, model, folder, signals, *plant_options, gates=(), *
             assert plant.wait(PATIENCE_S) == 0
         assert len(api.get("lab-results").json()["items"]) == len(pd.read_csv(folder / "lab.csv"))
         wait_for(lambda: len(api.get("history").json()["time"]) >= len(expected))
-        live = api.service.reactor("R1")
-        live.ownership.flush()
-        live.catch_up(live.runs.active())
         revised, published = (
             pd.read_csv(io.StringIO(api.get(f"history?format=csv&view={view}").text))
             for view in ("revised", "published")

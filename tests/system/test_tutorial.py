@@ -61,10 +61,19 @@ def test_the_tutorial_leads_from_files_to_a_running_sensor():
     def estimate():
         return httpx.get(url, trust_env=False, timeout=PATIENCE_S).json()
 
+    def alarms():
+        return httpx.get(url.replace("estimate", "alarms"), trust_env=False).json()["items"]
+
     with running(*serve):
         wait_for(estimate)
-        with running(*plant[2:], "--speed", 10_000) as playing:
-            assert playing.wait(PATIENCE_S) == 0
-        wait_for(lambda: estimate()["time_h"] > 9.9)
-        biomass = estimate()["values"]["X"]["value"]
-    assert biomass == pytest.approx(pd.read_csv("runs/B4/lab.csv").X.iloc[-1], rel=0.1)
+        ends = []
+        for _ in range(2):
+            with running(*plant[2:], "--speed", 10_000) as playing:
+                assert playing.wait(PATIENCE_S) == 0
+            ends.append(estimate())
+            wait_for(lambda: not any(own["active"] for own in alarms()), 10)
+    first, again = ends
+    assert (first["status"], first["time_h"]) == ("ended", pytest.approx(10, abs=0.1))
+    biomass = pd.read_csv("runs/B4/lab.csv").X.iloc[-1]
+    assert first["values"]["X"]["value"] == pytest.approx(biomass, rel=0.1)
+    assert [first[key] == again[key] for key in ("run", "status", "values")] == [False, True, True]

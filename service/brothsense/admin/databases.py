@@ -1,4 +1,4 @@
-"""Backup, restore and export, which go straight to the database that a configuration names."""
+"""Backup, restore, export and report, which go straight to a configuration's database."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -12,8 +12,8 @@ from brothsense.config.loading import Config, load_config
 from brothsense.config.secrets import redacting_errors
 from brothsense.engine.smoothing import HistoryView
 from brothsense.errors import BrothsenseError, InputError
-from brothsense.files.output import check_output
-from brothsense.live.exporting import export_run
+from brothsense.files.output import check_output, write_output
+from brothsense.live.exporting import check_format, export_run
 from brothsense.store import copying
 from brothsense.store.database import Database, open_existing
 from brothsense.store.runs import reactors_with_runs
@@ -63,11 +63,30 @@ def export(
         check_choice(view, HistoryView, "view")
     loaded = load_config(config)
     with _existing_database(loaded) as database:
-        # One that is no longer configured can still be named.
-        if reactor is None or reactor not in reactors_with_runs(database):
-            reactor = loaded.only_reactor(reactor).name
+        reactor = _reactor(loaded, database, reactor)
         exported, notes = export_run(database, reactor, run, out, wanted)
     return f"run {exported.name!r} of {reactor}", notes
+
+
+def report(config: Path, reactor: str | None, run: str | None, out: Path) -> str:
+    """Returns which run's report was written, in words."""
+    from brothsense.live.batch_report.report import batch_report  # slow to import
+
+    loaded = load_config(config)
+    with _existing_database(loaded) as database:
+        check_output(out, [config, *database.own_files])
+        check_format(database)
+        reactor = _reactor(loaded, database, reactor)
+        reported, html = batch_report(database, reactor, run, loaded.service.zone)
+    write_output(out, html)
+    return f"run {reported.name!r} of {reactor}"
+
+
+def _reactor(config: Config, database: Database, name: str | None) -> str:
+    """One that is no longer configured can still be named."""
+    if name is not None and name in reactors_with_runs(database):
+        return name
+    return config.only_reactor(name).name
 
 
 def _in_words(rows: Mapping[str, int]) -> str:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, Field, PlainSerializer
 from brothsense import times
 from brothsense.arrays import Floats
 from brothsense.errors import InputError
+from brothsense.live.logbook.book import Moment
 from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
 from brothsense.store.runs import Run
@@ -17,16 +18,14 @@ from brothsense.units import MS_PER_HOUR
 T = TypeVar("T")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     if not text.strip() or any(c < " " or "\ud800" <= c <= "\udfff" for c in text):
         raise ValueError("must not be blank or hold control characters")
     return text.strip()
 
 
-Label = Annotated[
-    str, Field(max_length=200, coerce_numbers_to_str=True), AfterValidator(_printable)
-]
-Reason = Annotated[str, Field(max_length=2000), AfterValidator(_printable)]
+Label = Annotated[str, Field(max_length=200, coerce_numbers_to_str=True), AfterValidator(printable)]
+Reason = Annotated[str, Field(max_length=2000), AfterValidator(printable)]
 TimeText = Annotated[
     str,
     Field(
@@ -43,6 +42,7 @@ Names = Annotated[list[str] | None, Query(description="Comma-separated; by defau
 MaxPoints = Annotated[
     int | None, Query(ge=2, description="Thin to this many rows, keeping extremes")
 ]
+Hours = Annotated[float, Field(strict=True, gt=-1e7, lt=1e7)]
 ItemId = Annotated[int, Path(ge=1, lt=2**31)]
 
 
@@ -100,6 +100,20 @@ def instant(service: Service, text: str, field: str) -> int:
 
 def instant_or_none(service: Service, text: str | None, field: str) -> int | None:
     return None if text is None else instant(service, text, field)
+
+
+def moment(
+    reactor: Reactor, service: Service, run: Run, body: BaseModel, key: str
+) -> Moment | None:
+    """From `key` as a time or "now", or else from `key`_h as hours in the run."""
+    hours, text = getattr(body, f"{key}_h"), getattr(body, key)
+    if hours is not None and text:
+        raise InputError(f"give either `{key}` or `{key}_h`, and not both", key)
+    if hours is not None:
+        return Moment(run.started_at + round(hours * MS_PER_HOUR), f"{key}_h")
+    if text == "now":
+        return Moment(reactor.now(), key)
+    return Moment(instant(service, text, key), key) if text else None
 
 
 def instant_in_query(service: Service, text: str, field: str) -> int:

@@ -13,6 +13,9 @@ ModelName = Annotated[str | None, typer.Option(help="A catalogue name or a model
 ConfigFile = Annotated[
     Path | None, typer.Option(help="A configuration. With --model, that replaces its model.")
 ]
+StoredRun = Annotated[
+    str | None, typer.Option(help="Its name or id; by default the one under way, or the last.")
+]
 ReactorName = Annotated[str | None, typer.Option(help="Which one, if it has several.")]
 RunFolders = Annotated[list[Path], typer.Option(help="Run folders.")]
 ModelOut = Annotated[Path, typer.Option(help="The model file to write.")]

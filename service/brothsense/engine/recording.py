@@ -28,6 +28,13 @@ class Report:
 
 
 @dataclass(frozen=True)
+class Note:
+    time: int
+    text: str
+    who: str | None = None
+
+
+@dataclass(frozen=True)
 class Recording:
     series: Mapping[str, Series]
     reports: Sequence[Report] = ()
@@ -35,6 +42,7 @@ class Recording:
     end: int | None = None  # of the run, where that is known
     exclusions: Sequence[Exclusion] = ()
     samples: Sequence[LabSample] = ()  # they were drawn, whichever of their results are known
+    notes: Sequence[Note] = ()
 
     def journal(self) -> MemoryJournal:
         """With all but the lab results, which arrive as the run goes on."""

@@ -43,15 +43,14 @@ def export_run(
     """The run under way or else the last, unless named. Returns it, and what to warn of."""
     if out.exists() and not (out.is_dir() and not any(out.iterdir())):
         raise InputError("exists already; name a new or empty folder", str(out))
-    if database.format != upgrading.versions()[-1]:
-        raise ConflictError("the database is of an older format; `brothsense serve` upgrades it")
+    check_format(database)
     try:
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=f".{out.name}.") as scratch:
             (draft := Path(scratch, "run")).mkdir()
             with database.frozen() as frozen:
                 run = RunTable(frozen, reactor).require(name)
                 recording, revised = _write(frozen, run, draft, views)
-            notes = [*_about_estimates(run), *_misread(draft, run.settings, recording)]
+            notes = [*about_estimates(run), *_misread(draft, run.settings, recording)]
             if "smoothed" in views:
                 notes += _write_smoothed(run.settings, recording, revised, draft)
             out.mkdir(exist_ok=True)
@@ -73,26 +72,39 @@ def _write(
         _write_text(folder / f"{view}.csv", to_csv(estimate_columns(settings, stored[view])))
     records = finding_records(settings, stored["published"])
     _write_text(folder / "findings.csv", findings_csv(records))
+    recording = recording_of(database, run, last)
+    results = EntryLog(database, "lab").items(run).values()
+    sample_ids = {item.id: item.content.get("sample_id") for item in results}
+    sample_ids |= {event.id: event.sample_id for event in recording.events}
+    write_run_folder(
+        folder, settings, frozen_settings.choices(run), recording, run.started_at, sample_ids
+    )
+    return recording, stored["revised"]
+
+
+def recording_of(database: Database, run: Run, last_cycle: int) -> Recording:
+    """All that is in force in the run's journal."""
     results, events = (
         [item for item in EntryLog(database, kind).items(run).values() if not item.withdrawn]
         for kind in ("lab", "event")
     )
-    log = ReadingLog(database, run)
-    end = _end(run, last, log)
-    used = settings.conditioner.excludable  # a retuning may have dropped a signal
-    recording = Recording(
-        {name: log.readings(name, -_EVER, end, 0) for name in settings.conditioner.signals},
+    log, conditioner = ReadingLog(database, run), run.settings.conditioner
+    end = _end(run, last_cycle, log)
+    used = conditioner.excludable  # a retuning may have dropped a signal
+    return Recording(
+        {name: log.readings(name, -_EVER, end, 0) for name in conditioner.signals},
         [Report(journal.lab_result(item), _reported(item, run, log)) for item in results],
         [journal.event(item) for item in events],
         end,
         [e for e in journal.exclusions_in_force(database, run) if e.signal in used],
         [journal.lab_sample(item) for item in results],
+        journal.notes_in_force(database, run),
     )
-    sample_ids = {item.id: item.content.get("sample_id") for item in (*results, *events)}
-    write_run_folder(
-        folder, settings, frozen_settings.choices(run), recording, run.started_at, sample_ids
-    )
-    return recording, stored["revised"]
+
+
+def check_format(database: Database) -> None:
+    if database.format != upgrading.versions()[-1]:
+        raise ConflictError("the database is of an older format; `brothsense serve` upgrades it")
 
 
 def _write_smoothed(
@@ -131,11 +143,11 @@ def _reported(item: Item, run: Run, log: ReadingLog) -> int:
     return max(in_run or 0, int(item.content["time"]))
 
 
-def _about_estimates(run: Run) -> list[str]:
+def about_estimates(run: Run) -> list[str]:
     if run.failure:
         return [f"the run's estimates stop at a failure: {run.failure}"]
     if run.processed < run.journal_length:
-        return ["revised.csv may not reflect the latest entries yet; a replay will"]
+        return ["the revised estimates may not reflect the latest entries yet; a replay will"]
     return []
 
 

@@ -17,7 +17,7 @@ class Reported(NamedTuple):
 
 
 class _Published(NamedTuple):
-    run_id: int
+    run: tuple[int, int]  # its id, and by how much its start was corrected
     last_cycle: int
     changes: tuple[FindingsChange, ...]
 
@@ -27,7 +27,7 @@ class FindingsReader:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._published = _Published(0, -1, ())
+        self._published = _Published((0, 0), -1, ())
 
     def of_run(self, run: Run, view: View, now: Rows) -> list[Reported]:
         """In the order in which they were raised. `now` ends with the present estimate.
@@ -60,9 +60,11 @@ class FindingsReader:
         archive, known = StoredArchive(self._database, run), self._published
         if view == "revised":
             return extended((), 0, archive.findings(view, 0, last))
-        if known.run_id != run.id:
-            known = _Published(run.id, -1, ())
+        if known.run != (key := (run.id, run.start_shift)):
+            known = _Published(key, -1, ())
         if (first := known.last_cycle + 1) <= last:
             changes = extended(known.changes, first, archive.findings(view, first, last))
-            known = self._published = _Published(run.id, last, changes)
+            known = _Published(key, last, changes)
+            if not run.start_shift or run.processed == run.journal_length or first:
+                self._published = known  # or rows before a former start may be yet to come
         return known.changes

@@ -19,6 +19,7 @@ from brothsense.live.ownership.handover import Ownership
 from brothsense.store.database import Database, UnavailableError
 from brothsense.store.locks import NotOwnerError
 from brothsense.store.readings import ReadingLog
+from brothsense.store.run_corrections import Correction, correct
 from brothsense.store.runs import Run, RunTable
 from brothsense.units import MS_PER_HOUR
 
@@ -69,7 +70,7 @@ class Reactor:
                 raise InputError(
                     f"is over {_MOST_CYCLES_BEHIND} cycles ago; check the date", "started_at"
                 )
-        return self._settled(self.runs.create(name, start, settings, made_from, reason))
+        return self.settled(self.runs.create(name, start, settings, made_from, reason))
 
     def end_run(self, run: Run, ended_at: int | None, reason: str | None = None) -> Run:
         if run.ended_at is not None:
@@ -80,13 +81,14 @@ class Reactor:
             raise InputError(
                 f"is before the run's start, {times.to_text(run.started_at)}", "ended_at"
             )
-        return self._settled(self.runs.end(run, end, reason))
+        return self.settled(self.runs.end(run, end, reason))
 
     def retune(self, run: Run, change: Tuning, adopt: bool, reason: str) -> Run:
         """The revised history is computed anew from the run's start; the published one stays."""
         frozen = frozen_settings.retuned(run, self.setup, change, adopt)
         changed = change.choices() | ({"from_configuration": True} if adopt else {})
-        return self._settled(self.runs.retune(run, frozen, reason, changed))
+        correction = Correction(tuning=frozen, tuning_changes=changed)
+        return self.settled(correct(self.database, run, correction, reason))
 
     def add_readings(self, readings: list[Reading]) -> Run:
         """Journal readings that were checked against `settings`, and take them in at once."""
@@ -147,7 +149,7 @@ class Reactor:
         heard = runner and runner.setup.config.tags and self.clock.heard is not None
         return bool(runner and heard and runner.acquisition.problem)
 
-    def _settled(self, run: Run) -> Run:
+    def settled(self, run: Run) -> Run:
         """The change is stored, so an outage from here on must not be reported as its failure."""
         self.catch_up(run)
         with suppress(UnavailableError):

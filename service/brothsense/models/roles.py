@@ -68,19 +68,19 @@ def _inferred(model: Model, name: str) -> StateRole:
 def _is_diluted_by_a_feed(model: Model, name: str) -> bool:
     """Whether a term of its derivative has the state, the volume, and a flow into that."""
     volume, rates = str(model.volume), model.spec.derivatives
-    flows = _names_in(model, rates[volume].tree) & model.signal_inputs.keys()
-    terms = (_names_in(model, term) for term in _terms(rates[name].tree))
+    flows = names_in(model, rates[volume].tree) & model.signal_inputs.keys()
+    terms = (names_in(model, term) for term in terms_of(rates[name].tree))
     return any({name, volume} <= names and flows & names for names in terms)
 
 
-def _terms(node: ast.expr) -> Iterator[ast.expr]:
+def terms_of(node: ast.expr) -> Iterator[ast.expr]:
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-        yield from (*_terms(node.left), *_terms(node.right))
+        yield from (*terms_of(node.left), *terms_of(node.right))
     else:
         yield node
 
 
-def _names_in(model: Model, node: ast.expr) -> set[str]:
+def names_in(model: Model, node: ast.expr) -> set[str]:
     names = {own.id.removeprefix(PREFIX) for own in ast.walk(node) if isinstance(own, ast.Name)}
     for name, formula in reversed(model.expressions.items()):
         if name in names:

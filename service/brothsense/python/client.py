@@ -1,5 +1,6 @@
 """A client for one reactor of a running service."""
 
+import io
 import json
 import math
 import os
@@ -16,6 +17,7 @@ import pandas as pd
 from brothsense import arguments
 from brothsense.arguments import Names, PathLike, nested, optional_path, plain, whole
 from brothsense.errors import ConflictError, InputError
+from brothsense.files.output import check_output, write_output
 from brothsense.files.settings import matches
 from brothsense.files.tables.sources import LAB_LIMITS, read_bytes
 from brothsense.python import LOCAL_SERVICE
@@ -105,7 +107,61 @@ class Client:
 
     def end_run(self, at: Moment | None = None) -> Reply:
         body = _given(ended_at=self._stamp(at, "at"))
-        return dict(self.request("POST", f"runs/{self._the_run()['id']}/end", body))
+        return dict(self.request("POST", f"{self._run_route()}/end", body))
+
+    def reopen_run(self, *, reason: str) -> Reply:
+        """Let the latest run go on, after it was ended by mistake."""
+        return dict(self.request("POST", f"{self._run_route()}/reopen", {"reason": reason}))
+
+    def correct_run(
+        self,
+        *,
+        reason: str | None = None,
+        name: str | None = None,
+        start: Moment | None = None,
+        initial: Mapping[str, Any] | None = None,
+        set: Mapping[str, Any] | None = None,
+        good: bool | None = None,
+    ) -> Reply:
+        """What is left out stays as it is. All but `good` need a `reason`."""
+        tuning = nested(set, None if initial is None else {"initial": initial})
+        body = _given(name=name, started_at=self._stamp(start, "start"), good=good, reason=reason)
+        reply: Reply = self.request("PATCH", self._run_route(), tuning | body)
+        self.run = None if self.run is None else reply["name"]
+        return reply
+
+    def settings(self) -> Reply:
+        """The run's estimator, start values, parameters, signals and tuning."""
+        return dict(self.request("GET", "settings", run=self._the_run()["name"]))
+
+    def model_text(self) -> str:
+        """The model file, as the run has frozen it."""
+        return self._download("model.toml", run=self._the_run()["name"])
+
+    def add_note(self, text: str, at: Moment | None = None) -> Reply:
+        return self._post("notes", text=text, **_bound("time", at))
+
+    def withdraw_note(self, id: int, *, reason: str | None = None) -> Reply:
+        return self._withdraw("notes", id, reason)
+
+    def notes(self, *, withdrawn: bool = False) -> list[Reply]:
+        return list(self._get("notes", withdrawn=withdrawn)["items"])
+
+    def acknowledge(self, alarm_id: int, note: str | None = None) -> Reply:
+        """The `note` also becomes one of the run's notes."""
+        route = f"alarms/{whole(alarm_id, 'alarm_id', 1)}/acknowledge"
+        return dict(self.request("POST", route, _given(note=note)))
+
+    def signals(self, names: Names = None) -> pd.DataFrame:
+        """Every reading as it arrived, with `time`, `time_h` and a column a signal."""
+        text = self._download("signals.csv", run=self.run, names=arguments.names(names, "names"))
+        table = pd.read_csv(io.StringIO(text))
+        return table.assign(time=pd.to_datetime(table["time"], utc=True, format="ISO8601"))
+
+    def write_report(self, path: PathLike) -> None:
+        """The batch report, as one HTML file."""
+        check_output(file := arguments.path(path, "path"))
+        write_output(file, self._download("report.html", run=self.run))
 
     def add_readings(self, values: "Values | pd.DataFrame", at: Moment | None = None) -> Reply:
         """Values by signal at one time, or a table with `time_h`, `time` or an index of times."""
@@ -279,10 +335,19 @@ class Client:
             )
 
     def _call(self, method: str, route: str, query: Mapping[str, Any], **request: Any) -> Any:
-        address = f"reactors/{quote(self.reactor, safe='')}/{route.lstrip('/')}".rstrip("/")
-        return self._connection.call(
-            method, address, params=plain(_given(**query)) or None, **request
-        )
+        params = plain(_given(**query)) or None
+        return self._connection.call(method, self._address(route), params=params, **request)
+
+    def _download(self, route: str, **query: Any) -> str:
+        return self._connection.download(self._address(route), params=plain(_given(**query)))
+
+    def _address(self, route: str) -> str:
+        return f"reactors/{quote(self.reactor, safe='')}/{route.lstrip('/')}".rstrip("/")
+
+    def _run_route(self) -> str:
+        """By its name, as its id may be another run's name. An address would lose a dot."""
+        run = self._the_run()
+        return f"runs/{run['id'] if run['name'] in ('.', '..') else quote(run['name'], safe='')}"
 
     def _get(self, route: str, **query: Any) -> Reply:
         return dict(self.request("GET", route, run=self.run, **query))

@@ -44,10 +44,18 @@ class Connection:
 
     def call(self, method: str, route: str, **request: Any) -> Any:
         """Returns the reply, or raises its refusal."""
+        return _answer(self._send(method, route, **request))
+
+    def download(self, route: str, **request: Any) -> str:
+        """Returns the text of a file, or raises the refusal."""
+        response = self._send("GET", route, **request)
+        return response.text if response.is_success else str(_answer(response))
+
+    def _send(self, method: str, route: str, **request: Any) -> httpx.Response:
         if self._client.is_closed:
             raise InputError("the client is closed; make a new one")
         with self._explaining():
-            return _answer(self._client.request(method, route, **request))
+            return self._client.request(method, route, **request)
 
     def close(self) -> None:
         self._client.close()

@@ -20,7 +20,7 @@ class Series(NamedTuple):
     times: Ints
     values: Floats
 
-    def where(self, keep: Bools | slice) -> "Series":
+    def where(self, keep: Bools | Ints | slice) -> "Series":
         return Series(self.times[keep], self.values[keep])
 
     def held_at(self, times: Ints) -> Floats:

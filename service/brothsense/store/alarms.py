@@ -8,7 +8,9 @@ from sqlalchemy import insert, select, update
 from brothsense.estimators.findings import Findings
 from brothsense.store.access import audit
 from brothsense.store.database import Database
+from brothsense.store.entries import EntryWriter
 from brothsense.store.findings import decode, encode
+from brothsense.store.runs import Run
 from brothsense.store.tables import alarms, runs
 
 AlarmKind = Literal["limit", "forecast", "sensor", "model", "sample"]
@@ -71,12 +73,13 @@ class AlarmTable:
     def clear(self, alarm_id: int, at: int, notify: bool) -> None:
         self._update(alarm_id, alarms.c.cleared_at.is_(None), cleared_at=at, cleared_unsent=notify)
 
-    def acknowledge(self, alarm_id: int, at: int, note: str | None) -> None:
-        """The first acknowledgement stands."""
+    def acknowledge(self, alarm_id: int, at: int, run: Run, note: dict[str, Any] | None) -> None:
+        """The first acknowledgement stands. Its `note` becomes an entry of the alarm's `run`."""
+        text = note["text"] if note else None
         statement = (
             update(alarms)
             .where(alarms.c.id == alarm_id, alarms.c.acknowledged_at.is_(None))
-            .values(acknowledged_at=at, note=note)
+            .values(acknowledged_at=at, note=text)
             .returning(alarms.c.run_id, alarms.c.subject, alarms.c.message)
         )
         with self._database.writing() as connection:
@@ -86,7 +89,8 @@ class AlarmTable:
                     "alarm.acknowledged",
                     run_id=alarm.run_id,
                     subject=alarm.subject,
-                    reason=note,
+                    entry_id=EntryWriter(connection, run, "note").insert(note) if note else None,
+                    reason=text,
                     details={"id": alarm_id, "message": alarm.message},
                 )
 

@@ -7,21 +7,29 @@ from itertools import groupby
 from typing import Any, get_args
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, delete, func, insert, select
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from brothsense.arrays import Floats, Objects
 from brothsense.engine.archive import Assessment, Batch, Checkpoint, Rows, View
+from brothsense.errors import BrothsenseError
 from brothsense.estimators.contract import no_findings
 from brothsense.models.model import Model
 from brothsense.store.checkpoints import CheckpointTable
 from brothsense.store.database import Database, plain_rows
 from brothsense.store.findings import decode, encode
 from brothsense.store.runs import Run, tuning_of
-from brothsense.store.tables import assessments, estimates
+from brothsense.store.tables import assessments, checkpoints, estimates, runs
+from brothsense.units import MS_PER_HOUR
 
 _FLOAT = np.dtype("<f8")
 
-_OF_RUN = estimates.c.run_id == bindparam("run")
+_FAR = 2**40  # cycles
+
+# Rows that a corrected start has left before the run are kept, but are no part of its history.
+_OF_RUN = (estimates.c.run_id == bindparam("run")) & (estimates.c.cycle >= 0)
+_START_SHIFT = (
+    select(runs.c.start_shift).where(runs.c.id == bindparam("run")).with_for_update(read=True)
+)
 _LAST_CYCLE = select(func.coalesce(func.max(estimates.c.cycle), -1)).where(_OF_RUN)
 _IN_SPAN = estimates.c.cycle.between(bindparam("first"), bindparam("last"))
 _VIEWS = {
@@ -39,6 +47,10 @@ _FINDINGS = {
     for view in get_args(View)
     for column in [estimates.c[f"{view}_findings"]]
 }
+
+
+class StartMovedError(BrothsenseError):
+    """The run's start was corrected while its estimates were being computed."""
 
 
 class StoredArchive:
@@ -63,6 +75,8 @@ class StoredArchive:
             for name in ("revised", "revised_under", "revised_findings")
         }
         with self._database.writing() as connection:
+            if connection.execute(_START_SHIFT, {"run": run.id}).scalar() != run.start_shift:
+                raise StartMovedError(f"the start of run {run.name!r} has been corrected")
             connection.execute(
                 statement.on_conflict_do_update(index_elements=["run_id", "cycle"], set_=revised),
                 rows,
@@ -160,6 +174,27 @@ class StoredArchive:
             )
             for r in rows
         ]
+
+
+def move_estimates(connection: Connection, run: Run, by_ms: int) -> None:
+    """For a start that is `by_ms` later. Each row keeps its clock time, to within a cycle."""
+    cycle, of_run = estimates.c.cycle, estimates.c.run_id == run.id
+    for step in (_FAR, -_FAR + -by_ms // run.settings.cycle_ms):  # two, as keys must not meet
+        connection.execute(update(estimates).where(of_run).values(cycle=cycle + step))
+    for view in get_args(View):
+        column = estimates.c[f"{view}_findings"]
+        rows = connection.execute(select(cycle, column).where(of_run, column.is_not(None))).all()
+        moved = [{"number": number, "text": _with_onsets(text, -by_ms)} for number, text in rows]
+        if moved:
+            statement = update(estimates).where(of_run, cycle == bindparam("number"))
+            connection.execute(statement.values({column: bindparam("text")}), moved)
+    for table in (assessments, checkpoints):
+        connection.execute(delete(table).where(table.c.run_id == run.id))
+
+
+def _with_onsets(text: str, later_ms: int) -> str | None:
+    hours = later_ms / MS_PER_HOUR
+    return encode(tuple(own._replace(onset_h=own.onset_h + hours) for own in decode(text)))
 
 
 def _layout(model: Model) -> list[list[str]]:

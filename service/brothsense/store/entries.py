@@ -18,7 +18,7 @@ from brothsense.store.tables import entries
 from brothsense.units import MS_PER_HOUR
 
 Kind = Literal["lab", "event", "exclusion", "note"]
-_NOUNS = {"lab": "lab_result", "event": "event", "exclusion": "exclusion", "note": "note"}
+NOUNS = {"lab": "lab_result", "event": "event", "exclusion": "exclusion", "note": "note"}
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,11 @@ class Item:
     def content(self) -> dict[str, Any]:
         """As last stated, even if withdrawn since."""
         return next(v.content for v in reversed(self.versions) if v.content is not None)
+
+    @property
+    def author(self) -> str | None:
+        """Of its `content`."""
+        return next(v.who for v in reversed(self.versions) if v.content is not None)
 
 
 class EntryWriter:
@@ -80,10 +85,10 @@ class EntryWriter:
             )
         return items
 
-    def append(
+    def insert(
         self, content: dict[str, Any] | None, amends: Item | None = None, reason: str | None = None
     ) -> int:
-        """Returns the item's id."""
+        """Returns the entry's id, which the caller must record in the audit trail."""
         affected = [stated["time"] for stated in (content, amends and amends.content) if stated]
         statement = insert(entries).values(
             run_id=self._run_id,
@@ -95,13 +100,19 @@ class EntryWriter:
             reason=audit.storable(reason),
             content=content and json.dumps(_moved(content, self._shift), allow_nan=False),
         )
-        entry_id = int(self._connection.execute(statement.returning(entries.c.id)).scalar_one())
+        return int(self._connection.execute(statement.returning(entries.c.id)).scalar_one())
+
+    def append(
+        self, content: dict[str, Any] | None, amends: Item | None = None, reason: str | None = None
+    ) -> int:
+        """Returns the item's id."""
+        entry_id = self.insert(content, amends, reason)
         item_id = amends.id if amends else entry_id
         change = "recorded" if not amends else "corrected" if content else "withdrawn"
         stated = content or (amends.content if amends else {})
         audit.record(
             self._connection,
-            f"{_NOUNS[self._kind]}.{change}",
+            f"{NOUNS[self._kind]}.{change}",
             run_id=self._run_id,
             entry_id=entry_id,
             subject=stated.get("sample_id") or stated.get("signal"),

@@ -7,6 +7,7 @@ from sqlalchemy import bindparam, func, select, union_all
 
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult, LabValue
+from brothsense.engine.recording import Note
 from brothsense.engine.samples import LabSample
 from brothsense.signals.exclusions import Exclusion
 from brothsense.signals.series import Series
@@ -60,6 +61,13 @@ def exclusion(item: Item) -> Exclusion:
 def exclusions_in_force(database: Database, run: Run) -> list[Exclusion]:
     items = EntryLog(database, "exclusion").items(run).values()
     return [exclusion(item) for item in items if not item.withdrawn]
+
+
+def notes_in_force(database: Database, run: Run) -> list[Note]:
+    """By their time."""
+    items = [i for i in EntryLog(database, "note").items(run).values() if not i.withdrawn]
+    notes = [Note(item.content["time"], item.content["text"], item.author) for item in items]
+    return sorted(notes, key=lambda note: note.time)
 
 
 def last_entry_processed(database: Database, run: Run) -> int:

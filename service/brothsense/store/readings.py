@@ -131,6 +131,12 @@ class ReadingLog:
                 earliest[signal] = min(time, earliest.get(signal, time))
         return {signal: time - self._shift for signal, time in earliest.items()}
 
+    def earliest_time(self, signal: str) -> int | None:
+        query = select(func.min(readings.c.first_ms)).filter_by(run_id=self._run_id, signal=signal)
+        with self._database.reading() as connection:
+            earliest = connection.execute(query).scalar()
+        return None if earliest is None else earliest - self._shift
+
     def latest_time(self, known_by: int | None = None) -> int | None:
         query = select(func.max(readings.c.last_ms)).where(readings.c.run_id == self._run_id)
         if known_by is not None:

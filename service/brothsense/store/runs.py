@@ -1,7 +1,6 @@
 """The runs, and the settings that each has had."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -94,7 +93,7 @@ class RunTable:
         try:
             with self._database.writing() as connection:
                 run_id = connection.execute(statement.returning(runs.c.id)).scalar_one()
-                _add_tuning(connection, run_id, 0, 0, Frozen(settings, made_from))
+                add_tuning(connection, run_id, 0, 0, Frozen(settings, made_from))
                 details = {"started_at": times.to_text(started_at)}
                 audit.record(
                     connection, "run.started", run_id=run_id, reason=reason, details=details
@@ -110,21 +109,11 @@ class RunTable:
     def end(self, run: Run, ended_at: int, reason: str | None = None) -> Run:
         with self._database.writing() as connection:
             is_under_way = runs.c.ended_at.is_(None)
-            if _advance(connection, run, is_under_way, ended_at=ended_at, occupies=None) is None:
+            if advance(connection, run, is_under_way, ended_at=ended_at, occupies=None) is None:
                 raise ConflictError(f"run {run.name!r} has already ended")
             details = {"ended_at": times.to_text(ended_at)}
             audit.record(connection, "run.ended", run_id=run.id, reason=reason, details=details)
         return replace(run, ended_at=ended_at)
-
-    def retune(self, run: Run, frozen: Frozen, reason: str, changed: Mapping[str, object]) -> Run:
-        with self._database.writing() as connection:
-            revision = run.revision + 1
-            sequence = _advance(connection, run, runs.c.revision == run.revision, revision=revision)
-            if sequence is None:
-                raise ConflictError(f"run {run.name!r} was retuned meanwhile; look, and try again")
-            _add_tuning(connection, run.id, revision, sequence, frozen)
-            audit.record(connection, "run.retuned", run_id=run.id, reason=reason, details=changed)
-        return replace(run, revision=revision, settings=frozen.settings, made_from=frozen.made_from)
 
     def record_progress(self, run_id: int, processed: int, failure: str | None) -> None:
         with self._database.writing() as connection:
@@ -153,7 +142,7 @@ class RunTable:
         moments = (alarms.c.raised_at, alarms.c.cleared_at, alarms.c.acknowledged_at)
         as_known = runs.c.started_at == run.started_at, runs.c.ended_at.is_(None)
         with self._database.writing() as connection:
-            if _advance(connection, run, and_(*as_known), started_at=started_at, clock=None):
+            if advance(connection, run, and_(*as_known), started_at=started_at, clock=None):
                 moved = update(alarms).values({moment: moment + by_ms for moment in moments})
                 connection.execute(moved.where(alarms.c.run_id == run.id))
                 seen = update(run_tags).values(seen_at=run_tags.c.seen_at + by_ms)
@@ -254,14 +243,14 @@ def reserve_sequence(connection: Connection, run_id: int, count: int) -> int:
     return int(length) - count + 1
 
 
-def _advance(connection: Connection, run: Run, condition: Any, **values: Any) -> int | None:
+def advance(connection: Connection, run: Run, condition: Any, **values: Any) -> int | None:
     """Change a run as a numbered step of its journal; None if `condition` no longer holds."""
     statement = update(runs).where(runs.c.id == run.id, condition)
     statement = statement.values(**values, journal_length=runs.c.journal_length + 1)
     return connection.execute(statement.returning(runs.c.journal_length)).scalar()
 
 
-def _add_tuning(
+def add_tuning(
     connection: Connection, run_id: int, revision: int, sequence: int, frozen: Frozen
 ) -> None:
     connection.execute(

@@ -1,8 +1,8 @@
 """The present estimate, and its history."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel
 
 from brothsense.api.common import (
@@ -22,7 +22,7 @@ from brothsense.api.routes.findings import FindingReply, describe_finding
 from brothsense.arrays import Floats
 from brothsense.engine.smoothing import HistoryView
 from brothsense.errors import NotFoundError
-from brothsense.files.runs.estimates import to_csv
+from brothsense.files.runs import estimates as written
 from brothsense.live.queries.history import estimate_history
 from brothsense.live.status.health import Status, present
 
@@ -99,6 +99,8 @@ def get_history(
     names: Names = None,
     max_points: MaxPoints = None,
     format: Literal["json", "csv"] = "json",
+    clock_times: Annotated[bool, Query(description="For CSV: add a column `time`")] = False,
+    units: Annotated[bool, Query(description="For CSV: put units in the headings")] = False,
 ) -> Response:
     """`published` is what was shown at the time; `revised` has late entries put in.
 
@@ -108,7 +110,14 @@ def get_history(
     found = estimate_history(service.database, run, view, span_ms, split_names(names), max_points)
     table = found.columns
     if format == "csv":
-        return Response(to_csv(table), media_type="text/csv")
+        clock = (
+            written.clock_times(found.instants, service.config.service.zone)
+            if clock_times
+            else None
+        )
+        table = written.with_units(table, found.units) if units else table
+        mark = "\ufeff" * units  # or Excel would garble a unit such as µg/L
+        return Response(mark + written.to_csv(table, clock), media_type="text/csv")
     reply = HistoryReply(
         run=run.name,
         view=view,

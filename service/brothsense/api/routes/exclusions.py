@@ -1,11 +1,10 @@
 """Marking a signal as invalid over a span."""
 
-from typing import Annotated
-
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
 from brothsense.api.common import (
+    Hours,
     Instant,
     ItemId,
     Items,
@@ -15,21 +14,15 @@ from brothsense.api.common import (
     TheRun,
     TheService,
     TimeText,
-    instant,
+    moment,
 )
 from brothsense.documents import Table
-from brothsense.errors import InputError
-from brothsense.live.logbook.exclusions import ExclusionBook, Moment
-from brothsense.live.reactor import Reactor
-from brothsense.live.service import Service
+from brothsense.live.logbook.exclusions import ExclusionBook
 from brothsense.store import journal
 from brothsense.store.entries import Item
 from brothsense.store.runs import Run
-from brothsense.units import MS_PER_HOUR
 
 router = APIRouter(prefix="/reactors/{reactor}/exclusions", tags=["exclusions"])
-
-Hours = Annotated[float, Field(strict=True, gt=-1e7, lt=1e7)]
 
 
 class Span(Table):
@@ -85,7 +78,7 @@ def post_exclusion(
 ) -> ExclusionReply:
     """Rolls back to the span's start and recomputes to the present before it answers."""
     run = reactor.runs.require(body.run)
-    start, end = (_moment(reactor, service, run, body, key) for key in ("start", "end"))
+    start, end = (moment(reactor, service, run, body, key) for key in ("start", "end"))
     filed = ExclusionBook(reactor).post(run, body.signal, start, end, body.reason)
     response.status_code = 201 if filed.is_new else 200
     return _describe(run, filed.item)
@@ -104,7 +97,7 @@ def correct_exclusion(
     """Closes an open span, or changes any other part. The earlier version stays on record."""
     book = ExclusionBook(reactor)
     filed = book.find(exclusion_id)
-    start, end = (_moment(reactor, service, filed.run, body, key) for key in ("start", "end"))
+    start, end = (moment(reactor, service, filed.run, body, key) for key in ("start", "end"))
     keeps_end = body.model_fields_set.isdisjoint(("end", "end_h"))
     filed = book.correct(filed, body.signal, start, end, body.reason, keeps_end=keeps_end)
     return _describe(filed.run, filed.item)
@@ -117,17 +110,6 @@ def withdraw_exclusion(
     """The span's readings count again."""
     filed = ExclusionBook(reactor).withdraw(exclusion_id, reason)
     return _describe(filed.run, filed.item)
-
-
-def _moment(reactor: Reactor, service: Service, run: Run, span: Span, key: str) -> Moment | None:
-    hours, text = getattr(span, f"{key}_h"), getattr(span, key)
-    if hours is not None and text:
-        raise InputError(f"give either `{key}` or `{key}_h`, and not both", key)
-    if hours is not None:
-        return Moment(run.started_at + round(hours * MS_PER_HOUR), f"{key}_h")
-    if text == "now":
-        return Moment(reactor.now(), key)
-    return Moment(instant(service, text, key), key) if text else None
 
 
 def _describe(run: Run, item: Item) -> ExclusionReply:

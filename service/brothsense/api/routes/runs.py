@@ -1,7 +1,7 @@
-"""Starting, listing, retuning and ending runs."""
+"""Starting, listing, correcting, ending and reopening runs."""
 
 from fastapi import APIRouter
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
 from brothsense.api.common import (
     Instant,
@@ -15,6 +15,8 @@ from brothsense.api.common import (
 )
 from brothsense.documents import Table
 from brothsense.engine.settings import Tuning
+from brothsense.live.logbook import run_corrections
+from brothsense.store.run_corrections import Correction
 from brothsense.store.runs import Run
 
 router = APIRouter(prefix="/reactors/{reactor}/runs", tags=["runs"])
@@ -33,6 +35,19 @@ class Retuning(Tuning):
     )
 
 
+class RunChange(Tuning):
+    """What is left out stays as it is. All but `good` need a `reason`."""
+
+    name: Label | None = None
+    started_at: TimeText | None = None
+    good: StrictBool | None = Field(None, description="Whether to compare other runs with it")
+    reason: Reason | None = None
+
+
+class Reopening(Table):
+    reason: Reason
+
+
 class Ending(Table):
     ended_at: TimeText | None = None
     reason: Reason | None = None
@@ -47,7 +62,12 @@ class RunReply(BaseModel):
     estimator: str
     diagnosis: bool
     cycle_s: float
-    retunings: int
+    retunings: int = Field(description="How often its tuning or its start has been corrected")
+    good: bool
+
+
+class CorrectedRun(RunReply):
+    warnings: list[str]
 
 
 def describe_run(run: Run) -> RunReply:
@@ -61,6 +81,7 @@ def describe_run(run: Run) -> RunReply:
         diagnosis=run.settings.diagnosis,
         cycle_s=run.settings.cycle_ms / 1000,
         retunings=run.revision,
+        good=run.is_good,
     )
 
 
@@ -92,6 +113,25 @@ def retune_run(reactor: TheReactor, run: Label, body: Retuning) -> RunReply:
     """Lays changes over the run's settings, and recomputes its revised history from the start."""
     retuned = reactor.retune(reactor.runs.require(run), body, body.from_configuration, body.reason)
     return describe_run(retuned)
+
+
+@router.post("/{run:path}/reopen")
+def reopen_run(reactor: TheReactor, run: Label, body: Reopening) -> RunReply:
+    """Lets the latest run go on, after it was ended by mistake."""
+    return describe_run(run_corrections.reopen_run(reactor, reactor.runs.require(run), body.reason))
+
+
+@router.patch("/{run:path}")
+def correct_run(
+    reactor: TheReactor, service: TheService, run: Label, body: RunChange
+) -> CorrectedRun:
+    """After a new start or tuning, the revised history is recomputed before it answers."""
+    started_at = instant_or_none(service, body.started_at, "started_at")
+    correction = Correction(body.name, started_at, is_good=body.good)
+    corrected, warnings = run_corrections.correct_run(
+        reactor, reactor.runs.require(run), correction, body, body.reason
+    )
+    return CorrectedRun(**dict(describe_run(corrected)), warnings=warnings)
 
 
 @router.get("/{run:path}")

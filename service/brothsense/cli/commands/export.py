@@ -5,16 +5,14 @@ from typing import Annotated
 
 import typer
 
-from brothsense.cli.options import ReactorName
+from brothsense.cli.options import ReactorName, StoredRun
 
 
 def export(
     config: Annotated[Path, typer.Argument(help="The configuration file.")],
     out: Annotated[Path, typer.Option(help="The folder to write.")],
     reactor: ReactorName = None,
-    run: Annotated[
-        str | None, typer.Option(help="Its name or id; by default the one under way, or the last.")
-    ] = None,
+    run: StoredRun = None,
     view: Annotated[
         list[str] | None,
         typer.Option(help="The estimates to write: published, revised, smoothed. By default all."),

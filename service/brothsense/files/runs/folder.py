@@ -14,7 +14,7 @@ from brothsense.arrays import Floats
 from brothsense.documents import parse_toml, read_text, validate
 from brothsense.engine.events import Event
 from brothsense.engine.lab import LabResult
-from brothsense.engine.recording import Recording, Report
+from brothsense.engine.recording import Note, Recording, Report
 from brothsense.engine.samples import LabSample, volume_unit
 from brothsense.engine.settings import Tuning
 from brothsense.errors import InputError
@@ -27,6 +27,7 @@ from brothsense.files.reading import format_of, read_table
 from brothsense.files.runs.events import EVENT_COLUMNS, read_events
 from brothsense.files.runs.exclusions import EXCLUSION_COLUMNS, read_exclusions
 from brothsense.files.runs.gaps import GAP_COLUMNS, read_gaps
+from brothsense.files.runs.notes import NOTE_COLUMNS, read_notes
 from brothsense.files.runs.online import Wanted, read_signals
 from brothsense.files.runs.spectra import Calibrated, read_calibrated
 from brothsense.files.settings import FileSettings
@@ -76,10 +77,12 @@ class RunFiles:
     spectra: Sequence[TableFile] = ()
     gaps: Sequence[TableFile] = ()
     exclusions: Sequence[TableFile] = ()
+    notes: Sequence[TableFile] = ()
 
     @property
     def tables(self) -> list[TableFile]:
-        return [*self.online, *self.lab, *self.events, *self.spectra, *self.gaps, *self.exclusions]
+        lists = [*self.gaps, *self.exclusions, *self.notes]
+        return [*self.online, *self.lab, *self.events, *self.spectra, *lists]
 
 
 def run_folder(folder: Path) -> RunFiles:
@@ -100,9 +103,8 @@ def run_folder(folder: Path) -> RunFiles:
     spectra = [p for stem in sorted(stems) for p in named(stem, [*_SUFFIXES, ""])]  # or a folder
     online = named("online") or ([] if spectra else [folder / "online.csv"])
     tuning = (*tunings, RunFile())[0]
-    return RunFiles(
-        online, named("lab"), named("events"), tuning, spectra, named("gaps"), named("exclusions")
-    )
+    lists = named("gaps"), named("exclusions"), named("notes")
+    return RunFiles(online, named("lab"), named("events"), tuning, spectra, *lists)
 
 
 class RunReader:
@@ -134,9 +136,10 @@ class RunReader:
         found = [pair for path in files.lab for pair in self._reports(path, to, lab_delay)]
         reports, samples = [report for report, _ in found], [sample for _, sample in found]
         exclusions = [own for path in files.exclusions for own in self._exclusions(path)]
-        return self._until_end(
+        recording = self._until_end(
             Recording(series, reports, [event for event, _ in events], None, exclusions, samples)
         )
+        return replace(recording, notes=[own for p in files.notes for own in self._remarks(p)])
 
     def check_plausible(self, model: Model) -> None:
         """Of the lab results that were read, given the `model` with the run's own start values."""
@@ -200,6 +203,15 @@ class RunReader:
         exclusions = read_exclusions(sheet, self._model, self._zone, self.started_at)
         self._note(path, sheet.notes)
         return exclusions
+
+    def _remarks(self, path: TableFile) -> list[Note]:
+        """They change no estimate, so a file that is something else stops nothing."""
+        try:
+            sheet = read_table(path, self._settings, NOTE_COLUMNS, LAB_LIMITS)
+            return read_notes(sheet, self._zone, self.started_at)
+        except InputError as error:
+            self.notes.append(f"ignored {error}")
+            return []
 
     def _events(self, path: TableFile) -> list[tuple[Event, str]]:
         sheet = read_table(path, self._settings, EVENT_COLUMNS, LAB_LIMITS)

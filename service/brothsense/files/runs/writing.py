@@ -16,6 +16,7 @@ from brothsense.files.lab.volumes import OWN_HEADING
 from brothsense.files.runs.events import event_columns
 from brothsense.files.runs.exclusions import exclusions_csv
 from brothsense.files.runs.folder import MODEL_FILE
+from brothsense.files.runs.notes import notes_csv
 from brothsense.files.tables.exports import to_spreadsheet_csv
 from brothsense.models.text.writing import with_regressions
 from brothsense.signals.series import Series
@@ -42,6 +43,7 @@ def write_run_folder(
         "events.csv": _events(recording, sample_ids),
         "gaps.csv": _gaps(recording.series),
         "exclusions.csv": exclusions_csv(recording.exclusions) if recording.exclusions else "",
+        "notes.csv": notes_csv(recording.notes, started_at) if recording.notes else "",
     }
     for name, text in files.items():
         if text:
@@ -76,6 +78,8 @@ def _description(
     named = {"lab.*": _without_blanks(lab)}
     if recording.exclusions:  # or a reason such as "0,5" would cast doubt on the hours
         named["exclusions.*"] = {"decimal": "point"}
+    if recording.notes:
+        named["notes.*"] = {"decimal": "point", "separator": ",", "header_line": 1}
     document = _without_blanks(tuning)
     document["signals"] = {n: s.model_dump(exclude_defaults=True) for n, s in signals.items()}
     document["files"] = {

@@ -55,6 +55,7 @@ class CycleRunner:
         self.has_successor = False
         self._clock_steps = clock.steps
         self._aside: tuple[int, dict[str, Series]] | None = None  # see `_set_aside`
+        self._left: Run | None = None  # while the buffer holds all that came after its end
         self._idle_settings = setup.settings()
         self.worker: Worker | None = None  # of the run under way
         self._switching = threading.RLock()  # held while readings go to a run, or runs change
@@ -81,7 +82,8 @@ class CycleRunner:
         """Pick up where another process stopped."""
         log = ReadingLog(self._database, run)
         worker, recorders = self.workers.of(run), self.acquisition.recorders
-        reached = max(log.latest_time() or 0, worker.target * run.settings.cycle_ms)
+        computed = worker.target * run.settings.cycle_ms + worker.start_shift - run.start_shift
+        reached = max(log.latest_time() or 0, computed)
         state, has_plant = self._runs.clock_state(run.id), bool(self.setup.config.tags)
         self.clock.resume(run.id, run.started_at + reached, state, has_plant=has_plant)
         self._clock_steps = self.clock.steps
@@ -114,6 +116,22 @@ class CycleRunner:
             self.run = self.worker = self._aside = None
             self.acquisition.times.run_started = self.acquisition.times.resumed_at = None
             self.buffer.carry_over(signals, shifted(rest, run.started_at))
+            self._left = run
+
+    def is_reopened(self, run: Run) -> bool:
+        """Whether a run that is new to this runner has been computed before."""
+        is_left = self._left is not None and self._left.id == run.id
+        return self.run is None and (is_left or self.workers.of(run).target > 0)
+
+    def hand_back(self, run: Run) -> None:
+        """Journal what came since a reopened run's end, unless some of that is forgotten.
+
+        The runner that resumes the run then asks the plant's history for all of it.
+        """
+        with self._switching:
+            if self._left and self._left.id == run.id and not self.is_outdated:
+                with self.buffer.taking() as series:
+                    ReadingLog(self._database, run).append(shifted(series, -run.started_at))
 
     def release_clock(self) -> None:
         """Between runs. The run tag's pending switches are timed by the last run's clock."""
@@ -131,6 +149,8 @@ class CycleRunner:
                 posts = ReadingLog(self._database, run).last_posted(self.heard_up_to)
                 for signal, time_in_run, value in posts:
                     self._note(Reading(signal, run.started_at + time_in_run, value))
+            if self.run and self.run.start_shift != run.start_shift:
+                self.acquisition.times.run_started = run.started_at
             self.run, self.heard_up_to = run, run.journal_length
 
     def tick(self) -> None:
@@ -163,16 +183,18 @@ class CycleRunner:
         with self._switching:
             worker, due = self.workers.of(run), 0
             if self.run and self.run.id == run.id:
-                due = self._due_cycle(self.run)
-                if due > worker.target or self._due_since:
+                run, due = self.run, self._due_cycle(self.run)
+                if due > worker.target or self._due_since or run.start_shift != worker.start_shift:
                     self.flush()
-        worker.catch_up(due, self._check_still_owner)
+        worker.catch_up(due, self._check_still_owner, run.start_shift)
 
     def _tidy(self) -> None:
         with self._switching:
             if (worker := self.worker) is None:
                 now = self.clock.now()
                 self.buffer.forget_outside(now - _IDLE_MEMORY_MS, now + SKEW_MS)
+                if self._left and (self._left.ended_at or 0) < now - _IDLE_MEMORY_MS:
+                    self._left = None
                 return
         worker.compact()
 
@@ -222,7 +244,7 @@ class CycleRunner:
             self._aside = None
 
     def _activate(self, run: Run, worker: Worker) -> None:
-        self.worker = worker
+        self.worker, self._left = worker, None
         self.run, self.acquisition.times.run_started = run, run.started_at
         self.heard_up_to = run.journal_length
 

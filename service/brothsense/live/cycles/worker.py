@@ -11,7 +11,7 @@ from brothsense.engine.engine import Engine
 from brothsense.engine.findings import FindingsChange, extended
 from brothsense.errors import EstimationError
 from brothsense.live.cycles import metrics
-from brothsense.store.archive import StoredArchive
+from brothsense.store.archive import StartMovedError, StoredArchive
 from brothsense.store.database import Database, UnavailableError
 from brothsense.store.journal import StoredJournal
 from brothsense.store.locks import NotOwnerError
@@ -39,11 +39,15 @@ class Worker:
     def __init__(self, database: Database, run: Run) -> None:
         self._database, self._runs = database, RunTable(database, run.reactor)
         self._run_id, self._revision = run.id, run.revision
-        self._journal = StoredJournal(database, run)
-        self._engine: Engine | None = None
         self._seen = self._compacted = run.processed
         self._busy = threading.Lock()
-        archive = StoredArchive(database, run)
+        self._load(run)
+
+    def _load(self, run: Run) -> None:
+        """All that counts from the run's start."""
+        archive = StoredArchive(self._database, run)
+        self._journal = StoredJournal(self._database, run)
+        self._engine: Engine | None = None
         self.target = archive.last_cycle()  # never goes back, even if the clock does
         self.reached, self.has_failed = self.target, run.failure is not None
         self._findings = extended((), 0, archive.findings("revised", 0, self.target))
@@ -51,12 +55,20 @@ class Worker:
         self.findings: tuple[FindingsChange, ...] | None = (
             self._findings if run.processed == run.journal_length else None
         )
+        self.start_shift = run.start_shift
 
-    def catch_up(self, cycle: int, progress: Callable[[int], None] | None = None) -> None:
-        """Roll back for any new entry about the past, and compute up to `cycle`."""
+    def catch_up(
+        self, cycle: int, progress: Callable[[int], None] | None = None, start_shift: int = 0
+    ) -> None:
+        """Roll back for any new entry about the past, and compute up to `cycle`.
+
+        That counts from the start that the run had with `start_shift`.
+        """
         with self._busy:
-            run, computed = self._runs.get(self._run_id), self.reached
-            self.target = max(self.target, cycle)
+            if (run := self._runs.get(self._run_id)).start_shift != self.start_shift:
+                self._load(run)
+            computed = self.reached
+            self.target = max(self.target, cycle if start_shift == run.start_shift else 0)
             if run.ended_at is not None:
                 self.target = max(self.target, run.settings.cycle_of(run.ended_at - run.started_at))
             failure, began = None, time.perf_counter()
@@ -71,6 +83,8 @@ class Worker:
                     metrics.ROLLBACK_SECONDS.labels(run.reactor).observe(
                         time.perf_counter() - began
                     )
+            except StartMovedError:
+                return  # the correction is a new entry, so there will be another call
             except (UnavailableError, NotOwnerError):
                 raise
             except Exception as error:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from brothsense import times
 from brothsense.errors import ConflictError, InputError, NotFoundError
@@ -11,7 +11,12 @@ from brothsense.store.access import audit
 from brothsense.store.entries import EntryLog, Item, Kind
 from brothsense.store.runs import Run
 
-_NOUNS = {"lab": "lab result", "event": "event", "exclusion": "exclusion"}
+_NOUNS = {"lab": "lab result", "event": "event", "exclusion": "exclusion", "note": "note"}
+
+
+class Moment(NamedTuple):
+    instant: int
+    field: str  # in which it was given
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """Spans in which a signal is not to be used."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from brothsense import times
 from brothsense.errors import InputError
-from brothsense.live.logbook.book import Filed, Logbook
+from brothsense.live.logbook.book import Filed, Logbook, Moment
 from brothsense.live.reactor import Reactor
 from brothsense.signals.exclusions import check_signal
 from brothsense.store import journal
@@ -14,11 +14,6 @@ from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 
 _FARTHEST_MS = 10**6 * MS_PER_HOUR  # as in files, so that an export can be read back
-
-
-class Moment(NamedTuple):
-    instant: int
-    field: str  # in which it was given
 
 
 class ExclusionBook(Logbook):

@@ -114,6 +114,11 @@ class Ownership:
             runner.release_clock()
             if run and runner.run and self._clock.wall.is_misdated:
                 self._redate(runner, run)
+            if run and runner.is_reopened(run):
+                runner.hand_back(run)
+                self.take_over(runner.workers)
+                runner.is_over = True
+                return self.runner
             if runner.is_outdated:
                 return self._start_over(runner)
             is_same = run and runner.run and runner.run.revision == run.revision

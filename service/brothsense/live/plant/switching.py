@@ -1,6 +1,7 @@
 """Starting and ending runs as the plant's run tag says."""
 
 import logging
+from datetime import UTC
 
 from brothsense import times
 from brothsense.engine.settings import Tuning
@@ -51,6 +52,8 @@ def _follow(reactor: Reactor, tag: RunTag, switch: Switch) -> None:
         is_news = tag.state_of(tag.stored.value) != (switch.running, switch.batch)
     elif switch.is_first and latest:
         is_news = switch.is_news(latest, _done_by_tag(reactor, latest))
+    if latest and _was_overruled(reactor, latest, switch):
+        is_news = False
     try:
         with audit.acting(audit.RUN_TAG):
             if is_news:
@@ -68,6 +71,15 @@ def _store(reactor: Reactor, tag: RunTag, seen: Seen) -> None:
     if not tag.refusal:
         RunTagTable(reactor.database, reactor.name, tag.node).save(seen)
         tag.stored = seen
+
+
+def _was_overruled(reactor: Reactor, run: Run, switch: Switch) -> bool:
+    """The plant's history still shows the end of a run that somebody has reopened since."""
+    wanted = trail.Wanted(run_id=run.id, action="run.reopened")
+    if run.ended_at is not None or not (last := trail.changes(reactor.database, wanted, 1)):
+        return False
+    reopened_at = times.parse(last[0].details["reopened_at"], UTC, "reopened_at")
+    return run.started_at - max(run.start_shift, 0) <= switch.seen.time <= reopened_at
 
 
 def _standing(reactor: Reactor) -> object:

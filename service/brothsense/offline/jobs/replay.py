@@ -118,6 +118,7 @@ class ReplayResult(Result):
     def describe(self, document: Document) -> None:
         rows, notes = list(self.scores.itertuples()), [*self.notes, *self.doubts]
         reporting.describe(self.settings, self.finding_records, rows, notes, document)
+        reporting.list_notes(self._recording.notes, document)
 
     def draw(self, document: Document) -> None:
         hindsight = self._smoothed if self._view == "smoothed" else None

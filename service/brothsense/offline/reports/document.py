@@ -12,12 +12,18 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68rem; m
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d5dae1 }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .9rem; border-bottom: 1px solid #d5dae1; text-align: left }
+dl { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: .1rem 1.2rem }
+dt { font-weight: 600 }
+dd { margin: 0; overflow-wrap: anywhere }
+.caution { border-left: 4px solid #c26a00; padding-left: .6rem }
 """
 _FIGURE_PX, _TEXT_PX = 450, 110  # Plotly's usual height, and room for a heading or a paragraph
 
 
 def cell_text(cell: object) -> str:
-    return f"{cell:.3g}" if isinstance(cell, float) else str(cell)
+    if not isinstance(cell, float):
+        return str(cell)
+    return f"{cell:.0f}" if 999.5 <= abs(cell) < 1e6 else f"{cell:.3g}"
 
 
 def chart_text(text: str) -> str:
@@ -28,8 +34,8 @@ def chart_text(text: str) -> str:
 class Document:
     """All text is escaped, except inside figures: pass that through `chart_text`."""
 
-    def __init__(self, title: str) -> None:
-        self._title = escape(title)
+    def __init__(self, title: str, style: str = "") -> None:
+        self._title, self._style = escape(title), _STYLE + style
         self._parts: list[str] = []
         self._figure_heights: list[int] = []
 
@@ -39,9 +45,20 @@ class Document:
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
+    def caution(self, text: str) -> None:
+        self._parts.append(f'<p class="caution">{escape(text)}</p>')
+
+    def facts(self, pairs: Iterable[tuple[str, str]]) -> None:
+        lines = (f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in pairs)
+        self._parts.append(f"<dl>{''.join(lines)}</dl>")
+
+    def markup(self, html: str) -> None:
+        """What `drawing` has made. It is not escaped again."""
+        self._parts.append(html)
+
     def table(self, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Floats are shown to three digits."""
-        lines = [_row("th", headings), *(_row("td", row) for row in rows)]
+        lines = [f"<thead>{_row('th', headings)}</thead>", *(_row("td", row) for row in rows)]
         self._parts.append(f"<table>{''.join(lines)}</table>")
 
     def figure(self, figure: Figure) -> None:
@@ -71,12 +88,12 @@ class Document:
         )
 
     def _page(self, body: str) -> str:
+        script = f"<script>{get_plotlyjs()}</script>" if self._figure_heights else ""
         return (
             '<!doctype html><html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
-            f'<link rel="icon" href="data:,"><title>{self._title}</title><style>{_STYLE}</style>'
-            f"<script>{get_plotlyjs()}</script></head>"
-            f"<body>{body}</body></html>"
+            f'<link rel="icon" href="data:,"><title>{self._title}</title><style>{self._style}'
+            f"</style>{script}</head><body>{body}</body></html>"
         )
 
 

@@ -10,7 +10,7 @@ from plotly.subplots import make_subplots
 
 from brothsense.engine.archive import MemoryArchive, Rows
 from brothsense.engine.findings import FindingRecord
-from brothsense.engine.recording import Recording
+from brothsense.engine.recording import Note, Recording
 from brothsense.engine.settings import RunSettings
 from brothsense.engine.thinning import keep_extremes
 from brothsense.estimators.contract import ACCEPTED, CHANGE, Z_95
@@ -46,6 +46,13 @@ def describe(
         document.paragraph("There are no lab values to score against.")
     for note in notes:
         document.paragraph(f"Note: {note}")
+
+
+def list_notes(notes: Sequence[Note], document: Document) -> None:
+    if notes:
+        document.heading("Notes")
+        rows = [(f"{own.time / MS_PER_HOUR:.2f}", own.text, own.who or "") for own in notes]
+        document.table(["h", "note", "who"], rows)
 
 
 def draw(
