@@ -1,71 +1,60 @@
 // Entering, correcting and withdrawing a lab result.
 
-import { STAY, field, openForm, refuse, required, timeField, typed } from "../common/dialog.js";
-import { fill, h } from "../common/dom.js";
-import { labText, localTime, number, parseLabValue } from "../common/format.js";
+import { field, refuse, required, timeField, typed } from "../common/dialog.js";
+import { button, fill, h } from "../common/dom.js";
+import { hours, labText, number } from "../common/format.js";
+import { openCheckedForm } from "../entry/checked-form.js";
+import { trail } from "./trail.js";
+import { valueField } from "./values.js";
 
-const FORMS = "Decimal point or comma. Replicates as 3,1; 3,3. Below a limit as <0.02.";
+const FORMS = "Type 3.2 or 3,2; a unit as 450 mg/L; replicates as 3,1; 3,3; a limit as <0.02.";
+const MOST_NAMED = 4;
 
 /**
  * `book` knows the run's samples and results, and its `change` makes a change and shows the effect.
  * With a `result` the form corrects that; with a `sample` it is for that one's values.
  */
-export function openLabForm({ api, run, model, now }, book, { result, sample } = {}) {
-  const sampleId = result?.sample_id ?? sample?.sample_id;
-  const id = field({ label: "Sample id" }, "sample_id", { value: sampleId, list: "waiting" });
-  const time = timeField("Sampled", "sampled_at", result?.sampled_at ?? sample?.time ?? now(), run);
-  id.input.addEventListener("input", () => {
-    const drawn = book.sample(id.input.value.trim());
-    fill(id.hint, drawn && "A recorded sample; its time is filled in");
-    if (drawn) time.set(drawn.time);
-  });
-  const values = Object.entries(model.analytes).map(([name, analyte]) =>
-    valueField(name, analyte, result?.values[name]),
+export function openLabForm(context, book, { result, sample } = {}) {
+  const { api, model, name } = context;
+  const subject = sampleFields(context, book, result, sample);
+  const values = Object.entries(model.analytes).map(([key, analyte]) =>
+    valueField(key, analyte, result?.values[key]),
   );
-  const warnings = h("div.stack", { role: "alert" });
-  const action = !result ? "Save result" : result.withdrawn ? "Restore result" : "Save correction";
-  let confirmed = null;
+  let wantsNext = false;
 
-  async function submit(form, main) {
+  function read() {
     const given = values.filter(({ input }) => input.value.trim());
-    if (!given.length) refuse("Enter at least one value.");
-    const entry = {
-      sample_id: typed(form, "sample_id") || null,
-      sampled_at: time.read(),
-      values: Object.fromEntries(given.map((value) => value.read())),
-    };
-    const twin = entry.sample_id && book.result(entry.sample_id);
+    if (!given.length) refuse("Enter this value or another.", values[0].input.name);
+    return { ...subject.read(), values: Object.fromEntries(given.map((value) => value.read())) };
+  }
+
+  function require(form) {
+    const twin = subject.isOfThisRun() && book.result(typed(form, "sample_id"));
     if (twin && twin.id !== result?.id) {
       refuse("already has a result. Open it in the list to correct it or add values.", "sample_id");
     }
-    const reason = result && required(form, "reason");
-    if (confirmed !== JSON.stringify(entry)) {
-      const trial = await api.post("lab-results/preview", {
-        ...entry,
-        run: run.name,
-        replaces: result?.id,
-      });
-      if (trial.warnings.length) {
-        confirmed = JSON.stringify(entry);
-        const ask = h("strong", {}, "This is surprising, and is not saved yet. Is it right?");
-        fill(
-          warnings,
-          h(
-            "div.banner.warn",
-            {},
-            ask,
-            surprises(model, trial).map((text) => h("p", {}, text)),
-          ),
-        );
-        fill(main, "Save anyway");
-        return STAY;
-      }
+    if (result) required(form, "reason");
+  }
+
+  function question({ message, sample: meant }) {
+    const canTake = meant?.reactor === name && (!result || meant.run === context.run.name);
+    function take() {
+      subject.take(meant);
+      dialog.changed();
+      dialog.main.focus();
     }
+    const label = meant && `Use ${meant.sample_id} at ${hours(meant.time_h)}`;
+    return h("div.offer", {}, h("p", {}, message), canTake && button(label, take, ".small"));
+  }
+
+  async function save({ run, ...entry }, form) {
     await book.change(result ? "corrected" : "saved", () =>
       result
-        ? api.put(`lab-results/${result.id}`, { ...entry, reason })
-        : api.post("lab-results", { ...entry, run: run.name }),
+        ? api.put(`lab-results/${result.id}`, { ...entry, reason: typed(form, "reason") })
+        : api.post("lab-results", { ...entry, run }),
     );
+    // Once this dialog has closed.
+    if (wantsNext) setTimeout(() => openLabForm(context, book));
   }
 
   function withdraw(form) {
@@ -73,86 +62,104 @@ export function openLabForm({ api, run, model, now }, book, { result, sample } =
     return book.change("withdrawn", () => api.delete(`lab-results/${result.id}`, { reason }));
   }
 
-  const waiting = book.waiting().map((drawn) => h("option", { value: drawn.sample_id }));
-  const dialog = openForm({
-    title: result ? `Result ${sampleId ?? result.id}` : "Enter lab result",
+  const dialog = openCheckedForm({
+    title: result ? `Result ${result.sample_id ?? result.id}` : "Enter lab result",
     content: [
       result?.warnings.map((text) => h("p.banner.warn", {}, text)),
-      h("div.fields", {}, id, time, h("datalist", { id: "waiting" }, waiting)),
+      subject.id,
       h("div.fields", {}, values),
-      h("small", {}, FORMS),
-      result && field({ label: "Reason for the change" }, "reason"),
-      warnings,
+      h("small", {}, FORMS, !result && " Enter saves. Ctrl+Enter saves and begins the next."),
+      h("div.fields", {}, subject.time, result && field({ label: "Reason for the change" }, "reason")),
     ],
-    action,
-    submit,
+    action: !result ? "Save result" : result.withdrawn ? "Restore result" : "Save correction",
+    waiting: "The values show here beside the expected ones.",
+    read,
+    require,
+    check: (entry) =>
+      api.post("lab-results/preview", {
+        ...entry,
+        replaces: result?.id,
+        assumed_time: subject.isTimeAssumed(),
+      }),
+    effect: (preview) => comparison(model, preview),
+    questions: (preview) => [...preview.questions.map(question), ...surprises(model, preview)],
+    save,
     other: result && !result.withdrawn && ["Withdraw", withdraw],
     after: result && trail(model, result),
   });
-  dialog.form.addEventListener("input", () => {
-    confirmed = null;
-    fill(warnings);
-    fill(dialog.main, action);
+  dialog.form.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.repeat) return;
+    if (!result && (event.ctrlKey || event.metaKey)) {
+      event.preventDefault();
+      wantsNext = true;
+      dialog.form.requestSubmit();
+    } else if (event.target.name === "sample_id" && !values.some(({ input }) => input.value)) {
+      event.preventDefault(); // a barcode reader ends with Enter
+      values[0].input.focus();
+    }
   });
   if (result || sample) (values.find(({ input }) => input.value) ?? values[0]).input.select();
 }
 
-/** A result for those who may not change it. */
-export const openLabTrail = (model, result) =>
-  openForm({
-    title: `Result ${result.sample_id ?? result.id}`,
-    content: [result.warnings.map((text) => h("p.banner.warn", {}, text)), trail(model, result)],
-  });
+/** The id and the time. The time follows the id, until someone types one. */
+function sampleFields({ run, now }, book, result, sample) {
+  const value = result?.sample_id ?? sample?.sample_id;
+  const id = field({ label: "Sample id" }, "sample_id", { value, list: "waiting" });
+  const opened = result?.sampled_at ?? now();
+  const time = timeField("Sampled", "sampled_at", sample?.time ?? opened, run);
+  const waiting = book.waiting();
+  const options = waiting.map((own) => h("option", { value: own.sample_id }, hours(own.time_h)));
+  id.append(h("datalist", { id: "waiting" }, options));
+  const drawn = () => book.sample(id.input.value.trim());
+  let [runName, isTimeTyped] = [run.name, false];
 
-function surprises(model, { assessments, warnings }) {
+  function explain() {
+    const names = waiting.slice(-MOST_NAMED).map((own) => own.sample_id);
+    if (drawn()) fill(id.hint, `Recorded as drawn at ${hours(drawn().time_h)}`);
+    else fill(id.hint, names.length ? `Waiting: ${names.join(", ")}` : "No sample is waiting");
+  }
+  time.input.addEventListener("input", () => (isTimeTyped = true));
+  id.input.addEventListener("input", () => {
+    runName = run.name;
+    if (!isTimeTyped) time.set(drawn()?.time ?? opened);
+    explain();
+  });
+  explain();
+
+  const isOfThisRun = () => runName === run.name;
+  return {
+    id,
+    time,
+    isOfThisRun,
+    isTimeAssumed: () => !result && !isTimeTyped && isOfThisRun() && !drawn(),
+    read: () => ({ sample_id: id.input.value.trim() || null, sampled_at: time.read(), run: runName }),
+    take(meant) {
+      [id.input.value, runName, isTimeTyped] = [meant.sample_id, meant.run, false];
+      time.set(meant.time);
+      if (isOfThisRun()) return explain();
+      fill(id.hint, `This result goes to the run ${runName}`);
+      fill(time.hint, `${hours(meant.time_h)} into that run`);
+    },
+  };
+}
+
+function comparison(model, { run, time_h, values, assessments }) {
+  const lines = Object.entries(values).map(([name, value]) => {
+    const { label, unit } = model.analytes[name] ?? { label: name, unit: "" };
+    const expected = assessments[name]?.predicted;
+    const beside = expected != null && ` (expected ${number(expected)})`;
+    return h("li", {}, `${label} `, h("strong", {}, `${labText(value)} ${unit}`), beside);
+  });
+  return [`Counts at ${hours(time_h)} of ${run}: `, h("ul", {}, lines)];
+}
+
+function surprises(model, { assessments }) {
   const doubted = Object.entries(assessments).filter(([, { verdict }]) => verdict !== "accepted");
-  const sentence = ([name, { predicted, surprise, verdict }]) => {
-    const { label, unit } = model.analytes[name];
+  return doubted.map(([name, { predicted, surprise, verdict }]) => {
+    const { label, unit } = model.analytes[name] ?? { label: name, unit: "" };
     const gap = `${number(Math.abs(surprise), 2)} standard deviations ${surprise > 0 ? "above" : "below"}`;
     const effect =
       verdict === "change" ? "The estimate would follow it" : "It would count as an outlier";
-    return `${label} is ${gap} the expected ${number(predicted)} ${unit}. ${effect}.`;
-  };
-  return doubted.length ? doubted.map(sentence) : warnings;
-}
-
-function valueField(name, analyte, posted) {
-  const element = field(analyte, `values.${name}`, {
-    value: posted == null ? "" : labText(posted),
+    return h("p", {}, `${label} is ${gap} the expected ${number(predicted)} ${unit}. ${effect}.`);
   });
-  const { input, hint } = element;
-  input.addEventListener("input", () => {
-    const value = parseLabValue(input.value);
-    fill(hint, Array.isArray(value) && `${value.length} replicates: ${labText(value)}`);
-  });
-  element.read = () => {
-    const value =
-      parseLabValue(input.value) ?? refuse(`“${input.value}” is not a number.`, input.name);
-    return [name, posted?.sd == null ? value : { value, sd: posted.sd }];
-  };
-  return element;
-}
-
-function trail(model, { versions }) {
-  const line = ({ recorded_at, who, reason, sample_id, sampled_at, values }, index) => {
-    const verb = !values ? "Withdrawn" : index ? "Corrected" : "Entered";
-    const stated = Object.entries(values ?? {}).map(([name, value]) => {
-      const { label, unit } = model.analytes[name];
-      return `${label} ${labText(value)} ${unit}`;
-    });
-    return h(
-      "li",
-      {},
-      h("strong", {}, `${verb} ${localTime(recorded_at)}`),
-      who && ` by ${who}`,
-      reason && `: ${reason}`,
-      values &&
-        h(
-          "p.muted",
-          {},
-          [`${sample_id ?? "Sample"} of ${localTime(sampled_at)}`, ...stated].join(" · "),
-        ),
-    );
-  };
-  return [h("h3", {}, "Trail"), h("ol.trail", {}, versions.map(line))];
 }

@@ -1,8 +1,10 @@
 // Importing a lab's or an analyser's file, with a preview before anything is stored.
 
+import { Refusal } from "../common/api.js";
 import { STAY, field, openForm, refuse } from "../common/dialog.js";
-import { fill, h, row, select, table, withUnit } from "../common/dom.js";
+import { fill, h, row, table, withUnit } from "../common/dom.js";
 import { hours, labText, localTime, plural, withLocalTimes } from "../common/format.js";
+import { fileSettings, inDialogTerms } from "./file-settings.js";
 
 const STATUSES = {
   new: "new",
@@ -12,107 +14,104 @@ const STATUSES = {
   withdrawn: "withdrawn since; left out",
 };
 const TIME_SOURCES = { "recorded sample": "as recorded", analysis: "time of analysis" };
-const ANALYTE = "analytes.";
-// What a file can leave open. The reactor's `files` settings have the rest.
-const CHOICES = [
-  ["date_order", "Dates", ["day-first", "month-first", "year-first"]],
-  ["decimal", "Decimal mark", ["point", "comma"]],
-  ["repeated_hour", "Repeated autumn hour", ["first", "second"]],
-  ["outside_run", "Rows outside the run", ["refuse", "skip"]],
-  ["unrecorded", "Samples that were not recorded", ["refuse", "skip", "use-analysis-time"]],
-  ["dilution", "Dilution factors", ["included", "apply"]],
-  ["implausible", "Implausible values", ["refuse", "accept"]],
-];
+
+const worded = (text) => withLocalTimes(inDialogTerms(text));
 
 export function openImport({ api, run, model }, book) {
   const file = field({ label: "File", unit: "CSV, Excel or an analyser's export" }, "file", {
     type: "file",
   });
-  const choices = CHOICES.map(([name, label, values]) => {
-    const control = select(label, [
-      ["", "as configured"],
-      ...values.map((value) => [value, value]),
-    ]);
-    return h("label.field", {}, label, Object.assign(control, { name }));
-  });
-  const options = h(
-    "details",
-    {},
-    h("summary", {}, "How to read it"),
-    h(
-      "div.fields",
-      {},
-      choices,
-      field({ label: "Vessel" }, "vessel"),
-      field({ label: "Sheet" }, "sheet"),
-      field({ label: "Column of sampling times" }, "time_column"),
-      field({ label: "Sample type of broth" }, "sample_types"),
-      field({ label: "Column to ignore" }, "ignore_columns"),
-      Object.entries(model.analytes).flatMap(([name, { label }]) => [
-        field({ label: `Column of ${label}` }, `${ANALYTE}${name}`),
-        field({ label: `Unit of ${label}` }, `${ANALYTE}${name}.unit`),
-      ]),
-    ),
-  );
+  const settings = fileSettings(model);
   const preview = h("div.stack.wide", { "aria-live": "polite" });
-  let previewed = null;
+  let [previewed, opened] = [null, null];
 
-  /** The file and the options as they stand, and a mark that changes with them. */
-  function request(form) {
-    const given = [...new FormData(form)].filter(([name, value]) => name !== "file" && value);
-    const chosen = file.input.files[0] ?? refuse("Choose one first.", "file");
+  const chosen = () => file.input.files[0] ?? refuse("Choose one first.", "file");
+  const isCurrent = (sent) =>
+    sent?.file === chosen() && JSON.stringify(sent.query) === JSON.stringify(settings.query());
+
+  function send(route, upload, query) {
     const body = new FormData();
-    body.append("file", chosen);
-    const mark = JSON.stringify([chosen.name, chosen.size, chosen.lastModified, given]);
-    const isMapping = ([name]) => name.startsWith(ANALYTE);
-    const analyte = given
-      .filter(isMapping)
-      .map(([name, value]) => `${name.slice(ANALYTE.length)}=${value}`);
-    const plain = Object.fromEntries(given.filter((pair) => !isMapping(pair)));
-    return { body, query: { ...plain, analyte, run: run.name }, mark };
+    body.append("file", upload);
+    return api.post(`lab-results/${route}`, body, { ...query, run: run.name });
   }
 
-  async function submit(form, main) {
-    const { body, query, mark } = request(form);
-    if (mark === previewed?.mark) {
-      const { file: name, results } = previewed;
-      const time_h = Math.min(...results.map((result) => result.time_h));
-      return book.change("imported", async () => {
-        await api.post("lab-results/import", body, query);
-        return { sample_id: name, time_h };
-      });
+  /** A new file starts from the choices that were made for the last one like it. */
+  async function listColumns(upload) {
+    const isNew = opened !== upload;
+    if (isNew) {
+      settings.reset();
+      settings.show([]);
     }
-    const found = await api.post("lab-results/import", body, { ...query, preview: true });
-    previewed = found.added ? { ...found, mark } : null;
-    fill(preview, describe(model, found));
-    fill(main, found.added ? `Import ${plural(found.added, "result")}` : "Preview");
-    return STAY;
+    opened = upload;
+    const found = await send("columns", upload, isNew ? { recall: true } : settings.query());
+    if (isNew) settings.reset(found.remembered);
+    settings.show(found.columns);
+  }
+
+  async function look() {
+    const upload = chosen();
+    let query = settings.query();
+    try {
+      await listColumns(upload);
+      query = settings.query();
+      const found = await send("import", upload, { ...query, preview: true });
+      if (!isCurrent({ file: upload, query })) return look();
+      previewed = found.added ? { ...found, file: upload, query } : null;
+      fill(preview, describe(model, found));
+      const count = plural(found.added, "result") + (found.warnings.length ? " anyway" : "");
+      fill(dialog.main, found.added ? `Import ${count}` : "Preview");
+      return STAY;
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      if (upload !== chosen() || (error.status === 422 && !isCurrent({ file: upload, query })))
+        return look();
+      settings.reveal((error.message = inDialogTerms(error.message)));
+      throw error;
+    }
+  }
+
+  function submit() {
+    if (!isCurrent(previewed)) return look();
+    const { file: upload, query, results } = previewed;
+    const time_h = Math.min(...results.map((result) => result.time_h));
+    return book.change("imported", async () => {
+      await send("import", upload, { ...query, remember: true });
+      return { sample_id: upload.name, time_h };
+    });
   }
 
   const dialog = openForm({
     title: "Import lab results",
-    content: [file, options, preview],
+    content: [file, settings.elements, preview],
     action: "Preview",
     submit,
   });
+  dialog.form.classList.add("importing");
   dialog.form.addEventListener("change", () => {
+    if (file.input.files.length && isCurrent(previewed)) return;
     previewed = null;
     fill(preview);
     fill(dialog.main, "Preview");
-    if (file.input.files.length) dialog.attempt(submit);
+    if (file.input.files.length) dialog.attempt(look);
   });
 }
 
-function describe(model, { added, results, skipped_rows, ignored_columns, notes }) {
+function describe(model, { added, results, skipped_rows, ignored_columns, notes, warnings }) {
   const analytes = Object.entries(model.analytes);
-  const rows = results.map(({ sample_id, sampled_at, time_h, time_source, values, status }) =>
-    row([
+  function cell({ values, assessments }, name) {
+    if (!(name in values)) return "–";
+    const isDoubted = name in assessments && assessments[name].verdict !== "accepted";
+    return isDoubted ? h("span.outlier", {}, `✕ ${labText(values[name])}`) : labText(values[name]);
+  }
+  const rows = results.map((result) => {
+    const { sample_id, sampled_at, time_h, time_source, status } = result;
+    return row([
       sample_id ?? "–",
       [`${localTime(sampled_at)} (${hours(time_h)}) `, h("small", {}, TIME_SOURCES[time_source])],
-      ...analytes.map(([name]) => (name in values ? labText(values[name]) : "–")),
+      ...analytes.map(([name]) => cell(result, name)),
       STATUSES[status],
-    ]),
-  );
+    ]);
+  });
   const headings = [
     "Sample",
     "Sampled",
@@ -122,11 +121,17 @@ function describe(model, { added, results, skipped_rows, ignored_columns, notes 
   const passedOver = [
     ...ignored_columns.map(({ column, reason }) => `Column “${column}”: ${reason}`),
     ...skipped_rows.map(({ line, reason }) => `Line ${line}: ${reason}`),
-  ].map((text) => h("li", {}, withLocalTimes(text)));
+  ].map((text) => h("li", {}, worded(text)));
+  const scrolling = (label) => ({ tabindex: 0, role: "group", "aria-label": label });
+  const asked = warnings.map((text) => h("p", {}, text));
   return [
     h("strong", {}, added ? "Nothing is stored until you import." : "This file adds nothing."),
-    rows.length > 0 && h("div.scroll", {}, table(headings, rows)),
-    notes.map((note) => h("p.banner.warn", {}, withLocalTimes(note))),
-    passedOver.length > 0 && [h("h3", {}, "Passed over"), h("ul.trail.scroll", {}, passedOver)],
+    asked.length > 0 && h("div.banner.warn.question", {}, h("strong", {}, "Are these right?"), asked),
+    rows.length > 0 && h("div.scroll", scrolling("Results"), table(headings, rows)),
+    notes.map((note) => h("p.banner.warn", {}, worded(note))),
+    passedOver.length > 0 && [
+      h("h3", {}, "Passed over"),
+      h("div.scroll", scrolling("Passed over"), h("ul.trail", {}, passedOver)),
+    ],
   ];
 }

@@ -2,7 +2,8 @@
 
 import { button, fill, h, row, table } from "../common/dom.js";
 import * as format from "../common/format.js";
-import { openLabForm, openLabTrail } from "./form.js";
+import { openLabForm } from "./form.js";
+import { openLabTrail } from "./trail.js";
 import { openImport } from "./import.js";
 import { session } from "../common/session.js";
 
@@ -20,6 +21,8 @@ export function labPanel(context) {
       const before = await api.get("estimate").catch(() => null);
       const reply = await request();
       const heading = h("strong", {}, `${reply.sample_id ?? "Result"} ${verb}.`);
+      if (reply.run && reply.run !== context.run.name)
+        return fill(effect, heading, `It went to the run ${reply.run}.`);
       // The same cycle again, so that the time that passed meanwhile is no part of the difference.
       const cycle = { view: "revised", start: before?.time, end: before?.time, names: model.key };
       const after = before && (await api.get("history", cycle).catch(() => null));
@@ -46,8 +49,9 @@ export function labPanel(context) {
       { title: format.localTime(item.sampled_at ?? item.time) },
       format.hours(item.time_h),
     );
+    const doubt = item.warnings?.length > 0 && which.result && !item.flagged && !item.withdrawn;
     const element = row([
-      name,
+      [name, doubt && h("span.doubt", { role: "img", "aria-label": "In doubt" }, " ▲")],
       when,
       ...(Array.isArray(cells) ? cells : [h("span.muted", {}, cells)]),
     ]);

@@ -1,5 +1,6 @@
 // Alarms stay on top until their cause is over and someone has acknowledged them.
 
+import { field, openForm, typed } from "../common/dialog.js";
 import { button, fill, fold, h, row, table } from "../common/dom.js";
 import { localTime } from "../common/format.js";
 import { session } from "../common/session.js";
@@ -11,44 +12,66 @@ const KINDS = {
   model: "Model",
   sample: "Sample",
 };
+const HEADINGS = ["Raised", "Alarm", "Over", "Acknowledged"];
 
-export function alarmPanel({ api }) {
+/** The buttons that acknowledge an alarm, or the word that someone has. */
+export function acknowledgeControl({ api }, { id, message, acknowledged_at, note }) {
+  if (acknowledged_at) return h("span", { title: note }, "Acknowledged");
+  if (!session.mayWrite()) return null;
+  const failure = h("small");
+  const send = (body) => api.post(`alarms/${id}/acknowledge`, body);
+  const acknowledge = () => send().catch((error) => fill(failure, error.message));
+  const withNote = () =>
+    openForm({
+      title: "Acknowledge with a note",
+      content: [h("p", {}, message), field({ label: "Note" }, "note")],
+      action: "Acknowledge",
+      submit: (form) => send({ note: typed(form, "note") || null }),
+    });
+  return h(
+    "div.row",
+    {},
+    button("Acknowledge", acknowledge, ".small", { "data-key": id }),
+    button("With note", withNote, ".small", { "data-key": `note-${id}` }),
+    failure,
+  );
+}
+
+export function alarmPanel(context) {
   const open = h("div.stack", { role: "alert", "aria-label": "Alarms" });
-  const [count, list] = [h("small"), h("div.scroll")];
+  const count = h("small");
+  const list = h("div.scroll", { tabindex: 0, role: "group", "aria-label": "Alarm history" });
 
   function banner(alarm) {
-    const { id, active, acknowledged_at: seen } = alarm;
-    const failure = h("span");
-    const acknowledge = () =>
-      api.post(`alarms/${id}/acknowledge`).catch((error) => fill(failure, error.message));
+    const { active, acknowledged_at: seen, note } = alarm;
     const state = `since ${localTime(alarm.raised_at)}${active ? "" : ", now over"}`;
     return h(
       `div.banner.alarm.${active && !seen ? "bad" : "warn"}`,
       {},
-      h("strong", {}, `▲ ${KINDS[alarm.kind]} alarm`),
-      h("p", {}, alarm.message, " ", h("small", {}, state)),
-      failure,
-      seen
-        ? "Acknowledged"
-        : session.mayWrite() && button("Acknowledge", acknowledge, ".small", { "data-key": id }),
+      h("strong", {}, `▲ ${KINDS[alarm.kind]}`, h("span.noun", {}, " alarm")),
+      h("p", {}, alarm.message, " ", h("small", {}, state, note && ` · ${note}`)),
+      acknowledgeControl(context, alarm),
     );
   }
 
-  function show(alarms) {
-    fill(open, alarms.filter((alarm) => alarm.active || !alarm.acknowledged_at).map(banner));
-    const rows = alarms.map((a) =>
-      row([
-        localTime(a.raised_at),
-        a.message,
-        a.active ? "active" : localTime(a.cleared_at),
-        a.acknowledged_at ? [localTime(a.acknowledged_at), a.note && `: ${a.note}`] : "no",
-      ]),
-    );
+  function line(alarm) {
+    const { raised_at, message, active, cleared_at, acknowledged_at, note } = alarm;
+    const element = row([
+      localTime(raised_at),
+      message,
+      active ? "not yet" : localTime(cleared_at),
+      acknowledged_at ? [localTime(acknowledged_at), note && `: ${note}`] : "no",
+    ]);
+    for (const place of [0, 2, 3]) element.cells[place].dataset.heading = HEADINGS[place];
+    return element;
+  }
+
+  /** `toldElsewhere` are the ids of alarms that need no banner of their own. */
+  function show(alarms, toldElsewhere = []) {
+    const standing = alarms.filter((alarm) => alarm.active || !alarm.acknowledged_at);
+    fill(open, standing.filter(({ id }) => !toldElsewhere.includes(id)).map(banner));
     fill(count, String(alarms.length));
-    fill(
-      list,
-      rows.length ? table(["Raised", "Alarm", "Over", "Acknowledged"], rows) : "None in this run.",
-    );
+    fill(list, alarms.length ? table(HEADINGS, alarms.map(line), ".alarm-history") : "None in this run.");
   }
 
   return { open, history: fold(["Alarm history ", count], list), show };

@@ -3,6 +3,7 @@
 import { field, openForm, required } from "../common/dialog.js";
 import { button, fill, fold, h, row, table } from "../common/dom.js";
 import { hours, localTime, number } from "../common/format.js";
+import { recordBolus, recordSample } from "../entry/events.js";
 import { describeValues, hasSwitches } from "./phases.js";
 import { session } from "../common/session.js";
 
@@ -17,7 +18,8 @@ export function describeEvent(model, { kind, sample_id, volume, amounts, phase, 
   return [title, size, ...added, ...describeValues(model, values)].filter(Boolean).join(", ");
 }
 
-export function eventPanel({ api, model }) {
+export function eventPanel(context) {
+  const { api, model } = context;
   const [count, list] = [h("small"), h("div.scroll")];
 
   const withdraw = (event) =>
@@ -28,17 +30,39 @@ export function eventPanel({ api, model }) {
       submit: (form) => api.delete(`events/${event.id}`, { reason: required(form, "reason") }),
     });
 
+  const confirm = (event) =>
+    openForm({
+      title: `Confirm: ${describeEvent(model, event)}`,
+      content: [
+        event.warnings.map((text) => h("p.banner.warn", {}, text)),
+        field({ label: "Reason" }, "reason"),
+      ],
+      action: "It is right",
+      submit: (form) => api.post(`events/${event.id}/confirm`, { reason: required(form, "reason") }),
+    });
+
+  function actions(event) {
+    const act = (label, open) =>
+      button(label, () => open(event), ".link", { "data-key": `${label}-${event.id}` });
+    // The form of a bolus takes concentrations, which one without a volume does not have.
+    const form = { sample: recordSample, bolus: event.volume > 0 && recordBolus }[event.kind];
+    return h(
+      "div.row",
+      {},
+      event.needs_confirming && act("Confirm", confirm),
+      form && act("Correct", () => form(context, event)),
+      act("Withdraw", withdraw),
+    );
+  }
+
   function show(events) {
     const rows = events
       .toReversed()
       .map((event) =>
         row([
           `${localTime(event.time)} (${hours(event.time_h)})`,
-          describeEvent(model, event),
-          event.withdrawn
-            ? "withdrawn"
-            : session.mayWrite() &&
-              button("Withdraw", () => withdraw(event), ".link", { "data-key": event.id }),
+          [describeEvent(model, event), event.warnings.map((text) => h("p.doubt", {}, `▲ ${text}`))],
+          event.withdrawn ? "withdrawn" : session.mayWrite() && actions(event),
         ]),
       );
     fill(count, String(events.length));

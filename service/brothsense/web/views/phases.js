@@ -1,8 +1,9 @@
 // The run's phase and its settable parameters, with buttons to change them.
 
-import { field, openForm, refuse, timeField, typed } from "../common/dialog.js";
+import { field, refuse, timeField, typed } from "../common/dialog.js";
 import { button, fill, h } from "../common/dom.js";
 import { hours, number, size } from "../common/format.js";
+import { openEventForm } from "../entry/events.js";
 import { session } from "../common/session.js";
 
 export const hasSwitches = ({ phases, settable }) =>
@@ -14,16 +15,16 @@ export const describeValues = (model, values) =>
     return `${label} ${number(value, 6)} ${unit}`.trim();
   });
 
-export function phasePanel({ api, model, run, now }) {
+export function phasePanel(context) {
+  const { api, model, run, now } = context;
   const element = h("section.card.row", { "aria-label": "Phase" });
-  const post = (event) => api.post("events", { run: run.name, ...event });
 
   function begin(phase, state) {
     const { label, set } = model.phases[phase];
     const time = timeField("Began", "time", now(), run);
     const again = `It began at ${hours(state.began_h)}. Its time will count from zero again.`;
     const values = describeValues(model, set).join(", ");
-    openForm({
+    openEventForm(context, {
       title: `Begin the phase ${label}`,
       content: [
         phase === state.phase && h("p", {}, `The run is in this phase already. ${again}`),
@@ -31,7 +32,7 @@ export function phasePanel({ api, model, run, now }) {
         time,
       ],
       action: "Begin phase",
-      submit: () => post({ kind: "phase", phase, time: time.read() }),
+      read: () => ({ kind: "phase", phase, time: time.read() }),
     });
   }
 
@@ -41,15 +42,16 @@ export function phasePanel({ api, model, run, now }) {
     const fields = names.map((name) =>
       field(model.settable[name], `values.${name}`, { placeholder: number(state.values[name], 6) }),
     );
-    openForm({
+    openEventForm(context, {
       title: "Set values",
       content: h("div.fields", {}, fields, time),
       action: "Set",
-      submit(form) {
+      waiting: "The values before and after show here.",
+      read(form) {
         const given = names.map((name) => [name, size(typed(form, `values.${name}`))]);
         const values = Object.fromEntries(given.filter(([, text]) => text));
         if (!Object.keys(values).length) refuse("is required", `values.${names[0]}`);
-        return post({ kind: "set", values, time: time.read() });
+        return { kind: "set", values, time: time.read() };
       },
     });
   }
