@@ -57,15 +57,17 @@ def look_ahead(
     return Projection(last, inputs, ahead, planned)
 
 
-def try_result(database: Database, run: Run, result: LabResult) -> list[Assessment]:
-    """How a result would be judged, in place of any stored one with its id."""
-    journal, cycle = StoredJournal(database, run), run.settings.cycle_of(result.time)
-    replaced = [r.time for r in journal.lab_results() if r.id == result.id]
-    journal.suppose(result)
-    affected = run.settings.cycle_of(min([result.time, *replaced]))
+def try_results(database: Database, run: Run, results: Sequence[LabResult]) -> list[Assessment]:
+    """How results would be judged together, each in place of any stored one with its id."""
+    journal, ids = StoredJournal(database, run), {result.id for result in results}
+    times = [result.time for result in results]
+    replaced = [r.time for r in journal.lab_results() if r.id in ids]
+    for result in results:
+        journal.suppose(result)
+    affected = run.settings.cycle_of(min(times + replaced))
     start = MemoryArchive(StoredArchive(database, run).last_checkpoint(before=affected))
-    assessments = Engine(run.settings, journal, start).preview(cycle)
-    return [assessment for assessment in assessments if assessment.result_id == result.id]
+    assessments = Engine(run.settings, journal, start).preview(run.settings.cycle_of(max(times)))
+    return [assessment for assessment in assessments if assessment.result_id in ids]
 
 
 def judge_early(database: Database, run: Run, last: int, until: int) -> list[Assessment]:

@@ -1,28 +1,77 @@
 """Trying a lab result before it is stored."""
 
+from typing import Any
+
 from fastapi import APIRouter
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from brothsense.api.common import (
+    Instant,
     TheReactor,
     TheService,
     instant_or_none,
 )
 from brothsense.api.routes.lab_results import Judgement, NewResult, describe_review
 from brothsense.live.logbook.lab_results import LabBook
+from brothsense.live.logbook.sample_ids import KnownSample
+from brothsense.units import MS_PER_HOUR
 
 router = APIRouter(prefix="/reactors/{reactor}/lab-results", tags=["lab results"])
 
 
 class Trial(NewResult):
     replaces: int | None = Field(None, ge=1, lt=2**31, description="The result it would correct")
+    assumed_time: bool = Field(
+        False, description="`sampled_at` is only a default, so ask about any waiting sample"
+    )
+
+
+class SampleReply(BaseModel):
+    reactor: str
+    run: str
+    sample_id: str
+    time: Instant
+    time_h: float
+
+
+class QuestionReply(BaseModel):
+    message: str
+    sample: SampleReply | None = Field(description="One that the result may be for")
+
+
+class TrialReply(Judgement):
+    run: str
+    time_h: float
+    values: dict[str, Any] = Field(description="In the model's units")
+    questions: list[QuestionReply] = Field(description="The warnings that are not the estimator's")
 
 
 @router.post("/preview")
-def preview_result(reactor: TheReactor, service: TheService, body: Trial) -> Judgement:
-    """How the values would be judged. Nothing is stored."""
-    book = LabBook(reactor)
+def preview_result(reactor: TheReactor, service: TheService, body: Trial) -> TrialReply:
+    """How the values would be judged, and whether id and time fit a sample. Nothing is stored."""
+    book = LabBook(reactor, service.reactors.values())
     run = book.find(body.replaces).run if body.replaces else reactor.runs.require(body.run)
     sampled_at = instant_or_none(service, body.sampled_at, "sampled_at")
-    review = book.preview(run, body.sample_id, sampled_at, body.values, body.replaces)
-    return describe_review(review)
+    result, review = book.preview(
+        run, body.sample_id, sampled_at, body.values, body.replaces, body.assumed_time
+    )
+    return TrialReply(
+        **dict(describe_review(review)),
+        run=run.name,
+        time_h=result.time / MS_PER_HOUR,
+        values={name: value.as_posted() for name, value in result.values.items()},
+        questions=[
+            QuestionReply(message=message, sample=_describe(meant) if meant else None)
+            for message, meant in review.questions
+        ],
+    )
+
+
+def _describe(sample: KnownSample) -> SampleReply:
+    return SampleReply(
+        reactor=sample.run.reactor,
+        run=sample.run.name,
+        sample_id=sample.sample_id,
+        time=sample.run.started_at + sample.time,
+        time_h=sample.time / MS_PER_HOUR,
+    )

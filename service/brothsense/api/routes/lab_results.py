@@ -20,7 +20,8 @@ from brothsense.api.common import (
 )
 from brothsense.documents import Table
 from brothsense.live.logbook.book import Filed
-from brothsense.live.logbook.lab_results import LabBook, Review, Verdict, posted_values, verdict_of
+from brothsense.live.logbook.lab_checks import Review
+from brothsense.live.logbook.lab_results import LabBook, Verdict, posted_values, verdict_of
 from brothsense.store.entries import Item
 from brothsense.store.journal import lab_values
 from brothsense.store.runs import Run
@@ -120,7 +121,7 @@ def post_result(
     reactor: TheReactor, service: TheService, body: NewResult, response: Response
 ) -> ResultReply:
     """Rolls back to the sampling time and recomputes to the present before it answers."""
-    book, run = LabBook(reactor), reactor.runs.require(body.run)
+    book, run = LabBook(reactor, service.reactors.values()), reactor.runs.require(body.run)
     sampled_at = instant_or_none(service, body.sampled_at, "sampled_at")
     filed = book.post(run, body.sample_id, sampled_at, body.values, body.reason, body.volume)
     response.status_code = 201 if filed.is_new else 200
@@ -139,7 +140,7 @@ def correct_result(
     reactor: TheReactor, service: TheService, result_id: ItemId, body: Correction
 ) -> ResultReply:
     """`values` replaces all of the result's values. The earlier version stays on record."""
-    book = LabBook(reactor)
+    book = LabBook(reactor, service.reactors.values())
     filed = book.find(result_id)
     sampled_at = instant_or_none(service, body.sampled_at, "sampled_at")
     filed = book.correct(filed, body.sample_id, sampled_at, body.values, body.reason, body.volume)

@@ -73,7 +73,7 @@ def _show(reply: Any) -> None:
     display.notes(f"line {row['line']} {row['reason']}" for row in reply["skipped_rows"])
     if ignored := [repr(column["column"]) for column in reply["ignored_columns"]]:
         display.notes([f"ignored {', '.join(ignored)}"])
-    display.notes(reply["notes"])
+    display.notes([*reply["notes"], *reply.get("warnings", ())])
     done = "would be stored in" if reply["preview"] else "stored in"
     counts = f"{reply['added']} of {len(reply['results'])} results"
     print(f"{reply['file']}: {counts} {done} run {reply['run']!r}")

@@ -1,6 +1,7 @@
 """Importing a lab file into a run: all of it or nothing, with one rollback."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from brothsense.engine.samples import sample_volume, volume_unit
@@ -12,10 +13,12 @@ from brothsense.files.lab.vessels import Destination
 from brothsense.files.settings import FileFormat
 from brothsense.live.lab.reconciling import IMPORTED, Decision, Records
 from brothsense.live.logbook.events import EventBook
+from brothsense.live.logbook.lab_checks import Review
 from brothsense.live.logbook.lab_results import LabBook
 from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
 from brothsense.store.access import audit
+from brothsense.store.database import UnavailableError
 from brothsense.store.entries import EntryLog, Item
 from brothsense.store.journal import lab_values
 from brothsense.store.runs import Run
@@ -25,6 +28,15 @@ from brothsense.store.runs import Run
 class Imported:
     file: LabFile
     decisions: list[Decision]  # one for each of the file's results
+    reviews: list[Review]  # likewise; empty for a result that adds nothing
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"Line {found.lines[0]}: {warning}"
+            for found, review in zip(self.file.results, self.reviews, strict=True)
+            for warning in review.warnings
+        ]
 
 
 def import_lab_file(
@@ -44,17 +56,27 @@ def import_lab_file(
     file = read_lab_file(content, name, format, lab, zone, to, unit)
     _check_samples(reactor, run, file.results, name)
     log = EntryLog(reactor.database, "lab")
+    book = LabBook(reactor, service.reactors.values())
     if preview:
-        return Imported(file, _decide(run, log.items(run).values(), file, name))
+        decisions = _decide(run, log.items(run).values(), file, name)
+        drafts = [(own.item_id, own.content) for own in decisions if own.content]
+        tried = iter(book.try_out(run, drafts) if drafts else ())
+        return Imported(
+            file, decisions, [next(tried) if d.content else Review() for d in decisions]
+        )
     with audit.acting(who), audit.because(reason), log.writing(run) as writer:
         decisions = _decide(run, writer.items().values(), file, name)
         for index, decision in enumerate(decisions):
             if decision.content is not None:
                 item_id = writer.append(decision.content, decision.amends, IMPORTED + name[:200])
                 decisions[index] = replace(decision, item_id=item_id)
+    reviews: dict[int | None, Review] = {}
     if any(decision.content for decision in decisions):
         reactor.catch_up(run)
-    return Imported(file, decisions)
+        with suppress(UnavailableError):  # the results are stored all the same
+            reviews = {item.id: review for item, review in book.reviewed(run, widely=True)}
+    judged = [reviews.get(own.item_id if own.content else None, Review()) for own in decisions]
+    return Imported(file, decisions, judged)
 
 
 def _decide(run: Run, items: Collection[Item], file: LabFile, name: str) -> list[Decision]:

@@ -106,6 +106,8 @@ class FolderWatch:
         logger.info(
             "%s: %r: %s", self._reactor.name, path.name, "; ".join([summary, *imported.file.notes])
         )
+        for warning in imported.warnings:
+            logger.warning("%s: %r: %s", self._reactor.name, path.name, warning)
         return True
 
     def _complain(self, path: Path, problem: str) -> None:

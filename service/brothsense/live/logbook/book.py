@@ -26,6 +26,12 @@ class Filed:
     is_new: bool = True
 
 
+_FOR_EARLIER_RUN = (
+    " If it belongs to an earlier run, enter it anew there: name it in `run`, or open that run on "
+    "the page."
+)
+
+
 class Logbook:
     """Each change is in the journal, and in the revised estimates, when its method returns.
 
@@ -33,6 +39,7 @@ class Logbook:
     """
 
     _repeat_field = "sample_id"  # what a refused repeat is blamed on
+    _conflict_advice = "Give this one another id, or correct that one to change or add to it"
 
     def __init__(self, reactor: Reactor, kind: Kind) -> None:
         self.reactor, self._noun = reactor, _NOUNS[kind]
@@ -86,9 +93,8 @@ class Logbook:
 
     def _time_within(self, run: Run, instant: int, field: str) -> int:
         if instant < run.started_at:
-            earlier = (
-                " For an earlier run, name it in `run`." if len(self.reactor.runs.all()) > 1 else ""
-            )
+            is_first = all(other.id >= run.id for other in self.reactor.runs.all())
+            earlier = "" if is_first else _FOR_EARLIER_RUN
             raise InputError(
                 f"{times.to_text(instant)} is before run {run.name!r} started, at "
                 f"{times.to_text(run.started_at)}.{earlier}",
@@ -106,12 +112,14 @@ class Logbook:
         sample_id = content["sample_id"]
         for item in items.values() if sample_id is not None else ():
             if not item.withdrawn and item.content["sample_id"] == sample_id:
-                if item.content != content:
+                if self._as_stated(item.content) != self._as_stated(content):
                     raise ConflictError(
                         f"sample_id: {sample_id!r} is already recorded, as {self._noun} "
-                        f"{item.id}, with "
-                        "another time or other values. Correct that one (PUT) to change or add "
-                        "to it"
+                        f"{item.id}, with another time or other values. {self._conflict_advice}"
                     )
                 return item
         return None
+
+    def _as_stated(self, content: dict[str, Any]) -> dict[str, Any]:
+        """Without what the service has added to it."""
+        return content

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 
+from brothsense.engine.events import Event
 from brothsense.errors import ConflictError, InputError
 from brothsense.live.acquisition.phase_tag import PhaseChange, PhaseTag, phase_of
 from brothsense.live.logbook.events import EventBook
@@ -55,7 +56,8 @@ def _record(book: EventBook, run: Run, time: int, phase: str) -> None:
         return
     try:
         with audit.acting(audit.PHASE_TAG):
-            book.post(run, "phase", run.started_at + time, 0, {}, {}, None, None, phase)
+            time = book.time_of(run, run.started_at + time)
+            book.post(run, Event(0, time, "phase", 0.0, {}, phase), None, None)
     except (ConflictError, InputError) as error:  # the status tells that tag and run disagree
         logger.error("The phase tag of %s could not be followed: %s", book.reactor.name, error)
     else:

@@ -7,6 +7,7 @@ from brothsense.engine.phases import switches
 from brothsense.engine.samples import with_sample_volumes
 from brothsense.errors import InputError
 from brothsense.live.acquisition.phase_tag import phase_of
+from brothsense.live.logbook.events import UNCONFIRMED, EventBook
 from brothsense.live.reactor import Reactor
 from brothsense.live.status.condition import Condition
 from brothsense.models.model import Model
@@ -14,9 +15,21 @@ from brothsense.models.roles import state_roles
 from brothsense.opcua.settings import PhaseTagSettings
 from brothsense.store.journal import StoredJournal
 from brothsense.store.runs import Run
+from brothsense.units import MS_PER_HOUR
 
 
 def event_doubts(reactor: Reactor, run: Run, condition: Condition) -> list[str]:
+    return [*_unconfirmed(reactor, run), *_about_model(reactor, run, condition)]
+
+
+def _unconfirmed(reactor: Reactor, run: Run) -> Iterator[str]:
+    for item in EventBook(reactor).items(run):
+        for doubt in item.content.get(UNCONFIRMED, ()):
+            when = f"{item.content['time'] / MS_PER_HOUR:.1f} h"
+            yield f"{doubt} Confirm, correct or withdraw this event of {when}."
+
+
+def _about_model(reactor: Reactor, run: Run, condition: Condition) -> list[str]:
     model = run.settings.model
     tag = reactor.setup.config.phase_tag if model.spec.phases else None
     if not tag and not any(own.might_be for own in state_roles(model).values()):

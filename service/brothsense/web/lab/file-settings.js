@@ -76,7 +76,7 @@ export function fileSettings(model) {
 
   function line(column, place) {
     const { name, examples, role, analyte, is_test } = column;
-    const found = analyte ? model.analytes[analyte].label : (ROLES[role] ?? "not recognised");
+    const found = analyte ? model.analytes[analyte].label : (ROLES[role] ?? (role ? "another time" : "not recognised"));
     const choices = [
       ["", `(${found})`],
       ...Object.entries(model.analytes).map(([key, { label }]) => [ANALYTE + key, label]),
