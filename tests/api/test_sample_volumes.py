@@ -45,7 +45,7 @@ def test_an_unclear_role_degrades_the_estimate_until_it_is_given(tmp_path):
         assert api.get("estimate").json()["status"] == "ok"
         event = api.post("events", json={"kind": "bolus", "volume": 0.5, "time": at(0)}).json()
         estimate = api.get("estimate").json()
-        assert (estimate["status"], estimate["reasons"]) == ("degraded", event["warnings"])
+        assert (estimate["status"], estimate["reasons"]) == ("degraded", event["warnings"][:1])
         assert "states.S.role" in event["warnings"][0]
         change = {"reason": "it is dissolved", "states": {"S": {"role": "concentration"}}}
         api.post("runs/first/retune", json=change).raise_for_status()

@@ -47,7 +47,10 @@ def test_a_preview_stores_nothing_and_an_import_rolls_back_once(api, monkeypatch
     form = {"file": ("hplc.csv", SHEET)}
     preview = api.post("lab-results/import?preview=true", files=form).json()
     assert (preview["file"], preview["added"], stored(api)) == ("hplc.csv", 2, [])
+    assert preview["results"][0].pop("assessments").keys() == {"X", "S"}
     assert preview["results"][0] == {
+        "flagged": False,
+        "warnings": [],
         "id": None,
         "status": "new",
         "lines": [2],

@@ -90,7 +90,7 @@ def test_a_result_is_entered_by_keyboard_then_corrected_and_withdrawn(page, api)
     drawn(page, "Lab", "t.x[0] == 3 && t.error_y.array[0] > 0")
 
     press(page, "S1")
-    fill_in(page, "2.4")
+    fill_in(page, "2400 mg/L")
     expect(page.get_by_role("dialog")).to_contain_text("Reason for the change: is required")
     fill_in(page, "misread")
     expect(effect).to_contain_text("S1 corrected")
@@ -341,7 +341,9 @@ def test_a_finding_stands_on_top_as_text_until_it_is_cleared(page, api):
     visit(page, api)
     grow(api, 4, 5, CER=lambda true: true / 5)
     expect(page.locator(".finding")).to_contain_text(f"{MARKUP} (mu_max) has fallen")
-    expect(page.locator("p.banner", has_text="has fallen")).to_have_count(0)
+    press(page.locator(".finding"), "Acknowledge")
+    expect(page.locator(".finding")).to_contain_text("Acknowledged")
+    expect(page.locator(".banner", has_text="has fallen")).to_have_count(1)
     grow(api, 4, 5)  # the readings are corrected
     expect(page.locator(".finding")).to_have_count(0)
 

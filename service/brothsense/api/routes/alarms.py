@@ -5,6 +5,7 @@ from pydantic import BaseModel, Field
 
 from brothsense.api.common import Instant, ItemId, Items, Reason, TheReactor, TheRun
 from brothsense.documents import Table
+from brothsense.estimators.findings import FindingKind
 from brothsense.live.alarms.acknowledging import acknowledge
 from brothsense.store.alarms import Alarm, AlarmKind, AlarmTable
 
@@ -13,6 +14,11 @@ router = APIRouter(prefix="/reactors/{reactor}/alarms", tags=["alarms"])
 
 class Acknowledgement(Table):
     note: Reason | None = None
+
+
+class Cause(BaseModel):
+    kind: FindingKind
+    subject: str
 
 
 class AlarmReply(BaseModel):
@@ -28,10 +34,13 @@ class AlarmReply(BaseModel):
     cleared_at: Instant | None
     acknowledged_at: Instant | None
     note: str | None
+    findings: list[Cause] = Field(description="Those that it was raised for, if any")
 
 
 def _describe(alarm: Alarm) -> AlarmReply:
-    return AlarmReply.model_validate(vars(alarm) | {"active": alarm.cleared_at is None})
+    causes = [Cause(kind=own.kind, subject=own.subject) for own in alarm.findings]
+    added = {"active": alarm.cleared_at is None, "findings": causes}
+    return AlarmReply.model_validate(vars(alarm) | added)
 
 
 @router.get("")

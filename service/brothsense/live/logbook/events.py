@@ -1,6 +1,6 @@
 """Samples drawn, harvests, boluses, phases begun and parameters set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from brothsense.engine.events import WITHDRAWALS, Event, check_agrees, in_order
@@ -41,12 +41,14 @@ class EventBook(Logbook):
     def review(self, run: Run, event: Event, sample_id: str | None) -> EventReview:
         """What it would do, in place of any event with its id. Nothing is stored."""
         model, recorded = run.settings.model, self.events(run)
-        others = [own for own in recorded if own.id != event.id]
         if event.is_switch:
-            check_agrees(event, others)
-        states = self._states_before(run, event, recorded)
+            check_agrees(event, [own for own in recorded if own.id != event.id])
         # One with the same sample id is a repeat, which counts once or is refused.
-        others = [own for own in others if not sample_id or own.sample_id != sample_id]
+        if sample_id and not event.id:
+            twins = (own.id for own in recorded if own.sample_id == sample_id)
+            event = replace(event, id=next(twins, event.id))
+        others = [own for own in recorded if own.id != event.id]
+        states = self._states_before(run, event, recorded)
         found = doubts(model, states, event, others)
         for own in others if sample_id else ():
             if own.sample_id and is_same_id(own.sample_id, str(sample_id)):

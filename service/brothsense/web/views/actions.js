@@ -1,10 +1,10 @@
-// Starting and ending runs, recording samples and boluses, and exports.
+// Starting and ending runs, and exports.
 
 import { routesOf } from "../common/api.js";
 import { showConnection } from "../common/connection.js";
-import { STAY, field, openForm, refuse, required, timeField, typed } from "../common/dialog.js";
+import { STAY, field, openForm, refuse, required, timeField } from "../common/dialog.js";
 import { button, h, save } from "../common/dom.js";
-import { parseNumber, size } from "../common/format.js";
+import { parseNumber } from "../common/format.js";
 
 /** The inputs named `prefix.NAME` that were filled in, by NAME. */
 function filledIn(form, prefix, read) {
@@ -52,59 +52,6 @@ export function endRun({ api, run, now }) {
     ],
     action: "End run",
     submit: () => api.post(route, { ended_at: time.isEdited() ? time.read() : null }),
-  });
-}
-
-function volumeField(model, value) {
-  const { unit } = model.quantities[model.volume];
-  return field({ label: "Volume", unit }, "volume", { value }, "or with a unit, such as 5 mL");
-}
-
-export function recordSample({ name, api, run, model, now, lab }) {
-  const time = timeField("Taken", "time", now(), run);
-  const memory = `brothsense ${name} sample volume`;
-  const id = field({ label: "Sample id" }, "sample_id", { value: lab?.nextId() });
-  openForm({
-    title: "Sample taken",
-    content: h(
-      "div.fields",
-      {},
-      id,
-      model.volume && volumeField(model, localStorage.getItem(memory)),
-      time,
-    ),
-    action: "Record sample",
-    async submit(form) {
-      const volume = model.volume ? typed(form, "volume") : "";
-      const sample = { sample_id: required(form, "sample_id"), volume: size(volume) || 0 };
-      await api.post("events", { kind: "sample", run: run.name, time: time.read(), ...sample });
-      localStorage.setItem(memory, volume);
-    },
-  });
-  id.input.select();
-}
-
-export function recordBolus({ api, run, model, now }) {
-  const time = timeField("Added", "time", now(), run);
-  const substances = Object.entries(model.substances).map(([name, unit]) =>
-    field({ label: model.quantities[name].label, unit }, `concentrations.${name}`),
-  );
-  openForm({
-    title: "Record a bolus",
-    content: [
-      h("div.fields", {}, volumeField(model), time),
-      h("h3", {}, "Concentrations in the bolus"),
-      h("div.fields", {}, substances),
-    ],
-    action: "Record bolus",
-    submit: (form) =>
-      api.post("events", {
-        kind: "bolus",
-        run: run.name,
-        time: time.read(),
-        volume: size(required(form, "volume")),
-        concentrations: filledIn(form, "concentrations", (input) => size(input.value)),
-      }),
   });
 }
 

@@ -41,6 +41,7 @@ export function alarmPanel(context) {
   const open = h("div.stack", { role: "alert", "aria-label": "Alarms" });
   const count = h("small");
   const list = h("div.scroll", { tabindex: 0, role: "group", "aria-label": "Alarm history" });
+  let shown;
 
   function banner(alarm) {
     const { active, acknowledged_at: seen, note } = alarm;
@@ -67,7 +68,11 @@ export function alarmPanel(context) {
   }
 
   /** `toldElsewhere` are the ids of alarms that need no banner of their own. */
-  function show(alarms, toldElsewhere = []) {
+  function show(alarms, toldElsewhere) {
+    // A screen reader would read all banners again, and a click on one could be lost.
+    const state = JSON.stringify([alarms, toldElsewhere]);
+    if (state === shown) return;
+    shown = state;
     const standing = alarms.filter((alarm) => alarm.active || !alarm.acknowledged_at);
     fill(open, standing.filter(({ id }) => !toldElsewhere.includes(id)).map(banner));
     fill(count, String(alarms.length));

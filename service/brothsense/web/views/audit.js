@@ -14,6 +14,8 @@ const KINDS = [
   ["exclusion", "Exclusions"],
   ["run", "Runs"],
   ["alarm", "Alarms"],
+  ["alarm_limits", "Alarm limits"],
+  ["import_mapping", "Columns of lab files"],
   ["readings", "Posted readings"],
   ["token", "Tokens"],
 ];
@@ -74,6 +76,7 @@ function line({ time, who, action, reactor, run, subject, reason, details }) {
 function describe(noun, details) {
   const { before, after, readings, posts, until, message } = details;
   if (noun === "alarm") return message;
+  if (noun === "alarm limits") return `${before} → ${after}`;
   if (noun === "readings")
     return withLocalTimes(`${plural(readings, "value")} in ${plural(posts, "post")}, to ${until}`);
   if (noun === "lab result" || noun === "event")

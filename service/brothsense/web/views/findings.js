@@ -1,6 +1,7 @@
 // What is probably wrong: a card for each group of findings that stands, and a list of them all.
 
 import { hereWith } from "../common/address.js";
+import { acknowledgeControl } from "./alarms.js";
 import { paced } from "../common/api.js";
 import { fill, h, say } from "../common/dom.js";
 import { hours, localTime } from "../common/format.js";
@@ -37,12 +38,18 @@ function evidence(selector, finding, text) {
   return h(selector, { href, onclick, "data-key": `${kind}-${subject}` }, text);
 }
 
-/** `alarmControl` gives, for a finding, what its alarm offers. */
-export function findingCards({ model }, alarmControl) {
+const alarmOf = (alarms, { kind, subject }) =>
+  alarms.find(
+    ({ active, findings }) =>
+      active && findings.some((own) => own.kind === kind && own.subject === subject),
+  );
+
+export function findingCards(context) {
+  const { model } = context;
   const [cards, spoken] = [h("div.stack"), h("span.unseen", { role: "alert" })];
   let shown;
 
-  function card([likeliest, ...rivals]) {
+  function card([likeliest, ...rivals], alarm) {
     const { message, onset_h, onset_at, sample_for } = likeliest;
     const fact = (name, ...value) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
     const other = (own) => evidence("a", own, `${subjectOf(model, own) || "Other"}, ${chance(own)}`);
@@ -58,18 +65,25 @@ export function findingCards({ model }, alarmControl) {
         sample_for && fact("Sample to take", model.analytes[sample_for].label),
         rivals.length > 0 && fact("Also look at", h("span.row", {}, rivals.map(other))),
       ),
-      h("div.row", {}, evidence("a.button", likeliest, "Show evidence"), alarmControl(likeliest)),
+      h(
+        "div.row",
+        {},
+        evidence("a.button", likeliest, "Show evidence"),
+        alarm && acknowledgeControl(context, alarm),
+      ),
     );
   }
 
-  /** Cards are left alone while nothing changes, as replacing them would swallow a click. */
+  /** Returns the ids of the alarms that the cards stand for. */
   function show(findings, alarms) {
-    const state = JSON.stringify([findings, alarms]);
-    if (state === shown) return;
-    shown = state;
     const groups = [...Map.groupBy(findings, ({ group }) => group).values()];
-    fill(cards, groups.map(card));
+    const own = groups.map(([likeliest]) => alarmOf(alarms, likeliest));
+    // Cards are left alone while nothing changes, as replacing them would swallow a click.
+    const state = JSON.stringify([findings, own]);
+    if (state !== shown) fill(cards, groups.map((group, i) => card(group, own[i])));
+    shown = state;
     say(spoken, groups.map(([likeliest]) => title(model, likeliest)).join(". "));
+    return own.filter(Boolean).map(({ id }) => id);
   }
 
   return { elements: [spoken, cards], show };

@@ -1,7 +1,8 @@
 // One reactor: its heading, its stream of events, and the run on show.
 
 import { addressOf, readAddress } from "../common/address.js";
-import { exportRun, endRun, recordBolus, recordSample, startRun } from "./actions.js";
+import { exportRun, endRun, startRun } from "./actions.js";
+import { recordBolus, recordSample } from "../entry/events.js";
 import { routesOf } from "../common/api.js";
 import { badge, button, fill, h } from "../common/dom.js";
 import { hours, localTime } from "../common/format.js";
@@ -85,6 +86,7 @@ export function showReactor(view, name, pinned, signal) {
     run: onRun,
     estimate: (estimate) => shown.onEstimate(estimate),
     revision: () => shown.onRevision(),
+    limits: (limits) => shown.onLimits(limits),
     alarms: ({ items }) => {
       showTitle(name, items);
       shown.onAlarms(items);

@@ -10,6 +10,7 @@ import { eventPanel } from "./events.js";
 import { findingCards, findingHistory } from "./findings.js";
 import { forecastPanel } from "./forecast.js";
 import { labPanel } from "../lab/list.js";
+import { limitPanel } from "../entry/limits.js";
 import { hasSwitches, phasePanel } from "./phases.js";
 import { signalPanel } from "../signals/panel.js";
 import { doubts, isOld, tiles } from "./status.js";
@@ -23,7 +24,7 @@ export function runView(context, showStatus) {
   const { api, model, run, signal } = context;
   context.marks = chartMarks();
   context.axis = timeAxis(run, context.now);
-  const findings = findingCards(context, () => null);
+  const findings = findingCards(context);
   const warnings = h("div.stack");
   const present = h("div.stack", {}, h("p.banner.idle", {}, "There is no estimate yet."));
   const changed = h("p.banner.idle", { hidden: true });
@@ -42,6 +43,7 @@ export function runView(context, showStatus) {
     { element: alarms.history },
   ];
   const settings = [
+    limitPanel(context),
   ];
   const parts = [
     part("estimates", "Estimates", [{ ...estimates, onShow: () => board.refresh(true) }]),
@@ -66,11 +68,16 @@ export function runView(context, showStatus) {
     await phases?.load();
   }, signal);
 
+  // A finding's alarm is acknowledged on the finding's card, so that nothing is said twice.
+  let [standing, raised] = [[], []];
+  const showTroubles = () => alarms.show(raised, findings.show(standing, raised));
+
   function show(estimate) {
     if (signal.aborted) return;
     element.classList.toggle("stale", isOld(estimate));
     const told = estimate.findings.map(({ message }) => message);
-    findings.show(estimate.findings, []);
+    standing = estimate.findings;
+    showTroubles();
     fill(warnings, doubts(estimate, told));
     fill(present, tiles(model, estimate));
     showStatus(estimate);
@@ -92,9 +99,11 @@ export function runView(context, showStatus) {
       fill(changed, keys && `This run keeps its settings, though the configuration differs in ${keys}.`);
     },
     onAlarms(items) {
-      alarms.show(items);
+      raised = items;
+      showTroubles();
       tell(panels, "onAlarms", items);
     },
+    onLimits: (limits) => tell(panels, "onLimits", limits),
     onRevision() {
       tell(panels, "onRevision");
       loadJournal(true);
