@@ -1,5 +1,7 @@
 """Driving the operator's page."""
 
+from axe_playwright_python.sync_playwright import Axe
+
 MARKUP = "<img src=x onerror=alert(1)>"
 LINK = "<a href='/x'>b</a><b>"  # which Plotly itself would render
 
@@ -32,3 +34,27 @@ def open_tab(page, name):
 def sign_in(page, headers):
     page.get_by_label("Token").fill(headers["Authorization"].removeprefix("Bearer "))
     page.keyboard.press("Enter")
+
+
+def results(api):
+    return api.get("lab-results?withdrawn=true").json()["items"]
+
+
+def drag(page, plot, start_h, end_h):
+    plot.scroll_into_view_if_needed()
+    box, (first, last) = plot.bounding_box(), plot.evaluate("plot => plot.layout.xaxis.range")
+    left, width = box["x"] + 48, box["width"] - 56  # inside the chart's margins
+    start, end = (left + width * (hours - first) / (last - first) for hours in (start_h, end_h))
+    page.mouse.move(start, box["y"] + 60)
+    page.mouse.down()
+    page.mouse.move(end, box["y"] + 60, steps=3)
+    page.mouse.up()
+
+
+def check_accessible(page):
+    """No serious violation by axe-core, and nothing wider than the window or its dialog."""
+    found = Axe().run(page).response["violations"]
+    serious = [own for own in found if own["impact"] in ("serious", "critical")]
+    assert [(own["id"], node["html"]) for own in serious for node in own["nodes"]] == []
+    too_wide = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.tagName)"
+    assert page.locator("html, dialog").evaluate_all(too_wide) == []

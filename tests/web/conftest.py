@@ -4,7 +4,11 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.cultures import start
+from tests.support.models import MONOD
+from tests.support.page import LINK
 from tests.support.processes import PATIENCE_S
+from tests.support.service import monod_reactor, served
 
 QUIET = [
     "--disable-gpu",
@@ -46,3 +50,17 @@ def page(browser):
     context.close()
     assert [error for error in errors if not any(part in error for part in page.expected)] == []
     assert len(hosts - {""}) <= 1, hosts
+
+
+@pytest.fixture
+def api(tmp_path, page):
+    limits = [{"quantity": "X", "above": 4}]
+    reactors = {
+        "R1": monod_reactor(tmp_path, alarms={"limits": limits}),
+        "R2": monod_reactor(tmp_path),
+    }
+    (tmp_path / "monod.toml").write_text(MONOD.replace("V = { ", f'V = {{ label = "{LINK}", '))
+    with served(tmp_path, reactors) as client:
+        start(client)
+        yield client
+        page.goto("about:blank")

@@ -1,4 +1,4 @@
-"""The operator's page in Chromium, against the real service. One module, so one browser."""
+"""The operator's page in Chromium, against the real service."""
 
 import csv
 import re
@@ -11,27 +11,19 @@ from tests.support.access import bearer, grant, revoke
 from tests.support.cli import brothsense_command
 from tests.support.cultures import grow, start
 from tests.support.models import MONOD
-from tests.support.page import LINK, MARKUP, drawn, fill_in, open_tab, press, sign_in, visit
+from tests.support.page import (
+    LINK,
+    MARKUP,
+    drawn,
+    fill_in,
+    open_tab,
+    press,
+    results,
+    sign_in,
+    visit,
+)
 from tests.support.phases import PHASED
 from tests.support.service import at, monod_reactor, served
-
-
-@pytest.fixture
-def api(tmp_path, page):
-    limits = [{"quantity": "X", "above": 4}]
-    reactors = {
-        "R1": monod_reactor(tmp_path, alarms={"limits": limits}),
-        "R2": monod_reactor(tmp_path),
-    }
-    (tmp_path / "monod.toml").write_text(MONOD.replace("V = { ", f'V = {{ label = "{LINK}", '))
-    with served(tmp_path, reactors) as client:
-        start(client)
-        yield client
-        page.goto("about:blank")
-
-
-def results(api):
-    return api.get("lab-results?withdrawn=true").json()["items"]
 
 
 def test_it_updates_live_and_all_charts_share_a_zoom(page, api):
