@@ -80,7 +80,7 @@ _PURE = _Unit(ONE)
 
 
 def _plain(dimension: Dimension | None) -> _Unit | None:
-    return dimension and _Unit(dimension)
+    return _Unit(dimension) if dimension else None
 
 
 def _can_cancel(number: float, left: Dimension) -> bool:

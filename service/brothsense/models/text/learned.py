@@ -34,7 +34,9 @@ def with_learned_factors(spec: ModelFile, source: str) -> ModelFile:
 
 
 def _formulas(spec: ModelFile) -> tuple[dict[str, str], dict[str, Parameter]]:
-    formulas, weights, features = {}, {}, dict[tuple[str, float, float, float], str]()
+    formulas: dict[str, str] = {}
+    weights: dict[str, Parameter] = {}
+    features: dict[tuple[str, float, float, float], str] = {}
     for parameter, terms in spec.learned.items():
         parts = []
         for place, term in enumerate(terms):

@@ -43,7 +43,7 @@ def rough_value(node: ast.expr, values: Mapping[str, float]) -> float:
                 ast.Mult: a * b,
                 ast.Div: a / (b or math.nan),
             }
-            return results.get(type(node.op), math.nan)  # type: ignore[arg-type]
+            return results.get(type(node.op), math.nan)
     return math.nan
 
 

@@ -45,7 +45,7 @@ def integrate_switched(
     system: System, points: Floats, inputs: Floats, start: float, end: float
 ) -> bool:
     own, (rows, count) = layout_of(system), points.shape
-    components = np.empty(rows + own.count, system.components.dtype)
+    components = np.empty(rows + own.n_switches, system.components.dtype)
     for j in range(len(components)):  # the modes travel as further components of a point
         components[j] = system.components[min(j, rows - 1)]
         if j >= rows:
@@ -55,7 +55,7 @@ def integrate_switched(
     block = widened(system, new_block(system, inputs, most), most)
     views = np.empty((2, 4, own.n_watched, LANES))
     is_done = np.empty(LANES, np.bool_)
-    stretches = int(np.ceil((end - start) / _LONGEST_H)) if own.n_timed < own.count else 1
+    stretches = int(np.ceil((end - start) / _LONGEST_H)) if own.n_timed < own.n_switches else 1
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
         group, time = np.empty((len(components), lanes)), start
@@ -64,7 +64,7 @@ def integrate_switched(
             _begin(system, block, points, first, group, time, views[0])
             calm = -1
             for i in range(lanes):
-                is_done[i] = _reach(own, group, views[0], i, own.count, 0.0) >= stop - time
+                is_done[i] = _reach(own, group, views[0], i, own.n_switches, 0.0) >= stop - time
                 calm = i if is_done[i] else calm
             if calm >= 0:
                 for j in range(len(group)):
@@ -72,7 +72,7 @@ def integrate_switched(
                         group[j, i] = group[j, i if is_done[i] else calm]
                 _try(system, block, group, inputs, time, stop, views[1])
                 for i in range(lanes):
-                    is_done[i] &= _is_sound(system, group, views, i, own.count, stop - time)
+                    is_done[i] &= _is_sound(system, group, views, i, own.n_switches, stop - time)
                     for j in range(system.n_states if is_done[i] else 0):
                         points[j, first + i] = group[j, i]
             for i in range(lanes):
@@ -101,9 +101,9 @@ def _go_alone(
                 points[j, column] = np.nan
             break
         _begin(system, block, points, column, point, time, views[0])
-        watched, shortest = own.count if credit > 0 else own.n_timed, 2 * instant(time)
+        watched, shortest = own.n_switches if credit > 0 else own.n_timed, 2 * instant(time)
         hours = min(longest, _reach(own, point, views[0], 0, watched, caution))
-        hours = max(hours if watched == own.count else min(hours, _DWELL_H), shortest)
+        hours = max(hours if watched == own.n_switches else min(hours, _DWELL_H), shortest)
         stop = min(time + hours, end)
         _try(system, block, point, inputs, time, stop, views[1])
         credit -= 1
@@ -143,7 +143,7 @@ def _begin(
         copy(points[j, first:], group[j], lanes)
     _place(system, block, group, time + instant(time))
     choose_modes(system, block, lanes, view)
-    for k in range(own.count):
+    for k in range(own.n_switches):
         copy(block[own.first_row + k], group[rows + k], lanes)
     return True
 
@@ -171,11 +171,11 @@ def _reach(own: Layout, group: Floats, view: Floats, i: int, watched: int, cauti
     With caution it is less by a term of second order, so that a curved path stops short too.
     """
     reach = np.inf
-    for k in range(own.count, own.n_watched):
+    for k in range(own.n_switches, own.n_watched):
         if abs(view[SLOPE, k, i]) * reach > _WIDEST_ANGLE:
             reach = _WIDEST_ANGLE / abs(view[SLOPE, k, i])
     for k in range(watched):
-        mode = group[len(group) - own.count + k, i]
+        mode = group[len(group) - own.n_switches + k, i]
         side, margin = 1.0 if mode > 0 else -1.0, view[MARGIN, k, i]
         distance, speed = side * view[VALUE, k, i], -side * view[SLOPE, k, i]
         if abs(mode) == ON and 0 < speed < np.inf and (k < own.n_timed or distance > margin):
@@ -195,7 +195,7 @@ def _is_sound(
     """Whether no switch was passed between the two views, not even there and back."""
     own, before, after = layout_of(system), views[0], views[1]
     for k in range(watched):
-        mode, margin = group[len(group) - own.count + k, i], before[MARGIN, k, i]
+        mode, margin = group[len(group) - own.n_switches + k, i], before[MARGIN, k, i]
         if slides(mode):
             if abs(after[VALUE, k, i]) > _SLIDING_MARGINS * margin:
                 return False

@@ -40,7 +40,7 @@ class Layout(NamedTuple):
     first_row: int  # of the modes in a block; the direction for the tangents follows them
     n_timed: int
     n_unnested: int
-    count: int
+    n_switches: int
     n_watched: int  # switches and angles
 
 
@@ -80,7 +80,7 @@ def look(system: System, block: Floats, lanes: int, view: Floats) -> bool:
     """Write the values, slopes and pushes in a wide block to `view`."""
     own, n = layout_of(system), system.n_states
     within = np.empty((n, lanes))
-    direction, results = own.first_row + own.count, system.time_row + 1
+    direction, results = own.first_row + own.n_switches, system.time_row + 1
     is_held = False
     evaluate_rates(system, block, lanes)
     for j in range(n):
@@ -118,7 +118,7 @@ def _along(system: System, block: Floats, lanes: int, formulas: int, twist: floa
                 size = abs(block[j, i]) + system.components[j].negligible
             else:
                 size = 4 * (1 + abs(block[system.time_row, i]))
-            block[own.first_row + own.count + j, i] = factor * size
+            block[own.first_row + own.n_switches + j, i] = factor * size
     call(formulas, block, lanes)
 
 
@@ -127,13 +127,13 @@ def choose_modes(system: System, block: Floats, lanes: int, view: Floats) -> boo
     """Set the modes in a wide block from its states and time, and fill `view` for those modes."""
     own = layout_of(system)
     modes, tangents = block[own.first_row :], block[system.time_row + 1 + own.n_watched :]
-    for k in range(own.count):
+    for k in range(own.n_switches):
         for i in range(lanes):
             modes[k, i] = FREE
     look(system, block, lanes, view)
     _along(system, block, lanes, own.sizes, 0.0)
     is_reached = False
-    for k in range(own.count):
+    for k in range(own.n_switches):
         for i in range(lanes):
             margin, speed = PRECISION * tangents[k, i], abs(view[PUSH, k, i])
             if k >= own.n_timed and speed < np.inf:  # no stretch is short enough to get nearer
@@ -145,7 +145,7 @@ def choose_modes(system: System, block: Floats, lanes: int, view: Floats) -> boo
         return True
     _number_surfaces(system, block, lanes, view)
     shares = _shares(system, block, lanes, view)
-    for k in range(own.n_timed, own.count):
+    for k in range(own.n_timed, own.n_switches):
         for i in range(lanes):
             if slides(modes[k, i]):
                 share = shares[int(abs(modes[k, i])) - 1, i]
@@ -154,9 +154,9 @@ def choose_modes(system: System, block: Floats, lanes: int, view: Floats) -> boo
     look(system, block, lanes, view)
     for i in range(lanes):
         is_sliding = False
-        for k in range(own.n_timed, own.count):
+        for k in range(own.n_timed, own.n_switches):
             is_sliding |= slides(modes[k, i])
-        for k in range(own.n_unnested, own.count):
+        for k in range(own.n_unnested, own.n_switches):
             if modes[k, i] == FREE and not is_sliding:
                 modes[k, i] = ON if view[VALUE, k, i] >= 0 else OFF
     return True
@@ -167,14 +167,14 @@ def _number_surfaces(system: System, block: Floats, lanes: int, view: Floats) ->
     """Let all switches slide that are reached. Those with parallel gradients share a surface."""
     own = layout_of(system)
     modes, tangents = block[own.first_row :], block[system.time_row + 1 + own.n_watched :]
-    first = np.empty((own.count, LANES))
+    first = np.empty((own.n_switches, LANES))
     _along(system, block, lanes, own.functions, 1.0)
-    for k in range(own.count):
+    for k in range(own.n_switches):
         copy(tangents[k], first[k], lanes)
     _along(system, block, lanes, own.functions, 2.3)
     for i in range(lanes):
         surfaces = 0
-        for k in range(own.n_timed, own.count):
+        for k in range(own.n_timed, own.n_switches):
             if not abs(view[VALUE, k, i]) <= view[MARGIN, k, i]:
                 modes[k, i] = modes[k, i] if k < own.n_unnested else FREE
                 continue
@@ -190,7 +190,7 @@ def _number_surfaces(system: System, block: Floats, lanes: int, view: Floats) ->
 @inner
 def _count_surfaces(own: Layout, block: Floats, lanes: int) -> int:
     most = 0.0
-    for k in range(own.first_row + own.n_timed, own.first_row + own.count):
+    for k in range(own.first_row + own.n_timed, own.first_row + own.n_switches):
         for i in range(lanes):
             most = max(most, abs(block[k, i])) if slides(block[k, i]) else most
     return int(most)
@@ -199,7 +199,7 @@ def _count_surfaces(own: Layout, block: Floats, lanes: int) -> int:
 @inner
 def _go_to_corner(own: Layout, given: Floats, block: Floats, lanes: int, corner: int) -> None:
     """Put the sliding switches on the sides of their surfaces that the bits of `corner` name."""
-    for k in range(own.first_row + own.n_timed, own.first_row + own.count):
+    for k in range(own.first_row + own.n_timed, own.first_row + own.n_switches):
         for i in range(lanes):
             mode = given[k, i]
             if slides(mode):
@@ -234,9 +234,9 @@ def _shares(system: System, given: Floats, lanes: int, start: Floats) -> Floats:
             change = 0.0
             for s in range(surfaces):
                 k = own.n_timed
-                while k < own.count and given[own.first_row + k, i] != s + 1:
+                while k < own.n_switches and given[own.first_row + k, i] != s + 1:
                     k += 1
-                if k == own.count:
+                if k == own.n_switches:
                     continue
                 below = above = 0.0
                 for corner in range(len(views)):
@@ -271,7 +271,7 @@ def blend(
     With `chooses` the block has no modes yet.
     """
     own, results = layout_of(system), system.time_row + 1
-    if own.n_timed == own.count or not (chooses or _count_surfaces(own, given, lanes)):
+    if own.n_timed == own.n_switches or not (chooses or _count_surfaces(own, given, lanes)):
         return True
     modes = given
     if chooses:

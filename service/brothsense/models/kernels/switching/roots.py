@@ -53,7 +53,7 @@ def roots_in(tree: ast.expr) -> Iterator[tuple[Root, ast.expr]]:
         match node:
             case ast.Call(func=ast.Name(id="sqrt")):
                 yield node, node.args[0]
-            case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=n)) if n % 1 == 0:
+            case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=float(n))) if n % 1 == 0:
                 pass
             case ast.BinOp(op=ast.Pow()):
                 yield node, node.left
