@@ -16,6 +16,7 @@ from numba.extending import overload, register_jitable
 from platformdirs import user_cache_path
 
 from brothsense.linking import Part, link_parts
+from brothsense.pipeline import Pipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -55,7 +56,7 @@ def caching_in(folder: Path) -> Iterator[None]:
 def kernel(function: F) -> F:
     """Compile `function` on first use. It releases the GIL, and 1/0 is inf as in NumPy."""
     with caching_in(_folder(function)):
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, pipeline_class=Pipeline, nogil=True, **_OPTIONS)(function)
     is_linked = False
 
     @wraps(function)
@@ -81,7 +82,9 @@ def part(*arguments: Any, allocates: bool = True) -> Callable[[F], F]:
     def register(function: F) -> F:
         def build() -> Any:
             with caching_in(folder):
-                return numba.cfunc(kind, cache=True, error_model="numpy", _nrt=allocates)(function)
+                return numba.cfunc(
+                    kind, cache=True, pipeline_class=Pipeline, error_model="numpy", _nrt=allocates
+                )(function)
 
         folder, kind = _folder(function), numba.boolean(*arguments)
         Part(function, kind, build)
