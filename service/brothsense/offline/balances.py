@@ -43,6 +43,7 @@ class Balance:
     added: float  # by feeds and boluses; NaN if a feed's rate is unknown
     removed: float  # by samples, harvests and outflows
     at_end: float
+    highest: float
     margin: float  # half the 95 % interval of `formed`, from those of the two ends alone
 
     @property
@@ -52,9 +53,8 @@ class Balance:
 
     @property
     def is_clear(self) -> bool:
-        """Whether it can be told from zero, and from the rounding of what passed through."""
-        turnover = self.at_start + self.at_end + self.added
-        return abs(self.formed) > max(self.margin, 0.01 * turnover)
+        """Whether it can be told from zero, and is more than a rest of what came and went."""
+        return abs(self.formed) > max(self.margin, 0.01 * self.added, 0.05 * self.highest)
 
 
 class Period(NamedTuple):
@@ -121,7 +121,8 @@ class RunBalances:
         margins = (rows.hi[ends, column] - rows.lo[ends, column]) / 2 * scale
         at_start, at_end = self._amounts(own)[ends].tolist()
         margin = float(np.hypot(*np.nan_to_num(margins)))
-        return Balance(own, at_start, float(added), removed, at_end, margin)
+        highest = float(self._amounts(own)[ends[0] : ends[1] + 1].max())
+        return Balance(own, at_start, float(added), removed, at_end, highest, margin)
 
     def _amounts(self, own: Substance) -> Floats:
         level: Floats = self._rows.value[:, own.states].sum(1)

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from typing import get_args
 
 from brothsense import times
-from brothsense.engine.archive import Assessment, Rows
+from brothsense.engine.archive import Assessment, Rows, View
 from brothsense.engine.findings import FindingRecord, extended, records_of
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.recording import Recording
@@ -34,7 +34,8 @@ class BatchRecord:
     cautions: list[str]
     items: dict[Kind, list[Item]]  # those in force, by their time
     assessments: dict[tuple[int, str], Assessment]  # by result and analyte
-    findings: list[FindingRecord]
+    findings: list[FindingRecord]  # as they were shown
+    hindsight: list[FindingRecord]  # with all late entries and exclusions
     alarms: list[Alarm]
     changes: list[trail.Change]
 
@@ -72,7 +73,10 @@ def read_record(
         recording, rows = recording_of(frozen, run, last), archive.history("revised", 0, last)
         items = {kind: _in_force(frozen, run, kind) for kind in get_args(Kind)}
         assessments = {(own.result_id, own.analyte): own for own in archive.assessments()}
-        findings = records_of(run.settings, extended((), 0, archive.findings("published", 0, last)))
+        shown, hindsight = (
+            records_of(run.settings, extended((), 0, archive.findings(view, 0, last)))
+            for view in get_args(View)
+        )
         alarms = AlarmTable(frozen, reactor).of_run(run.id)[::-1]
         changes = trail.changes(frozen, trail.Wanted(run_id=run.id), _ALL)[::-1]
     journal, view, cautions = recording.whole_journal(), "smoothed", about_estimates(run)
@@ -83,7 +87,7 @@ def read_record(
         view = "revised"
         cautions.append(f"the estimates are not smoothed: {getattr(error, 'cause', error)}")
     estimates = recording, journal, rows, view, cautions
-    return BatchRecord(run, zone, *estimates, items, assessments, findings, alarms, changes)
+    return BatchRecord(run, zone, *estimates, items, assessments, shown, hindsight, alarms, changes)
 
 
 def _in_force(database: Database, run: Run, kind: Kind) -> list[Item]:

@@ -1,6 +1,7 @@
 """The batch report's parts, in their order."""
 
 import math
+import re
 from collections.abc import Iterator
 from datetime import tzinfo
 from importlib.metadata import version
@@ -23,7 +24,7 @@ h1 { font-size: 1.7em; line-height: 1.2; overflow-wrap: anywhere }
 h2 { font-size: 1.25em; margin: 1.8em 0 .5em; break-after: avoid }
 table { width: 100%; font-size: .92em }
 th, td { padding: .2rem .9rem .2rem 0; vertical-align: top }
-td { white-space: pre-line; overflow-wrap: break-word; max-width: 24em }
+td { white-space: pre-line; overflow-wrap: break-word; max-width: 36em }
 tr { break-inside: avoid }
 @media screen and (max-width: 48rem) { table { display: block; overflow-x: auto } }
 @page { margin: 16mm 14mm; @bottom-right { content: counter(page) " / " counter(pages);
@@ -37,7 +38,8 @@ def batch_report(
 ) -> tuple[Run, str]:
     """Of the run under way or else the last, unless named. The HTML has no script and no link."""
     record = read_record(database, reactor, name, zone, most_cycles)
-    document = Document(f"Batch report: {record.run.name} on {reactor}", _STYLE + drawing.STYLE)
+    subject = f"{record.run.name} on {reactor}"
+    document = Document(f"Batch report: {subject}", _STYLE + _footer(subject) + drawing.STYLE)
     document.facts(_facts(record))
     for caution in record.cautions:
         document.caution(f"{caution[0].upper()}{caution[1:]}.")
@@ -58,6 +60,12 @@ def batch_report(
     return record.run, document.html()
 
 
+def _footer(text: str) -> str:
+    """Each character is written as its number, so that none can end the style sheet."""
+    escaped = "".join(f"\\{ord(character):06x}" for character in text[:80])
+    return f'@page {{ @bottom-left {{ content: "{escaped}"; font: 8pt system-ui, sans-serif }} }}'
+
+
 def _facts(record: BatchRecord) -> Iterator[tuple[str, str]]:
     run, settings, model = record.run, record.run.settings, record.run.settings.model
     yield "Started", record.clock(run.started_at)
@@ -72,7 +80,7 @@ def _facts(record: BatchRecord) -> Iterator[tuple[str, str]]:
     if feeds := ["{} {:g} {}".format(name, *values[name]) for name in feed_strengths(model)]:
         yield "Feed strength at the start", ", ".join(feeds)
     if choices := tables.in_words(frozen_settings.choices(run)):
-        yield "Tuning", choices
+        yield "Tuning", re.sub(r"states\.(\w+)\.initial", r"initial.\1", choices)
     yield "Written", f"{record.clock(times.now())}, by brothsense {version('brothsense')}"
     yield "Time zone", str(record.zone)
 

@@ -24,8 +24,8 @@ def describe_yields(record: BatchRecord, document: Document) -> None:
     periods = [(name, balances.over(first, last)) for name, first, last in _periods(record)]
     document.paragraph(
         f"From the {record.view} estimates, the recorded feeds and events, and the model's feed "
-        "strengths. A negative amount or rate is consumption. ± comes from the 95 % intervals at "
-        "the start and the end, and leaves out errors of the feeds and of the volume."
+        "strengths. All are net, and a negative one is consumption. ± comes from the 95 % "
+        "intervals at the start and the end, and leaves out errors of the feeds and of the volume."
     )
     for caution in _cautions(record, periods[0][1]):
         document.caution(caution)
@@ -54,7 +54,7 @@ def _periods(record: BatchRecord) -> Iterator[tuple[str, int, int]]:
 def _cautions(record: BatchRecord, whole: Period) -> Iterator[str]:
     if unknown := [b.substance.quantity.label for b in whole.balances if math.isnan(b.added)]:
         yield f"A feed's rate was unknown for too long to balance {', '.join(unknown)}."
-    if doubted := dict.fromkeys(own.subject for own in record.findings if own.kind == "input"):
+    if doubted := dict.fromkeys(own.subject for own in record.hindsight if own.kind == "input"):
         yield (
             f"A finding doubted {', '.join(doubted)}. The balance takes it as it was recorded, so "
             "what was added, and the yields from it, may be wrong."

@@ -12,6 +12,7 @@ const KINDS = [
   ["lab_result", "Lab results"],
   ["event", "Samples and boluses"],
   ["exclusion", "Exclusions"],
+  ["note", "Notes"],
   ["run", "Runs"],
   ["alarm", "Alarms"],
   ["alarm_limits", "Alarm limits"],
@@ -82,10 +83,13 @@ function describe(noun, details) {
   if (noun === "lab result" || noun === "event")
     return [before, after].filter(Boolean).map(stated).join(" → ");
   if (noun === "exclusion") return [before, after].filter(Boolean).map(excluded).join(" → ");
+  if (noun === "note") return [before, after].filter(Boolean).map(noted).join(" → ");
   const text = (value) => (typeof value === "string" ? value : JSON.stringify(value));
   const pairs = Object.entries(details).map(([key, v]) => `${key.replaceAll("_", " ")} ${text(v)}`);
   return withLocalTimes(pairs.join(", "));
 }
+
+const noted = ({ text, time_h }) => `${text} (at ${hours(time_h)})`;
 
 function excluded({ signal, start_h, end_h, reason }) {
   const end = end_h === null ? "on" : `to ${hours(end_h)}`;

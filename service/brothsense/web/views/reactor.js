@@ -1,7 +1,8 @@
 // One reactor: its heading, its stream of events, and the run on show.
 
 import { addressOf, readAddress } from "../common/address.js";
-import { exportRun, endRun, startRun } from "./actions.js";
+import { endRun, reopenRun, startRun } from "../run/changes.js";
+import { exportRun, offerReport } from "../run/exports.js";
 import { recordBolus, recordSample } from "../entry/events.js";
 import { routesOf } from "../common/api.js";
 import { badge, button, fill, h } from "../common/dom.js";
@@ -9,6 +10,7 @@ import { hours, localTime } from "../common/format.js";
 import { runView } from "./run.js";
 import { session } from "../common/session.js";
 import { showTitle, statusBadge } from "./status.js";
+import { writeNote } from "../run/notes.js";
 
 /** Without a `pinned` run it follows whichever is the latest. */
 export function showReactor(view, name, pinned, signal) {
@@ -18,15 +20,21 @@ export function showReactor(view, name, pinned, signal) {
   fill(view, h("div.stack", {}, head, body));
   showTitle(name, []);
   const routes = routesOf(name);
-  let [reactor, shown, leaving] = [null, null, new AbortController()];
+  let [reactor, shown, leaving, latestId] = [null, null, new AbortController(), null];
+
+  async function showRuns() {
+    const { items } = await routes.get("runs");
+    latestId = items[0]?.id;
+    fill(picker, items.length > 0 && runPicker(name, items, pinned));
+    return items;
+  }
 
   async function onReactor(latest) {
     const runChanged = !reactor || reactor.run?.name !== latest.run?.name;
-    const runs = runChanged && (await routes.get("runs")).items;
+    const runs = runChanged && (await showRuns());
     reactor = latest;
     shown?.onReactor(reactor);
     if (!runChanged) return;
-    fill(picker, runs.length > 0 && runPicker(name, runs, pinned));
     showActions();
     if (runs.length) return;
     fill(status, badge("idle", "No run"));
@@ -38,6 +46,7 @@ export function showReactor(view, name, pinned, signal) {
   async function onRun(run) {
     const api = routesOf(name, run.name);
     const model = await api.get("model");
+    if (shown && shown.context.run.name !== run.name) await showRuns(); // it may be renamed
     leaving.abort();
     leaving = new AbortController();
     const now = () => run.ended_at ?? reactor.time;
@@ -75,8 +84,11 @@ export function showReactor(view, name, pinned, signal) {
     ];
     const seldom = [
       mayWrite && context?.model.volume && action("Bolus", recordBolus),
+      mayWrite && context && action("Note", writeNote),
+      context && action("Report", offerReport),
       context && action("Export", exportRun),
       mayWrite && isLive && action("End run", endRun),
+      mayWrite && !isLive && context?.run.id === latestId && action("Reopen run", reopenRun),
     ];
     fill(actions, often, context && (mayWrite ? more(seldom) : seldom));
   }

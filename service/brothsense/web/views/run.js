@@ -11,7 +11,9 @@ import { findingCards, findingHistory } from "./findings.js";
 import { forecastPanel } from "./forecast.js";
 import { labPanel } from "../lab/list.js";
 import { limitPanel } from "../entry/limits.js";
+import { notePanel } from "../run/notes.js";
 import { hasSwitches, phasePanel } from "./phases.js";
+import { settingsPanel } from "../run/settings.js";
 import { signalPanel } from "../signals/panel.js";
 import { doubts, isOld, tiles } from "./status.js";
 import { tabs } from "../common/tabs.js";
@@ -38,12 +40,14 @@ export function runView(context, showStatus) {
 
   // A panel has an `element`, and any of the hooks that `tell` calls.
   const log = [
+    notePanel(context),
     { element: events.element },
     findingHistory(context),
     { element: alarms.history },
   ];
   const settings = [
     limitPanel(context),
+    settingsPanel(context),
   ];
   const parts = [
     part("estimates", "Estimates", [{ ...estimates, onShow: () => board.refresh(true) }]),
