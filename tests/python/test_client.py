@@ -98,3 +98,16 @@ def test_a_service_that_has_stopped_is_named(tmp_path):
         url = str(http.base_url.join("/"))
     with Client(url) as client, pytest.raises(BrothsenseError, match=f"no answer .* at {url}"):
         client.estimate()
+
+
+def test_a_run_is_noted_corrected_and_reopened(client, tables):
+    client.start_run("F1", START)
+    client.add_readings(tables[0][:13])
+    client.withdraw_note(client.add_note("wrong")["id"])
+    client.add_note("foam", 0.5)
+    client.end_run()
+    client.correct_run(name="F/2", set={"parameters.S_feed": 450}, reason="typos")
+    assert client.reopen_run(reason="too early")["name"] == "F/2"
+    assert [(note["time_h"], note["text"]) for note in client.notes()] == [(0.5, "foam")]
+    assert client.settings()["parameters"]["S_feed"]["value"] == 450
+    assert 'name = "monod"' in client.model_text()
