@@ -6,7 +6,7 @@ DATA ?= ../shared/data
 BENCHMARKS ?= filters scaling diagnosis startup read_online service
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test lint validate bench lock
+.PHONY: demo test lint validate bench docs reference lock
 
 demo: $(INSTALLED)
 	$(BIN)/brothsense demo
@@ -26,10 +26,19 @@ validate: $(INSTALLED)
 bench: .venv/.peers
 	for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
+# Builds the manual in site/, and fails on a broken link.
+docs: .venv/.mkdocs reference
+	$(BIN)/mkdocs build
+
+# Writes the pages of commands, settings and routes from the code.
+reference: $(INSTALLED)
+	$(BIN)/python -m tests.manual.reference.pages
+
 # Needs uv. Keeps the pinned versions that still fit pyproject.toml.
 lock:
 	$(COMPILE) --extra dev --output-file requirements.lock
 	$(COMPILE) --extra bench --constraint requirements.lock --output-file requirements-bench.lock
+	$(COMPILE) --extra docs --constraint requirements.lock --output-file requirements-docs.lock
 
 $(INSTALLED): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "brothsense needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -40,4 +49,8 @@ $(INSTALLED): pyproject.toml requirements.lock
 
 .venv/.peers: $(INSTALLED) requirements-bench.lock
 	$(BIN)/pip install --quiet --requirement requirements-bench.lock
+	touch $@
+
+.venv/.mkdocs: $(INSTALLED) requirements-docs.lock
+	$(BIN)/pip install --quiet --requirement requirements-docs.lock
 	touch $@

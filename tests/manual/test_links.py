@@ -1,28 +1,28 @@
 """The pages' links, as a reader of the plain files follows them. `make docs` checks the site's."""
 
 import re
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+from tests.manual.reference.markdown import DOCS, ROOT, prose, sections
+
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
-def prose(page):
-    return re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
-
-
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
-    return [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+def links(page):
+    return re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose(page))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_links_lead_somewhere(page):
     broken = []
-    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose(page)):
+    for path, anchor in links(page):
         target = page.parent / (path or page.name)
-        if not target.exists() or (anchor and anchor not in anchors(target)):
+        if not target.exists() or (anchor and anchor not in sections(target)):
             broken.append(f"{path}#{anchor}")
     assert not broken
+
+
+def test_the_contents_list_every_page():
+    listed = {DOCS / path for path, _ in links(DOCS / "README.md")}
+    assert not {page for page in PAGES if page.name != "README.md"} - listed
