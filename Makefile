@@ -1,4 +1,5 @@
 PYTHON ?= python3
+DEMO_PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 # The folder with the reference data sets (docs/explanation/accuracy.md).
@@ -9,7 +10,7 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header 
 .PHONY: demo test lint validate bench docs reference lock
 
 demo: $(INSTALLED)
-	$(BIN)/brothsense demo
+	$(BIN)/brothsense demo --port $(DEMO_PORT)
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2
@@ -27,7 +28,7 @@ bench: .venv/.peers
 	for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 # Builds the manual in site/, and fails on a broken link.
-docs: .venv/.mkdocs reference
+docs: reference
 	$(BIN)/mkdocs build
 
 # Writes the pages of commands, settings and routes from the code.
@@ -38,7 +39,6 @@ reference: $(INSTALLED)
 lock:
 	$(COMPILE) --extra dev --output-file requirements.lock
 	$(COMPILE) --extra bench --constraint requirements.lock --output-file requirements-bench.lock
-	$(COMPILE) --extra docs --constraint requirements.lock --output-file requirements-docs.lock
 
 $(INSTALLED): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "brothsense needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -49,8 +49,4 @@ $(INSTALLED): pyproject.toml requirements.lock
 
 .venv/.peers: $(INSTALLED) requirements-bench.lock
 	$(BIN)/pip install --quiet --requirement requirements-bench.lock
-	touch $@
-
-.venv/.mkdocs: $(INSTALLED) requirements-docs.lock
-	$(BIN)/pip install --quiet --requirement requirements-docs.lock
 	touch $@

@@ -12,13 +12,10 @@ exclude_docs: |
   navigation.py
   __pycache__/
 theme:
-  name: material
-  font: false  # the site asks nothing of the internet
-  features: [navigation.tabs, navigation.sections, search.highlight, content.code.copy]
+  name: mkdocs
+  highlightjs: false  # it would be fetched from the internet
+  navigation_depth: 3
 plugins: [search]
 markdown_extensions:
-  - pymdownx.superfences
   - toc:
       permalink: true
-      # The anchors of the plain files.
-      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}

@@ -134,7 +134,7 @@ def test_the_calibration_sets_a_floor_to_noise_and_bias_in_the_models_unit(tmp_p
         ({"signal": {"calibration": "y.json"}}, {}, "probe.calibration: .*y.json: cannot be read"),
         ({"signal": {"calibration": "walk.toml"}}, {}, "not valid JSON"),
         ({}, {"version": 2, "new": 1}, "is of version 2"),
-        ({}, {"kind": "svr"}, "is no calibration"),
+        ({}, {"kind": "svr"}, "is not a calibration"),
         ({}, {"means": []}, "did you mean 'mean'"),
         ({}, {"mean": [1.0]}, "must each have 55 numbers"),
         ({}, {"unit": "mol/h"}, "signals.probe: .*mol/h"),

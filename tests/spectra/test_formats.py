@@ -111,7 +111,7 @@ def test_a_short_jcamp_date_begins_with_the_year_unless_set_otherwise(tmp_path):
         (spc(AXIS, SPECTRA[0], START)[:-8], "is damaged"),
         (spc(np.arange(50_001), np.zeros(50_001), START), "more than 50,000 points"),
         (opus(AXIS, SPECTRA[0], START)[:-200], "is damaged"),
-        (b"", "is no spectrum"),
+        (b"", "is not a spectrum"),
     ],
     ids=lambda given: given if isinstance(given, str) else "",
 )

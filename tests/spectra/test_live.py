@@ -42,7 +42,7 @@ def test_an_array_tag_is_a_channel_whose_outliers_show_in_its_health(tmp_path, p
             for value, reason in [
                 (spectrum(10, fouling=0.01), "is an outlier, with T²"),
                 (spectrum(10)[1:], "59 points, and its calibration 60"),
-                (3.0, "is no spectrum"),
+                (3.0, "is not a spectrum"),
             ]:
                 plant.set(tag, value)
                 wait_for(lambda reason=reason: reason in (signal(api, "probe")["reason"] or ""))
@@ -91,8 +91,8 @@ def test_posted_spectra_are_read_by_the_calibration_that_the_run_began_with(tmp_
         before = journal(api, "probe")
         for value, cause in [
             (spectrum(10)[1:], "59 points"),
-            (4.0, "is no spectrum"),
-            ([], "is no spectrum"),
+            (4.0, "is not a spectrum"),
+            ([], "is not a spectrum"),
             (["a"] * 60, "not a number"),
         ]:
             reply = post(api, 0.3, probe=9.0, NIR=value)

@@ -11,38 +11,38 @@ from brothsense.errors import InputError
 
 ModelName = Annotated[str | None, typer.Option(help="A catalogue name or a model file.")]
 ConfigFile = Annotated[
-    Path | None, typer.Option(help="A configuration. With --model, that replaces its model.")
+    Path | None, typer.Option(help="A configuration file. --model replaces its model.")
 ]
 StoredRun = Annotated[
-    str | None, typer.Option(help="Its name or id; by default the one under way, or the last.")
+    str | None, typer.Option(help="The run's name or id. By default the latest run.")
 ]
-ReactorName = Annotated[str | None, typer.Option(help="Which one, if it has several.")]
-RunFolders = Annotated[list[Path], typer.Option(help="Run folders.")]
+ReactorName = Annotated[str | None, typer.Option(help="The reactor's name, if there are several.")]
+RunFolders = Annotated[list[Path], typer.Option(help="The folders of past runs.")]
 ModelOut = Annotated[Path, typer.Option(help="The model file to write.")]
 ReportFile = Annotated[Path | None, typer.Option(help="An HTML file to write, with charts.")]
 Assignments = Annotated[
-    list[str] | None, typer.Option("--set", help="Such as initial.X=1.3 or online.CER.sd=5%.")
+    list[str] | None, typer.Option("--set", help="Change a setting, such as initial.X=1.3.")
 ]
 Group = Annotated[
     str | None,
     typer.Option(help="Finds the group in a folder's name, such as '(.*)_' for 036_R15."),
 ]
 LabDelay = Annotated[
-    str | None, typer.Option(help="From sampling to result; overrides reported_h.")
+    str | None, typer.Option(help="The time from sampling to result. It overrides reported_h.")
 ]
 Hidden = Annotated[
     list[str] | None,
-    typer.Option(help="The states that F_obs is about. By default all that no sensor reads."),
+    typer.Option(help="The states to judge observability for. By default all unmeasured ones."),
 ]
-Starts = Annotated[int, typer.Option(min=1, max=1000, help="How many points a fit starts from.")]
+Starts = Annotated[int, typer.Option(min=1, max=1000, help="How many start points the fit tries.")]
 
 ServiceUrl = Annotated[
-    str, typer.Option(envvar="BROTHSENSE_URL", help="Where the service listens.")
+    str, typer.Option(envvar="BROTHSENSE_URL", help="The address of the running service.")
 ]
 TokenFile = Annotated[
     Path | None,
     typer.Option(
-        envvar="BROTHSENSE_TOKEN_FILE", help="Holds an operator's token; or set BROTHSENSE_TOKEN."
+        envvar="BROTHSENSE_TOKEN_FILE", help="A file with a token, in place of BROTHSENSE_TOKEN."
     ),
 ]
 CaFile = Annotated[

@@ -96,7 +96,7 @@ async def _check_reactor(config: Config, setup: ReactorSetup) -> AsyncIterator[F
     except Exception as error:  # asyncua raises all kinds
         yield Finding("connection", "FAILED", f"{reactor.opcua.url}: {explain(error)}")
         for key in waiting:
-            yield Finding(key, "FAILED", "not tried, for want of a connection")
+            yield Finding(key, "FAILED", "not tried, as there is no connection")
 
 
 async def _skew_ms(space: AddressSpace) -> int:

@@ -148,11 +148,11 @@ def _examples(
         lab = {name: result.values[a] for name, a in measured.items() if a in result.values}
         target = _value_at(times, readings, time, reach)
         if lacking := [analyte for name, analyte in measured.items() if name not in lab]:
-            remarks[f"left out, for want of a value of {', '.join(lacking)}"] += 1
+            remarks[f"left out, as there is no value of {', '.join(lacking)}"] += 1
         elif above := [measured[name] for name, value in lab.items() if value.side > 0]:
             remarks[f"left out, as {', '.join(above)} is above the assay's range"] += 1
         elif np.isnan(target):
-            remarks[f"left out, for want of a reading within {reach:.3g} h"] += 1
+            remarks[f"left out, as there is no reading within {reach:.3g} h"] += 1
         else:
             known = {name: stand_in(value) for name, value in lab.items()}
             states = [

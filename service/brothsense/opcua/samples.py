@@ -52,7 +52,7 @@ def number(sample: Sample, index: int | None = None) -> float:
         raise ValueError(sample.problem)
     if not isinstance(value, list):
         if index is not None:
-            raise ValueError(f"the value {shown(value)} is no array; remove `index`")
+            raise ValueError(f"the value {shown(value)} is not an array; remove `index`")
         return _finite(value)
     if index is None:
         raise ValueError(
@@ -69,7 +69,7 @@ def spectrum(sample: Sample, length: int | None) -> tuple[float, ...]:
     if sample.problem:
         raise ValueError(sample.problem)
     if not isinstance(sample.value, list) or not sample.value:
-        raise ValueError(f"the value {shown(sample.value)} is no spectrum")
+        raise ValueError(f"the value {shown(sample.value)} is not a spectrum")
     if length is not None and len(sample.value) != length:
         raise ValueError(f"the spectrum has {len(sample.value)} points, not {length}")
     # A detector may saturate in bands that no calibration uses.

@@ -86,7 +86,7 @@ class Calibration(Table):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         """Another format is named as such, rather than key by key."""
         if isinstance(given, dict) and given.get("kind") != "pls":
-            raise ValueError("is no calibration; `brothsense calibrate` writes one")
+            raise ValueError("is not a calibration; `brothsense calibrate` writes one")
         if isinstance(given, dict) and given.get("version", 1) != 1:
             raise ValueError(f"is of version {given['version']!r}, and this brothsense reads 1")
         return super()._refuse_unknown_keys(given)  # type: ignore[operator]

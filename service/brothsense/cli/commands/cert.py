@@ -11,7 +11,7 @@ def cert(
         Path, typer.Argument(help="The `pki` folder, by default beside the configuration.")
     ] = Path("pki"),
 ) -> None:
-    """Show our OPC UA identity, making it the first time, and whom we trust."""
+    """Show the service's OPC UA certificate and the trusted ones. The first call makes it."""
     from brothsense.admin.certificates import known_certificates
     from brothsense.cli.process import printable
     from brothsense.opcua import pki

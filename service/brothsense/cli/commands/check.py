@@ -9,7 +9,7 @@ import typer
 def check(
     config: Annotated[Path, typer.Argument(help="The configuration file, or a model alone.")],
 ) -> None:
-    """Validate a model, or a configuration with its database and tags. It only reads a plant."""
+    """Check a model, or a configuration with its database and tags. Nothing is written to them."""
     from brothsense.admin.checking import check_file
     from brothsense.cli.process import printable, quieten_asyncua
 

@@ -7,7 +7,9 @@ import typer
 
 def demo(
     scenario: Annotated[str, typer.Argument(help="Which process to simulate.")] = "penicillin",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="Where the service listens.")] = 8000,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port of the page and the API.")
+    ] = 8000,
     speed: Annotated[
         float | None, typer.Option(help="How many times faster than real time.")
     ] = None,

@@ -11,8 +11,10 @@ exclusion = typer.Typer(help="Mark a signal as invalid in a running service.", n
 
 _WHEN = 'Hours from the run\'s start, a time, or "now".'
 
-Id = Annotated[int, typer.Argument(metavar="ID", min=1, help="As `list` shows it.")]
-RunName = Annotated[str | None, typer.Option(help="By default the latest.")]
+Id = Annotated[
+    int, typer.Argument(metavar="ID", min=1, help="The exclusion's id, as `list` shows it.")
+]
+RunName = Annotated[str | None, typer.Option(help="The run's name. By default the latest run.")]
 
 
 @exclusion.command()
@@ -27,7 +29,7 @@ def add(
     token_file: TokenFile = None,
     ca_file: CaFile = None,
 ) -> None:
-    """Leave a signal out of the estimates over a span. A repeat adds nothing."""
+    """Leave a signal out of the estimates for a span of time."""
     from brothsense.python.client import Client
 
     with Client(url, reactor, run=run, token_file=token_file, ca_file=ca_file) as client:
@@ -36,7 +38,9 @@ def add(
 
 @exclusion.command("list")
 def list_exclusions(
-    withdrawn: Annotated[bool, typer.Option("--withdrawn", help="Also withdrawn ones.")] = False,
+    withdrawn: Annotated[
+        bool, typer.Option("--withdrawn", help="Show withdrawn exclusions too.")
+    ] = False,
     run: RunName = None,
     reactor: ReactorName = None,
     url: ServiceUrl = LOCAL_SERVICE,
@@ -73,7 +77,9 @@ def close(
 @exclusion.command()
 def withdraw(
     id: Id,
-    reason: Annotated[str | None, typer.Option(help="For the audit trail.")] = None,
+    reason: Annotated[
+        str | None, typer.Option(help="Why you do this, for the audit trail.")
+    ] = None,
     reactor: ReactorName = None,
     url: ServiceUrl = LOCAL_SERVICE,
     token_file: TokenFile = None,

@@ -6,10 +6,12 @@ import typer
 
 from brothsense.cli import options
 
-Seed = Annotated[int, typer.Option(min=0, help="Of the fit's starts.")]
-Loss = Annotated[Literal["robust", "normal"], typer.Option(help="Whether outliers count for less.")]
+Seed = Annotated[int, typer.Option(min=0, help="The seed for the random start points.")]
+Loss = Annotated[
+    Literal["robust", "normal"], typer.Option(help="With robust, outliers count for less.")
+]
 ExactStart = Annotated[
-    bool, typer.Option("--exact-start", help="Hold all that is not free, even if it has an sd.")
+    bool, typer.Option("--exact-start", help="Keep every value fixed that is not in --free.")
 ]
 
 
@@ -23,7 +25,7 @@ def fit(
         list[str] | None,
         typer.Option(
             help="Parameters to fit, as a,b; initial.X frees each run's start value of X. "
-            "By default the adapted parameters that the runs can tell of."
+            "By default the adapted parameters that affect the runs' measurements."
         ),
     ] = None,
     set_: options.Assignments = None,
@@ -32,14 +34,14 @@ def fit(
     loss: Loss = "robust",
     exact_start: ExactStart = False,
     observability_weight: Annotated[
-        float, typer.Option(min=0, help="Adds this times F_obs to the cost.")
+        float, typer.Option(min=0, help="The weight of observability (F_obs) in the cost.")
     ] = 0.0,
     sweep: Annotated[
-        bool, typer.Option("--sweep", help="Show the trade-off over a range of weights.")
+        bool, typer.Option("--sweep", help="Compare several observability weights.")
     ] = False,
     sensors: Annotated[
         list[str] | None,
-        typer.Option(help="The online channels that F_obs is about. By default the runs'."),
+        typer.Option(help="The channels to judge observability with. By default the runs' own."),
     ] = None,
     hidden: options.Hidden = None,
     report: options.ReportFile = None,

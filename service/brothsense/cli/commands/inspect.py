@@ -17,7 +17,7 @@ def inspect(
     config: ConfigFile = None,
     reactor: ReactorName = None,
     set_: Annotated[
-        list[str] | None, typer.Option("--set", help="Such as files.date_order=day-first.")
+        list[str] | None, typer.Option("--set", help="Try a setting, such as files.decimal=comma.")
     ] = None,
 ) -> None:
     """Show how a file is read: its columns, units, times and first values, and its settings."""

@@ -15,23 +15,27 @@ lab = typer.Typer(help="Lab results for a running service.", no_args_is_help=Tru
 @lab.command("import")
 def import_files(
     files: Annotated[list[Path], typer.Argument(help="CSV, TSV, xlsx or analyser exports.")],
-    reactor: Annotated[str | None, typer.Option(help="Which one, if there are several.")] = None,
+    reactor: Annotated[
+        str | None, typer.Option(help="The reactor's name, if there are several.")
+    ] = None,
     url: ServiceUrl = LOCAL_SERVICE,
-    run: Annotated[str | None, typer.Option(help="By default the latest.")] = None,
+    run: Annotated[
+        str | None, typer.Option(help="The run's name. By default the latest run.")
+    ] = None,
     preview: Annotated[
         bool, typer.Option("--preview", help="Show what would happen, and store nothing.")
     ] = False,
     set_: Annotated[
         list[str] | None,
-        typer.Option(
-            "--set", help="Such as files.date_order=day-first or files.analytes.Glc=GLC3B."
-        ),
+        typer.Option("--set", help="A file setting, such as files.analytes.Glc=GLC3B."),
     ] = None,
-    reason: Annotated[str | None, typer.Option(help="For the audit trail.")] = None,
+    reason: Annotated[
+        str | None, typer.Option(help="Why you do this, for the audit trail.")
+    ] = None,
     token_file: TokenFile = None,
     ca_file: CaFile = None,
 ) -> None:
-    """Import files of lab results, each wholly or not at all. A repeat adds nothing."""
+    """Import files of lab results. Results that are already on record are not added again."""
     from brothsense.python.client import Client
 
     settings: dict[str, Any] = {}

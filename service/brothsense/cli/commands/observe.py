@@ -15,13 +15,13 @@ def observe(
     reactor: options.ReactorName = None,
     sensors: Annotated[
         list[str] | None,
-        typer.Option(help="Channels of the model, as CER,OUR,lab.X. By default the run's."),
+        typer.Option(help="The channels to use, such as CER,OUR,lab.X. By default the run's own."),
     ] = None,
     hidden: options.Hidden = None,
     set_: options.Assignments = None,
     report: options.ReportFile = None,
 ) -> None:
-    """Say what a set of sensors can tell of a model's states, and which other would help most."""
+    """Show which states your sensors can determine, and which further sensor would help most."""
     from brothsense.cli.display import Terminal
     from brothsense.offline.jobs.observe import observe
 

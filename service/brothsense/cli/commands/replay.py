@@ -11,10 +11,12 @@ from brothsense.cli.options import ConfigFile, LabDelay, assignments
 def replay(
     out: Annotated[Path, typer.Option(help="The CSV file to write.")],
     model: Annotated[
-        str | None, typer.Option(help="A catalogue name or a model file; an export has its own.")
+        str | None, typer.Option(help="A catalogue name or a model file. An export needs none.")
     ] = None,
     config: ConfigFile = None,
-    reactor: Annotated[str | None, typer.Option(help="Which one, if it has several.")] = None,
+    reactor: Annotated[
+        str | None, typer.Option(help="The reactor's name, if there are several.")
+    ] = None,
     run: Annotated[Path | None, typer.Option(help="A run folder, or example:yeast.")] = None,
     online: Annotated[
         list[Path] | None, typer.Option(help="Online data, in place of --run.")
@@ -23,14 +25,18 @@ def replay(
     spectra: Annotated[
         list[Path] | None, typer.Option(help="Spectra, for the calibrations in --config.")
     ] = None,
-    estimator: Annotated[str | None, typer.Option(help="By default the model's choice.")] = None,
+    estimator: Annotated[
+        str | None, typer.Option(help="Such as ukf or pf. By default the model's choice.")
+    ] = None,
     cycle: Annotated[
         str | None, typer.Option(help='Time between estimates, such as "5 min".')
     ] = None,
-    particles: Annotated[int | None, typer.Option(help="For pf.")] = None,
-    seed: Annotated[int | None, typer.Option(help="For pf.")] = None,
+    particles: Annotated[int | None, typer.Option(help="The number of particles, for pf.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The seed of the random numbers, for pf.")
+    ] = None,
     set_: Annotated[
-        list[str] | None, typer.Option("--set", help="Such as initial.X=1.3 or online.CER.sd=5%.")
+        list[str] | None, typer.Option("--set", help="Change a setting, such as initial.X=1.3.")
     ] = None,
     adapt: Annotated[str | None, typer.Option(help="Parameters to adapt: a,b or none.")] = None,
     lab_delay: LabDelay = None,
@@ -45,11 +51,11 @@ def replay(
         Path | None, typer.Option(help="An HTML file to write, with charts and scores.")
     ] = None,
     findings: Annotated[
-        Path | None, typer.Option(help="A CSV file to write, of what was found to be wrong.")
+        Path | None, typer.Option(help="A CSV file to write, with the findings.")
     ] = None,
     exclusions: Annotated[
         list[Path] | None,
-        typer.Option(help="Spans in which signals are invalid, as in exclusions.csv."),
+        typer.Option(help="Files of spans to leave out, like exclusions.csv."),
     ] = None,
 ) -> None:
     """Estimate a past run from its files, and score the estimates against its lab values."""

@@ -12,9 +12,9 @@ def reproduce(
         typer.Argument(help="fernandes, kager, observer, simutis or bogaerts. By default all."),
     ] = None,
     out: Annotated[Path, typer.Option(help="The report to write.")] = Path("studies.html"),
-    seed: Annotated[int, typer.Option(min=0, help="Of all noise.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of all random noise.")] = 0,
     repeats: Annotated[
-        int | None, typer.Option(min=1, help="Runs for each case, in place of the study's own.")
+        int | None, typer.Option(min=1, help="How many runs to simulate for each case.")
     ] = None,
 ) -> None:
     """Run the papers' studies again, and report their figures beside ours."""

@@ -11,8 +11,8 @@ token = typer.Typer(
 )
 
 ConfigPath = Annotated[Path, typer.Argument(help="The configuration file.")]
-Name = Annotated[str, typer.Argument(help="Whose it is; the audit trail shows this name.")]
-Why = Annotated[str | None, typer.Option(help="For the audit trail.")]
+Name = Annotated[str, typer.Argument(help="The holder's name, which the audit trail shows.")]
+Why = Annotated[str | None, typer.Option(help="Why you do this, for the audit trail.")]
 
 
 class Role(StrEnum):
@@ -28,7 +28,7 @@ def create(
         Role.viewer
     ),
     out: Annotated[
-        Path | None, typer.Option(help="Write it to this file, for its owner's eyes only.")
+        Path | None, typer.Option(help="Write the token to this file, which only you can read.")
     ] = None,
     once: Annotated[
         bool, typer.Option("--once", help="Do nothing if a token has ever had this name.")
@@ -65,7 +65,7 @@ def list_tokens(config: ConfigPath) -> None:
 
 @token.command()
 def revoke(config: ConfigPath, name: Name, reason: Why = None) -> None:
-    """End a token. Revoking the last one does not open the service."""
+    """Make a token invalid. Revoking the last one does not open the service."""
     from brothsense.admin.tokens import revoke_token
 
     any_left = revoke_token(config, name, reason)

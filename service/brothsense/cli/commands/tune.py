@@ -13,7 +13,7 @@ def tune(
     set_: options.Assignments = None,
     report: options.ReportFile = None,
 ) -> None:
-    """Choose a model's noise levels by how well past runs' lab values are foretold."""
+    """Choose the model's noise levels so that it predicts past runs' lab values best."""
     from brothsense.cli.display import Terminal
     from brothsense.offline.jobs.tune import tune
 

@@ -25,7 +25,7 @@ def validate(
     ] = False,
     estimator: Annotated[
         list[str] | None,
-        typer.Option(help="Those to score. By default the model's own, ukf, ekf and pf."),
+        typer.Option(help="The estimators to score. By default the model's own, ukf, ekf and pf."),
     ] = None,
     group: options.Group = None,
     lab_every: Annotated[

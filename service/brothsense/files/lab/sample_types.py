@@ -98,7 +98,9 @@ def other_than_broth(
                     "that are in files.sample_types",
                 )
             if is_broth is False:
-                reasons[row] = f"is of the type {kind[:60]!r}, and no broth (files.sample_types)"
+                reasons[row] = (
+                    f"is of the type {kind[:60]!r}, and is not broth (files.sample_types)"
+                )
     unrecorded = {row for row in rows if ids[row].casefold() not in to.drawn}
     if not format.samples:
         for row, sign in _signs_of_standards(sheet, ids, rows, has_types=bool(columns)):

@@ -216,7 +216,7 @@ class RowTimes:
         choice = "skip" if self._skips else self._sheet.format.unrecorded
         for row in np.flatnonzero(rows).tolist():
             if self.source(row) == "analysis" and choice == "skip":
-                yield row, "is of no recorded sample, and has no sampling time (files.unrecorded)"
+                yield row, "has no sampling time, and its sample is not recorded (files.unrecorded)"
             elif (
                 self.source(row) == "analysis" and choice == "refuse" and self._moment != "analysis"
             ):
@@ -243,7 +243,7 @@ class RowTimes:
             elif time < 0 or (length is not None and time > length):
                 cause = "is before the run's start" if time < 0 else "is after the run's end"
                 if not may_skip and self.source(row) == "file":
-                    raise self._error(row, f"{cause}; files.outside_run = 'skip' passes over it")
+                    raise self._error(row, f"{cause}; files.outside_run = 'skip' leaves it out")
                 yield row, cause
 
     def _error(self, row: int, cause: str) -> InputError:

@@ -102,7 +102,7 @@ def _from_table(sheet: Sheet, to: Destination) -> SpectraFile:
     sheet.columns = [column for column in sheet.columns if column.index not in positions]
     for column in sheet.columns:
         if points[0].index < column.index < points[-1].index and not sheet.is_empty(column):
-            sheet.notes.append(f"column {column.index + 1}, {column.label!r}, is no wavelength")
+            sheet.notes.append(f"column {column.index + 1}, {column.label!r}, is not a wavelength")
     keep_own_vessel(sheet, to)
     values = np.column_stack([sheet.numbers(replace(c, unit=None)) for c in points])
     filled = np.asarray(~np.isnan(values).all(axis=1))

@@ -95,7 +95,7 @@ def _files(path: Path, sheet: Sheet) -> list[tuple[Path, ModuleType]]:
     others = [file for file, reader in readers.items() if not reader]
     if damaged := [file for file in others if _SUFFIX.fullmatch(file.suffix)]:
         raise InputError(
-            "is damaged, or is no spectrum; take it out of the folder", str(damaged[0])
+            "is damaged, or is not a spectrum; take it out of the folder", str(damaged[0])
         )
     if not found:
         raise InputError("holds no JCAMP-DX, OPUS or SPC files", sheet.name)

@@ -166,7 +166,7 @@ def _may_replace(item: Item, analyte: str, value: Stored, found: FoundResult) ->
         return bool(old["side"])  # a number from another dilution settles a range flag
     raise ConflictError(
         f"{analyte} is {_shown(value)}, but lab result {item.id} has {_shown(old)} for that "
-        "sample. Correct or withdraw that one, or mend the file"
+        "sample. Correct or withdraw that one, or correct the file"
     )
 
 

@@ -108,7 +108,7 @@ def calibrate(
     )
     every = None if hold_out is None else whole(hold_out, "hold_out", 2)
     if others := [key for key in nested(set) if key != "files"]:
-        raise InputError(f"{others[0]!r} has no bearing here; only files.KEY has", "--set")
+        raise InputError(f"{others[0]!r} has no effect here; only files.KEY can be set", "--set")
     job, tuning = Job(monitor), make_tuning(set, None)
     known, service, settings, name = _setting(model, optional_path(config, "config"), reactor)
     given = list(_sources(runs, test, spectra, lab, spectrum))

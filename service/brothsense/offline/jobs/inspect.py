@@ -119,7 +119,7 @@ class InspectionResult(Result):
             document.heading("As the model gets them")
             document.table(_VALUE_HEADINGS, self._values)
         if contents.questions:
-            document.heading("To settle before the file can be read")
+            document.heading("To decide before the file can be read")
         for question in contents.questions:
             document.paragraph(question)
         document.heading("Settings to paste")
@@ -142,7 +142,7 @@ def inspect(
     if kind is not None and kind not in get_args(Kind):
         raise InputError(unknown("kind", str(kind), get_args(Kind)), "--kind")
     if others := [key for key in nested(set) if key != "files"]:
-        raise InputError(f"{others[0]!r} has no bearing here; only files.KEY has", "--set")
+        raise InputError(f"{others[0]!r} has no effect here; only files.KEY can be set", "--set")
     job, source, tuning = Job(monitor), path(file, "file"), make_tuning(set, None)
     job.reads([source, config])
     setup, service = None, ServiceConfig()

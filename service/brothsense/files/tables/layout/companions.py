@@ -127,7 +127,7 @@ def _holds_units(sheet: Sheet, column: Column) -> bool:
         return bool(texts)
     if len(texts) > 1:
         raise InputError(
-            f"column {column.label!r} holds {texts[:5]}, which are no units; name it in "
+            f"column {column.label!r} holds {texts[:5]}, which are not units; name it in "
             "files.vessel_column or files.ignore_columns",
             sheet.name,
         )
