@@ -25,4 +25,5 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_contents_list_every_page():
     listed = {DOCS / path for path, _ in links(DOCS / "README.md")}
-    assert not {page for page in PAGES if page.name != "README.md"} - listed
+    missing = [page.name for page in PAGES if page.name != "README.md" and page not in listed]
+    assert not missing, "list each page in docs/README.md"

@@ -1,6 +1,5 @@
 """The manual agrees with the code."""
 
-import ast
 import re
 import tomllib
 
@@ -55,12 +54,8 @@ def test_every_command_in_the_manual_has_the_options_that_it_is_given():
 
 
 def test_troubleshooting_quotes_messages_that_the_product_has():
-    texts = "\n".join(
-        node.value
-        for path in (ROOT / "service").rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-    )
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "service").rglob("*.py"))
+    texts = re.sub(r'"\n *f?"', "", source)  # a message may go over several lines
     cells = [row.get("message", "") for row in rows_in(prose(DOCS / "troubleshooting.md"))]
     quotes = [own for cell in cells for own in re.findall(r"`(.*?)`", cell)]
     assert len(quotes) > 50

@@ -95,7 +95,7 @@ def other_than_broth(
                     row,
                     column,
                     f"it is unknown whether {kind[:60]!r} is a sample of broth; list the types "
-                    "that are in files.sample_types",
+                    "that are broth in files.sample_types",
                 )
             if is_broth is False:
                 reasons[row] = (
