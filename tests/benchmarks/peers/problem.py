@@ -27,6 +27,9 @@ class Problem:
         journal = MemoryJournal({name: series(times, values) for name, values in signals.items()})
         self.steps = Planner(settings, journal).plan(1, self.cycles)
         self.estimator = build_estimator(estimator, settings.model, settings.options, seed)
+        # The peers start without a reading, so the step at time zero has only the feeds.
+        feeds = MemoryJournal({name: series(times, signals[name]) for name in ("F_glc", "F_pox")})
+        self._opening = Planner(settings, feeds).plan(0, 0)
         self.system = compile_system(settings.model)
         components = self.system.components[: self.system.n_estimated]
         for key in ("initial", "sd", "drift", "relative_drift", "lower", "upper", "negligible"):
@@ -38,7 +41,8 @@ class Problem:
 
     def solve(self):
         """By cycle and quantity: the value, and its interval's ends."""
-        return self.estimator.advance(self.estimator.start(), self.steps)[1].table
+        state = self.estimator.advance(self.estimator.start(), self._opening)[0]
+        return self.estimator.advance(state, self.steps)[1].table
 
     def variance(self, xp, predicted, measured, weight):
         size = xp.maximum(abs(predicted), abs(measured))
