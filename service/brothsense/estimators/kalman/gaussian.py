@@ -55,16 +55,17 @@ def cholesky(covariance: Floats, n: int, factor: Floats) -> int:
     for m in range(n):
         pivot = read_one(factor, (left, m))
         has_variance = pivot > 1e-12 * read_one(covariance, (m, m)) and pivot > 1e-200
-        first = m // WIDTH * WIDTH if has_variance else n
-        for i in range(0, first, WIDTH):
-            write(factor, (m, i), 0.0)
-        for i in range(first, n, WIDTH):
+        for i in range(0, n, WIDTH):
+            if not has_variance or i + WIDTH <= m:
+                write(factor, (m, i), 0.0)
+                continue
             rest, limit = read_first(covariance, (m, i), n - i), read(factor, (most, i))
             for k in range(m):
-                rest -= read_one(factor, (k, m)) * read(factor, (k, i))
+                rest = multiply_add(-read_one(factor, (k, m)), read(factor, (k, i)), rest)
+            # The next pivot waits for this line, so it does without the square root.
+            write(factor, (left, i), read(factor, (left, i)) - rest * (rest * (1 / pivot)))
             diagonal = math.sqrt(pivot)
-            row = within(rest / diagonal, 0.0 - limit, limit)
-            write(factor, (left, i), read(factor, (left, i)) - row * row)
+            row = within(rest * (diagonal * (1 / pivot)), 0.0 - limit, limit)
             row = if_among_first(m + 1 - i, if_among_first(m - i, 0.0, diagonal), row)
             write(factor, (m, i), row)
         rank += has_variance
@@ -81,7 +82,7 @@ def take_inputs(system: System, inputs: Floats, mean: Floats, covariance: Floats
             n = len(mean)
         else:
             mean[j] = inputs[u]
-            for m in range(len(mean)):
+            for m in range(len(mean) if covariance[j, j] != 0 else 0):
                 covariance[j, m] = covariance[m, j] = 0.0
     return n
 

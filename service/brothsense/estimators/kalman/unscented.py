@@ -57,26 +57,31 @@ def draw(work: Workspace, scaling: Scaling, mean: Floats, covariance: Floats, n:
     reach = scaling.alpha * math.sqrt(n + scaling.kappa)
     used = count = 1 + 2 * cholesky(covariance, n, factor)
     for j in range(0, n, WIDTH):
-        write(by_point, (0, j), read_first(mean, j, n - j))
+        lower, upper = read(vectors, (LOWER, j)), read(vectors, (UPPER, j))
+        write(
+            by_point,
+            (0, j),
+            if_among_first(n - j, read_first(mean, j, n - j), within(pack_of(0.0), lower, upper)),
+        )
     at = 1
     for m in range(n):
-        for side in range(2 if read_one(factor, (m, m)) > 0 else 0):
-            beyond, step = pack_of(0.0), reach if side else -reach
-            for j in range(0, n, WIDTH):
-                lower, upper = read(vectors, (LOWER, j)), read(vectors, (UPPER, j))
-                wanted = read(by_point, (0, j)) + step * read(factor, (m, j))
-                point = if_among_first(n - j, within(wanted, lower, upper), 0.0)
-                write(by_point, (at, j), point)
-                beyond += if_among_first(m - j, 0.0, magnitude(point - wanted))
-            work.mirrors[at] = 0
-            if any_less(0.0, beyond):
-                for j in range(0, n, WIDTH):
-                    lower, upper = read(vectors, (LOWER, j)), read(vectors, (UPPER, j))
-                    wanted = read(by_point, (0, j)) + step * read(factor, (m, j))
-                    mirror = 2.0 * read(by_point, (at, j)) - wanted
-                    write(by_point, (used, j), within(mirror, lower, upper))
-                work.mirrors[at], used = used, used + 1
-            at += 1
+        if not read_one(factor, (m, m)) > 0:
+            continue
+        less_beyond = more_beyond = pack_of(0.0)
+        for j in range(0, n, WIDTH):
+            lower, upper = read(vectors, (LOWER, j)), read(vectors, (UPPER, j))
+            centre, move = read(by_point, (0, j)), reach * read(factor, (m, j))
+            less, more = within(centre - move, lower, upper), within(centre + move, lower, upper)
+            write(by_point, (at, j), less)
+            write(by_point, (at + 1, j), more)
+            less_beyond += magnitude(less - (centre - move))
+            more_beyond += magnitude(more - (centre + move))
+        work.mirrors[at] = work.mirrors[at + 1] = 0
+        for side in range(2 if any_less(0.0, less_beyond + more_beyond) else 0):
+            if any_less(0.0, more_beyond if side else less_beyond):
+                _reflect(work, n, m, reach if side else -reach, at + side, used)
+                used += 1
+        at += 2
     width = padded(used)
     points = shaped(work.points, (n, width))
     for j in range(0, n, WIDTH):
@@ -85,6 +90,17 @@ def draw(work: Workspace, scaling: Scaling, mean: Floats, covariance: Floats, n:
         for i in range(0, width, WIDTH):
             transpose(by_point, (i, j), points, (j, i))
     return Drawn(n, width, count, 0.5 / (reach * reach), scaling.beta - scaling.alpha**2)
+
+
+@inner
+def _reflect(work: Workspace, n: int, m: int, step: float, at: int, column: int) -> None:
+    """Add the reflection of the sigma point that was to lie `step` along direction `m`."""
+    by_point, work.mirrors[at] = work.by_point, column
+    for j in range(0, n, WIDTH):
+        lower, upper = read(work.vectors, (LOWER, j)), read(work.vectors, (UPPER, j))
+        wanted = read(by_point, (0, j)) + step * read(work.square, (m, j))
+        mirror = 2.0 * read(by_point, (at, j)) - wanted
+        write(by_point, (column, j), within(mirror, lower, upper))
 
 
 @inner
@@ -116,17 +132,28 @@ def moments(work: Workspace, drawn: Drawn, joined: int, first: int) -> int:
         write(vectors, (SHIFT, j), drawn.weight * sums)
         write(vectors, (MEAN, j), centre + drawn.weight * sums)
     for m in range(0, size, WIDTH):
-        for j in range(m, size, 4):  # four sums at once, or each would wait for itself
-            a = b = c = d = pack_of(0.0)
-            for i in range(1, drawn.n_sigma):
-                row = read(offsets, (i, m))
-                a = multiply_add(read_one(offsets, (i, j)), row, a)
-                b = multiply_add(read_one(offsets, (i, j + 1)), row, b)
-                c = multiply_add(read_one(offsets, (i, j + 2)), row, c)
-                d = multiply_add(read_one(offsets, (i, j + 3)), row, d)
-            for k, products in enumerate((a, b, c, d)):
-                shifts = read_one(vectors, (SHIFT, j + k)) * read(vectors, (SHIFT, m))
-                write(covariance, (j + k, m), drawn.weight * products + drawn.excess * shifts)
+        for j in range(m, size, WIDTH):
+            _sum_products(work, drawn, j, m)
         for j in range(0, m, WIDTH):
             transpose(covariance, (m, j), covariance, (j, m))
     return size
+
+
+@inner
+def _sum_products(work: Workspace, drawn: Drawn, j: int, m: int) -> None:
+    """Write the square of the covariance that starts at (j, m). Its sums stay in registers."""
+    offsets = work.by_point
+    a = b = c = d = e = f = g = h = pack_of(0.0)
+    for i in range(1, drawn.n_sigma):
+        row = read(offsets, (i, m))
+        a = multiply_add(read_one(offsets, (i, j)), row, a)
+        b = multiply_add(read_one(offsets, (i, j + 1)), row, b)
+        c = multiply_add(read_one(offsets, (i, j + 2)), row, c)
+        d = multiply_add(read_one(offsets, (i, j + 3)), row, d)
+        e = multiply_add(read_one(offsets, (i, j + 4)), row, e)
+        f = multiply_add(read_one(offsets, (i, j + 5)), row, f)
+        g = multiply_add(read_one(offsets, (i, j + 6)), row, g)
+        h = multiply_add(read_one(offsets, (i, j + 7)), row, h)
+    for k, products in enumerate((a, b, c, d, e, f, g, h)):
+        shifts = read_one(work.vectors, (SHIFT, j + k)) * read(work.vectors, (SHIFT, m))
+        write(work.square, (j + k, m), drawn.weight * products + drawn.excess * shifts)

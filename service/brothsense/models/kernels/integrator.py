@@ -55,6 +55,7 @@ _BEFORE, _AFTER = 6, 7
 # Explicit steps are given up when this many attempts cover less than this share of the way.
 _ATTEMPTS = 50
 _LEAST_PROGRESS = 0.05
+_SLIGHT = 1e-4  # after such an error the step grows by the most allowed, which spares a power
 
 
 @kernel
@@ -140,7 +141,8 @@ def _explicit(
                 _next_stage(system, block, work, stage, step, lanes, is_fresh or stage > 0)
                 _evaluate(system, block, time + _NODES[stage + 1] * step, lanes)
             error = _error(system, block, work, step)
-            taken, step = step, next_step_size(step, error, 5.0)
+            taken = step
+            step = 5.0 * step if error < _SLIGHT else next_step_size(step, error, 5.0)
             is_fresh = error <= 1
             if is_fresh:
                 opening = step if time == start else opening

@@ -99,8 +99,8 @@ def exponentiate(values: Floats) -> None:
 @inner
 def exponential(x: Pack) -> Pack:
     """Below 1e-307 the result is zero."""
-    twos = (x * (1 / _LN_2) + _ROUNDER) - _ROUNDER
-    rest = (x - twos * _LN_2_HIGH) - twos * _LN_2_LOW
+    twos = multiply_add(x, 1 / _LN_2, _ROUNDER) - _ROUNDER
+    rest = multiply_add(twos, -_LN_2_LOW, multiply_add(twos, -_LN_2_HIGH, x))
     result = _polynomial(_EXP, rest) * power_of_two(twos)
     return if_less(x, -708.0, 0.0, if_less(709.0, x, math.inf, result))
 
@@ -126,7 +126,10 @@ def sine_and_cosine(angle: Pack) -> tuple[Pack, Pack]:
 
 @inner
 def _polynomial(coefficients: Floats, x: Pack) -> Pack:
-    result = pack_of(coefficients[0])
-    for k in range(1, len(coefficients)):
-        result = multiply_add(result, x, coefficients[k])
-    return result
+    """By Horner's rule on the odd and the even powers apart, so that neither waits as long."""
+    leading, following, square = pack_of(coefficients[0]), pack_of(coefficients[1]), x * x
+    for k in range(2, len(coefficients) - 1, 2):
+        leading = multiply_add(leading, square, coefficients[k])
+        following = multiply_add(following, square, coefficients[k + 1])
+    result = multiply_add(leading, x, following)
+    return multiply_add(result, x, coefficients[-1]) if len(coefficients) % 2 else result

@@ -164,20 +164,23 @@ def _add_drift(
     """
     hours, channels = step.end - step.start, work.rows[: len(mean) - n]
     n_own = min(n, system.n_estimated + len(inputs))
-    width = padded(n_own + 1)
+    n_drifting = n_own
+    while n_drifting > system.n_states and not _drifts(system, inputs, n_drifting - 1):
+        n_drifting -= 1
+    width = padded(n_drifting + 1)
     points, outputs = (
         shaped(work.points, (n, width)),
         shaped(work.outputs, (system.n_outputs, width)),
     )
     lasting, slopes = work.vectors[SPARE], work.vectors[OTHER_SPARE]
     if len(channels):
-        nudge(system, work.vectors[CENTRE], n_own, points)
+        nudge(system, work.vectors[CENTRE], n_drifting, points)
         set_inputs(system, faults, step.end, inputs, points, True)
         evaluate_points(system, work, n_own, width, step.end)
         rows = n_own if width > LANES else 0  # else the block still holds the points
         drift_hours(system, work.block, points, rows, step.end, hours, lasting)
-    for j in range(n_own):
-        if j >= system.n_estimated and not math.isnan(inputs[j - system.n_estimated]):
+    for j in range(n_drifting):
+        if j >= system.n_states and not _drifts(system, inputs, j):  # a state may also jump
             continue
         sd = system.components[j].drift + system.components[j].relative_drift * abs(mean[j])
         jump = jump_variance(faults, j, step)
@@ -192,6 +195,12 @@ def _add_drift(
             for m in range(k + 1):
                 shared = covariance[n + k, n + m] + variance * slopes[k] * slopes[m]
                 covariance[n + k, n + m] = covariance[n + m, n + k] = shared
+
+
+@inner
+def _drifts(system: System, inputs: Floats, j: int) -> bool:
+    is_known = j >= system.n_estimated and not math.isnan(inputs[j - system.n_estimated])
+    return not is_known and system.components[j].drift + system.components[j].relative_drift > 0
 
 
 @inner
