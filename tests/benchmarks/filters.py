@@ -1,11 +1,11 @@
-"""Times `pf` and `ukf` beside NumPy, JAX and FilterPy, once their answers agree."""
+"""Times the filters beside NumPy, JAX and FilterPy, once their answers agree."""
 
 import itertools
 
 import numpy as np
 
 from brothsense.models.kernels.integrator import integrate
-from tests.benchmarks.peers import particles, unscented
+from tests.benchmarks.peers import bank, particles, unscented
 from tests.benchmarks.peers.penicillin import STATES
 from tests.benchmarks.peers.problem import HOURS, Problem
 from tests.support.timing import best_of, duration, hardware, header, once, row, verdict
@@ -46,15 +46,15 @@ def disagreement(ours, theirs):
     return float(np.sqrt(np.mean(((ours - theirs) / sd) ** 2)))
 
 
-def compare(work, problem, name, peer, least, most_apart, repeats, per=1):
+def compare(work, own, name, peer, least, most_apart, repeats, per=1):
     answers = []
     first = once(lambda: answers.append(peer()))
-    apart = disagreement(problem.solve(), answers[0])
+    apart = disagreement(own(), answers[0])
     assert apart < most_apart, f"{name} is {apart:.2g} sd from brothsense"
     if repeats:
-        ours, theirs = best_of(repeats, problem.solve, peer)
+        ours, theirs = best_of(repeats, own, peer)
     else:  # too slow to repeat
-        ours, theirs = *best_of(5, problem.solve), first
+        ours, theirs = *best_of(5, own), first
     ratio = theirs.elapsed / ours.elapsed
     row(
         work,
@@ -68,29 +68,63 @@ def compare(work, problem, name, peer, least, most_apart, repeats, per=1):
     )
 
 
+def particle_filter(cycle):
+    """The problem, the peers' substeps, and how far two seeds are apart."""
+    pf = Problem("pf", cycle)
+    substeps = fewest_substeps(pf, along_the_run(pf, lambda s: s["points"][:, :128].copy()), 1e-4)
+    return pf, substeps, disagreement(pf.solve(), Problem("pf", cycle, seed=1).solve())
+
+
+def particle_cycle():
+    pf, substeps, chance = particle_filter("30 min")
+    work = f"`pf`, a 30 min cycle (two seeds are {chance:.2g} sd apart)"
+    for name, peer, least in (
+        ("NumPy", particles.numpy_filter, 8),
+        ("JAX", particles.jax_filter, 2),
+    ):
+        name = f"{name}, RK4 x {substeps}"
+        compare(work, pf.solve, name, peer(pf, substeps), least, 2 * chance, 7, pf.cycles)
+
+
+def particle_replay():
+    pf, substeps, chance = particle_filter("2 min")
+    work = f"`pf`, a replay of {pf.cycles} cycles (two seeds are {chance:.2g} sd apart)"
+    peer = particles.numpy_filter(pf, substeps)
+    compare(work, pf.replay, f"NumPy, RK4 x {substeps}", peer, 3, 2 * chance, 2)
+
+
+def unscented_filter(cycle, tolerance):
+    """The problem, and the peers' substeps."""
+    ukf = Problem("ukf", cycle)
+    means = along_the_run(ukf, lambda state: state["mean"][:15, None].copy())
+    return ukf, fewest_substeps(ukf, means, tolerance)
+
+
+def unscented_run():
+    ukf, substeps = unscented_filter("2 min", 1e-6)
+    work, scan = f"`ukf`, {HOURS} h in {ukf.cycles} cycles", unscented.jax_filter(ukf, substeps)
+    compare(work, ukf.solve, "FilterPy, `solve_ivp`", unscented.filterpy_filter(ukf), 100, 0.01, 0)
+    compare(work, ukf.solve, f"JAX `lax.scan`, RK4 x {substeps}", scan, 2, 0.01, 20)
+
+
+def bank_of_filters():
+    """In the steps of ten minutes on which diagnosis weighs its explanations."""
+    ukf, substeps = unscented_filter("10 min", bank.TOLERANCE)
+    own, peer = bank.own_bank(ukf), bank.jax_bank(ukf, substeps)
+    work, name = f"{len(bank.FAULTS)} filters, {ukf.cycles} steps", f"JAX `vmap`, RK4 x {substeps}"
+    compare(work, lambda: own()[0], name, lambda: peer()[0], 3, 0.01, 20)
+    apart = abs(own()[1] - peer()[1]).max()
+    assert apart < 0.05, f"the logarithms of the filters' weights are {apart:.2g} apart"
+
+
 def main():
     print(hardware("numpy", "numba", "scipy", "jax", "filterpy"))
     header(
         *("work", "peer", "brothsense", "peer's time", "ratio", "in processor time", "at least"),
         *("answers apart", "peer compiles in"),
     )
-    pf, work = Problem("pf", "30 min"), "`pf`, a 30 min cycle"
-    substeps = fewest_substeps(pf, along_the_run(pf, lambda s: s["points"][:, :128].copy()), 1e-4)
-    chance = disagreement(pf.solve(), Problem("pf", "30 min", seed=1).solve())
-    for name, peer, least in (
-        ("NumPy", particles.numpy_filter, 8),
-        ("JAX", particles.jax_filter, 2),
-    ):
-        name = f"{name}, RK4 x {substeps}"
-        compare(work, pf, name, peer(pf, substeps), least, 2 * chance, 7, pf.cycles)
-    ukf = Problem("ukf", "2 min")
-    work = f"`ukf`, {HOURS} h in {ukf.cycles} cycles"
-    means = along_the_run(ukf, lambda state: state["mean"][:15, None].copy())
-    substeps = fewest_substeps(ukf, means, ukf.system.tolerance)
-    compare(work, ukf, "FilterPy, `solve_ivp`", unscented.filterpy_filter(ukf), 100, 0.01, 0)
-    scan = unscented.jax_filter(ukf, substeps)
-    compare(work, ukf, f"JAX `lax.scan`, RK4 x {substeps}", scan, 1, 0.01, 20)
-    print(f"\nTwo seeds of `pf` are {chance:.2g} sd apart.")
+    for measure in (particle_cycle, particle_replay, unscented_run, bank_of_filters):
+        measure()
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from brothsense.engine.archive import MemoryArchive
+from brothsense.engine.engine import Engine
 from brothsense.engine.journal import MemoryJournal
 from brothsense.engine.planner import Planner
 from brothsense.engine.settings import Tuning, settle
@@ -20,12 +22,13 @@ _START = {
 
 class Problem:
     def __init__(self, estimator, cycle, seed=0):
-        settings = settle(MODEL, {}, Tuning(estimator=estimator, cycle=cycle, **_START))
+        tuning = Tuning(estimator=estimator, cycle=cycle, seed=seed, diagnosis=False, **_START)
+        self._settings = settings = settle(MODEL, {}, tuning)
         times, signals, _ = culture(HOURS)
         self.hours = settings.cycle_ms / 3_600_000
         self.cycles = round(HOURS / self.hours)
         journal = MemoryJournal({name: series(times, values) for name, values in signals.items()})
-        self.steps = Planner(settings, journal).plan(1, self.cycles)
+        self._journal, self.steps = journal, Planner(settings, journal).plan(1, self.cycles)
         self.estimator = build_estimator(estimator, settings.model, settings.options, seed)
         # The peers start without a reading, so the step at time zero has only the feeds.
         feeds = MemoryJournal({name: series(times, signals[name]) for name in ("F_glc", "F_pox")})
@@ -43,6 +46,12 @@ class Problem:
         """By cycle and quantity: the value, and its interval's ends."""
         state = self.estimator.advance(self.estimator.start(), self._opening)[0]
         return self.estimator.advance(state, self.steps)[1].table
+
+    def replay(self):
+        """The same from raw readings, with their conditioning and with checkpoints."""
+        Engine(self._settings, self._journal, archive := MemoryArchive()).advance(self.cycles)
+        rows = archive.history("revised")
+        return np.stack([rows.value, rows.lo, rows.hi], axis=-1)[1:]
 
     def variance(self, xp, predicted, measured, weight):
         size = xp.maximum(abs(predicted), abs(measured))
