@@ -75,7 +75,7 @@ class Regression(Table):
         return [parse_expression(feature.expr) for feature in self.features]
 
     def table(self) -> Floats:
-        """Laid out for `rbf.regress`."""
+        """Laid out for `codegen.rbf`."""
         return np.array(
             [
                 [*(feature.centre for feature in self.features), self.gamma],

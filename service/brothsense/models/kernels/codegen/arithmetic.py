@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 
+from brothsense.models.kernels.codegen.elementary import ON_PACKS
 from brothsense.models.kernels.packs import WIDTH
 
 NUMBER, WHOLE = ir.DoubleType(), ir.IntType(64)
@@ -16,6 +17,7 @@ Value = Any  # a pack in the IR, or a float that is known beforehand
 
 _OPERATORS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _OF_C_LIBRARY = ("cos", "exp", "log", "log10", "pow", "sin", "tanh")
+_MOST_FACTORS = 8  # of a whole power that is multiplied out
 
 
 class Arithmetic:
@@ -49,8 +51,8 @@ class Arithmetic:
                 return getattr(builder, _OPERATORS[name])(*packs, flags=["arcp"])
             case "pow", x, 1.0:
                 return x
-            case "pow", x, 2.0:
-                return self("*", x, x)
+            case "pow", x, float(n) if n in range(2, _MOST_FACTORS + 1):
+                return self("*", self("pow", x, n // 2), self("pow", x, n - n // 2))
             case "pow", x, -1.0:
                 return self("/", 1.0, x)
             case ("pow", x, 0.5) | ("sqrt", x):
@@ -67,7 +69,8 @@ class Arithmetic:
                 sign = "<" if name == "min" else ">"
                 return reduce(lambda best, x: self._if(x, sign, best, x, best), packs)
         assert name in _OF_C_LIBRARY, name
-        return builder.call(_lane_by_lane(builder.module, name, len(packs)), [self.count, *packs])
+        define = _all_lanes_at_once if name in ON_PACKS else _lane_by_lane
+        return builder.call(define(builder.module, name, len(packs)), [self.count, *packs])
 
     def _if(self, a: Value, sign: str, b: Value, then: Value, otherwise: Value) -> Value:
         holds = self.builder.fcmp_ordered(sign, as_pack(a), as_pack(b))
@@ -103,6 +106,20 @@ def repeat(builder: Any, stop: Any, stride: int, body: Callable[[Any], object]) 
     index.add_incoming(following, builder.block)
     builder.cbranch(builder.icmp_signed("<", following, stop), loop, after)
     builder.position_at_end(after)
+
+
+def _all_lanes_at_once(module: Any, name: str, n_operands: int) -> Any:
+    """Lanes with an extreme value are left to the C library. No lane depends on another."""
+    if known := module.globals.get(f"all_{name}"):
+        return known
+    function, builder = new_function(module, f"all_{name}", PACK, [WHOLE, *[PACK] * n_operands])
+    result, holds = ON_PACKS[name](builder, *function.args[1:])
+    bits = builder.bitcast(holds, ir.IntType(WIDTH))
+    with builder.if_then(builder.icmp_signed("!=", bits, bits.type(-1)), likely=False):
+        slow = builder.call(_lane_by_lane(module, name, n_operands), function.args)
+        builder.ret(builder.select(holds, result, slow))
+    builder.ret(result)
+    return function
 
 
 def _lane_by_lane(module: Any, name: str, n_operands: int) -> Any:
