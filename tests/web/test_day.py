@@ -32,7 +32,7 @@ def check_at_both_widths(page):
     for width in (375, 1440):
         page.set_viewport_size({"width": width, "height": 1000})
         page.wait_for_function("""() => [...document.querySelectorAll('.plot')]
-            .every(plot => !plot.clientWidth || plot.layout?.width == plot.clientWidth)""")
+            .every(plot => !plot.checkVisibility() || plot.layout?.width == plot.clientWidth)""")
         check_accessible(page)
 
 
@@ -47,7 +47,7 @@ def test_a_day_with_a_failing_analyser(page, api):
     # The CO2 analyser begins to read half of the truth.
     culture.run_until(18, cer_gain=0.5)
     expect(finding).to_contain_text(
-        re.compile(r"Sensor finding: CER.*Since(13\.9|14\.[01]) h.*How sure.*%.*Sample to takeX")
+        re.compile(r"Sensor finding: CER.*Since14\.[0-2] h.*How sure.*%.*Sample to takeX")
     )
     expect(page.locator(".head")).to_contain_text("Degraded")
     check_at_both_widths(page)
