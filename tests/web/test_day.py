@@ -57,7 +57,8 @@ def test_a_day_with_a_failing_analyser(page, api):
 
     finding.get_by_role("link", name="Show evidence").click()
     cer = page.locator(".chart.subject[data-signal='channel CER'] .plot")
-    has_trace(cer, "Far off", "t.x[t.y.findIndex(y => y !== null)].toFixed(1) == 14.1")
+    has_trace(cer, "Far off", "t.x.every((x, k) => x < 14.5 || t.y[k] !== null)")
+    has_trace(cer, "Measured", "t.x.every((x, k) => x > 14 || t.y[k] !== null)")
     has_trace(cer, "Foretold", "t.x.at(-1) == 18")
     has_trace(page.locator("[data-signal='input F_feed'] .plot"), "Used", "t.y.at(-1) > 0.007")
     check_at_both_widths(page)

@@ -59,7 +59,7 @@ export function openForm({ title, content, action, submit, other, after }) {
     content,
     problem,
     h(
-      "div.row",
+      "div.row.buttons",
       {},
       other && button(other[0], () => attempt(other[1])),
       button(action ? "Cancel" : "Close", () => dialog.close(), ".push"),

@@ -52,6 +52,17 @@ export const row = (cells) =>
     cells.map((c) => h("td", {}, c)),
   );
 
+/** A box that may scroll, so the keyboard must be able to reach it. */
+export const scrolling = (selector, label, ...children) =>
+  h(selector, { tabindex: 0, role: "group", "aria-label": label }, children);
+
+/** On a phone each row becomes a block, in which the `named` columns carry their heading. */
+export function stackingTable(headings, rows, named = [], style = "") {
+  for (const { cells } of rows)
+    for (const place of named) cells[place].dataset.heading = headings[place];
+  return table(headings, rows, `.stacking${style}`);
+}
+
 export const table = (headings, rows, style = "") =>
   h(
     `table${style}`,

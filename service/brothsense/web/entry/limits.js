@@ -1,7 +1,7 @@
 // The reactor's alarm limits: listing, setting, and returning to the configured ones.
 
 import { field, openForm, refuse, required, typed } from "../common/dialog.js";
-import { button, fill, h, row, select, table } from "../common/dom.js";
+import { button, fill, h, row, select, stackingTable } from "../common/dom.js";
 import { localTime, number, size } from "../common/format.js";
 import { session } from "../common/session.js";
 import { asQuestions, openCheckedForm } from "./checked-form.js";
@@ -105,7 +105,7 @@ export function limitPanel({ api, model, run, marks }) {
     marks.set("limits", items);
     const names = new Set([...items.map(({ quantity }) => quantity), ...Object.keys(changed)]);
     const headings = ["Quantity", "Alarm when", "Set by", "Change"];
-    fill(list, names.size ? table(headings, [...names].map(line), ".limits") : "None are set.");
+    fill(list, names.size ? stackingTable(headings, [...names].map(line), [2], ".limits") : "None are set.");
   }
 
   // Today's limits say nothing about a run that is over.

@@ -1,7 +1,7 @@
 // How to read a lab file: what each column holds, and what else the file leaves open.
 
 import { field } from "../common/dialog.js";
-import { fill, h, row, select, table } from "../common/dom.js";
+import { fill, h, row, select, stackingTable } from "../common/dom.js";
 import { size } from "../common/format.js";
 
 const ANALYTE = "analytes.";
@@ -108,7 +108,7 @@ export function fileSettings(model) {
 
   function draw() {
     columns.hidden = !listed.length;
-    fill(list, table(["In the file", "Read as", "Unit", "Factor"], listed.map(line), ".mapping"));
+    fill(list, stackingTable(["In the file", "Read as", "Unit", "Factor"], listed.map(line), [], ".mapping"));
   }
 
   return {

@@ -2,7 +2,7 @@
 
 import { Refusal } from "../common/api.js";
 import { STAY, field, openForm, refuse } from "../common/dialog.js";
-import { fill, h, row, table, withUnit } from "../common/dom.js";
+import { fill, h, row, scrolling, table, withUnit } from "../common/dom.js";
 import { hours, labText, localTime, plural, withLocalTimes } from "../common/format.js";
 import { fileSettings, inDialogTerms } from "./file-settings.js";
 
@@ -122,16 +122,15 @@ function describe(model, { added, results, skipped_rows, ignored_columns, notes,
     ...ignored_columns.map(({ column, reason }) => `Column “${column}”: ${reason}`),
     ...skipped_rows.map(({ line, reason }) => `Line ${line}: ${reason}`),
   ].map((text) => h("li", {}, worded(text)));
-  const scrolling = (label) => ({ tabindex: 0, role: "group", "aria-label": label });
   const asked = warnings.map((text) => h("p", {}, text));
   return [
     h("strong", {}, added ? "Nothing is stored until you import." : "This file adds nothing."),
     asked.length > 0 && h("div.banner.warn.question", {}, h("strong", {}, "Are these right?"), asked),
-    rows.length > 0 && h("div.scroll", scrolling("Results"), table(headings, rows)),
+    rows.length > 0 && scrolling("div.scroll", "Results", table(headings, rows)),
     notes.map((note) => h("p.banner.warn", {}, worded(note))),
     passedOver.length > 0 && [
       h("h3", {}, "Passed over"),
-      h("div.scroll", scrolling("Passed over"), h("ul.trail", {}, passedOver)),
+      scrolling("div.scroll", "Passed over", h("ul.trail", {}, passedOver)),
     ],
   ];
 }

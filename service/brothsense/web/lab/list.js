@@ -1,6 +1,6 @@
 // A run's lab results, the samples that still await theirs, and what the last entry changed.
 
-import { button, fill, h, row, table } from "../common/dom.js";
+import { button, fill, h, row, scrolling, table } from "../common/dom.js";
 import * as format from "../common/format.js";
 import { openLabForm } from "./form.js";
 import { openLabTrail } from "./trail.js";
@@ -9,7 +9,8 @@ import { session } from "../common/session.js";
 
 export function labPanel(context) {
   const { api, model } = context;
-  const [effect, list] = [h("div.stack.change", { role: "status" }), h("div.scroll")];
+  const effect = h("div.stack.change", { role: "status" });
+  const list = scrolling("div.scroll", "Samples and their values");
   const analytes = Object.entries(model.analytes);
   let [results, samples] = [[], []];
 

@@ -64,7 +64,9 @@ export function signalPanel(context) {
     const group = failed.find(({ subject }) => subject === name)?.group;
     const chosen = [name, ...failed.filter((own) => own.group === group).map((own) => own.subject)];
     const onset = onsetOf("channel", name) ?? onsetOf("input", name);
-    const suggested = onset === undefined ? null : [onset, asked?.subject === name ? asked.end : null];
+    // The onset is the end of a cycle, whose readings may be false already.
+    const [start, end] = [onset - run.cycle_s / 3600, asked?.subject === name ? asked.end : null];
+    const suggested = onset === undefined ? null : [start, end];
     exclusions.exclude(charts.excludable(), chosen, span ?? suggested);
   }
 

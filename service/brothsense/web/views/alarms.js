@@ -1,7 +1,7 @@
 // Alarms stay on top until their cause is over and someone has acknowledged them.
 
 import { field, openForm, typed } from "../common/dialog.js";
-import { button, fill, fold, h, row, table } from "../common/dom.js";
+import { button, fill, fold, h, row, scrolling, stackingTable } from "../common/dom.js";
 import { localTime } from "../common/format.js";
 import { session } from "../common/session.js";
 
@@ -40,7 +40,7 @@ export function acknowledgeControl({ api }, { id, message, acknowledged_at, note
 export function alarmPanel(context) {
   const open = h("div.stack", { role: "alert", "aria-label": "Alarms" });
   const count = h("small");
-  const list = h("div.scroll", { tabindex: 0, role: "group", "aria-label": "Alarm history" });
+  const list = scrolling("div.scroll", "Alarm history");
   let shown;
 
   function banner(alarm) {
@@ -57,14 +57,12 @@ export function alarmPanel(context) {
 
   function line(alarm) {
     const { raised_at, message, active, cleared_at, acknowledged_at, note } = alarm;
-    const element = row([
+    return row([
       localTime(raised_at),
       message,
       active ? "not yet" : localTime(cleared_at),
       acknowledged_at ? [localTime(acknowledged_at), note && `: ${note}`] : "no",
     ]);
-    for (const place of [0, 2, 3]) element.cells[place].dataset.heading = HEADINGS[place];
-    return element;
   }
 
   /** `toldElsewhere` are the ids of alarms that need no banner of their own. */
@@ -76,7 +74,7 @@ export function alarmPanel(context) {
     const standing = alarms.filter((alarm) => alarm.active || !alarm.acknowledged_at);
     fill(open, standing.filter(({ id }) => !toldElsewhere.includes(id)).map(banner));
     fill(count, String(alarms.length));
-    fill(list, alarms.length ? table(HEADINGS, alarms.map(line), ".alarm-history") : "None in this run.");
+    fill(list, alarms.length ? stackingTable(HEADINGS, alarms.map(line), [0, 2, 3]) : "None in this run.");
   }
 
   return { open, history: fold(["Alarm history ", count], list), show };

@@ -2,7 +2,7 @@
 
 import { Refusal, auditTrail, listReactors } from "../common/api.js";
 import { showConnection } from "../common/connection.js";
-import { button, fill, h, row, save, select, table } from "../common/dom.js";
+import { button, fill, h, row, save, scrolling, select, stackingTable } from "../common/dom.js";
 import { hours, labText, number, plural, withLocalTimes } from "../common/format.js";
 import { showTitle } from "./status.js";
 
@@ -25,7 +25,7 @@ const CLOCK = new Intl.DateTimeFormat([], { dateStyle: "medium", timeStyle: "med
 export function showAudit(view) {
   const reactor = select("Reactor", [["", "All reactors"]]);
   const kind = select("Kind of change", KINDS);
-  const [list, problem] = [h("div.wide-table"), h("p.banner.bad", { role: "alert" })];
+  const [list, problem] = [scrolling("div.wide-table", "Changes"), h("p.banner.bad", { role: "alert" })];
   const query = () => ({ reactor: reactor.value || null, action: kind.value || null });
   let [changes, next, asked] = [[], null, 0];
 
@@ -44,7 +44,7 @@ export function showAudit(view) {
     showConnection(true);
     [changes, next] = [[...(before ? changes : []), ...page.items], page.next];
     older.hidden = !next;
-    fill(list, changes.length ? table(HEADINGS, changes.map(line)) : "Nothing has been changed.");
+    fill(list, changes.length ? stackingTable(HEADINGS, changes.map(line), [1, 3, 5]) : "Nothing has been changed.");
   }
 
   const reload = attempt(() => load(null));

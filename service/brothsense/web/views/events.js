@@ -1,7 +1,7 @@
 // Samples drawn, boluses, harvests, phases begun and values set.
 
 import { field, openForm, required } from "../common/dialog.js";
-import { button, fill, fold, h, row, table } from "../common/dom.js";
+import { button, fill, fold, h, row, scrolling, stackingTable } from "../common/dom.js";
 import { hours, localTime, number } from "../common/format.js";
 import { recordBolus, recordSample } from "../entry/events.js";
 import { describeValues, hasSwitches } from "./phases.js";
@@ -20,7 +20,7 @@ export function describeEvent(model, { kind, sample_id, volume, amounts, phase, 
 
 export function eventPanel(context) {
   const { api, model } = context;
-  const [count, list] = [h("small"), h("div.scroll")];
+  const [count, list] = [h("small"), scrolling("div.scroll", "Events")];
 
   const withdraw = (event) =>
     openForm({
@@ -66,7 +66,7 @@ export function eventPanel(context) {
         ]),
       );
     fill(count, String(events.length));
-    fill(list, rows.length ? table(["Time", "Event", "Change"], rows) : "None in this run.");
+    fill(list, rows.length ? stackingTable(["Time", "Event", "Change"], rows) : "None in this run.");
   }
 
   const title = hasSwitches(model) ? "Samples, boluses and phases " : "Samples and boluses ";
