@@ -55,6 +55,10 @@ def test_a_stored_database_opens_whole_and_its_runs_go_on(tmp_path, database_url
         history.feed(api, 60, 63)
         history.post(api, "lab-results", {"sampled_at": at(4), "values": {"X": 1.1}})
         assert assert_estimates_follow_from_the_journal(database_url, "R1") == 7
+        history.post(api, "notes", {"run": "first", "text": "upgraded"})
+        assert "upgraded" in api.get("report.html?run=first").text
+        api.patch("runs/second", json={"started_at": at(3.5), "reason": "r"}).raise_for_status()
+        assert assert_estimates_follow_from_the_journal(database_url, "R1") == 10
 
 
 def add_sample(folder):

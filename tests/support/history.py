@@ -27,6 +27,7 @@ _EXCLUSIONS = [
     {"signal": "CER", "start_h": 3, "reason": "unplugged"},
     {"signal": "CER", "start_h": 0, "reason": "a mistake"},
 ]
+_SHEET = b"sample_id,time_h,Dry weight\nW1,0.2,1.27\n"
 
 
 def reactors(folder):
@@ -86,6 +87,7 @@ def live_through(api):
     wait_for(lambda: not any(alarm["active"] for alarm in alarms(api)))
     post(api, "runs", {"name": "second", "started_at": at(4)})
     feed(api, 48, 60)
+    _mend_records(api)
 
     post(api, "../R2/runs", {"name": "nir", "started_at": START})
     for k, spectrum in enumerate(spectra_of([10, 10.2, 10.1, 10.4, 10.3, 10.6])):
@@ -95,6 +97,20 @@ def live_through(api):
         api, "../R2/exclusions", {"signal": "probe", "start_h": 0.7, "end_h": 0.8, "reason": "foam"}
     )
     post(api, "../R2/lab-results", {"sampled_at": at(0.3), "values": {"x": 10.5}})
+    earlier = {"started_at": at(-0.1), "reason": "the probe was fitted late"}
+    api.patch("../R2/runs/nir", json=earlier).raise_for_status()
+
+
+def _mend_records(api):
+    note = post(api, "notes", {"run": "first", "time_h": 1, "text": "foam"})
+    api.put(f"notes/{note['id']}", json={"text": '=foam, "Ü";\n0,5 mL'}).raise_for_status()
+    api.patch("runs/first", json={"good": True}).raise_for_status()
+    post(api, "runs/second/end")
+    post(api, "runs/second/reopen", {"reason": "the wrong reactor"})
+    limits = {"limits": [{"above": 80}], "reason": "a new feed"}
+    api.put("alarm-limits/S", json=limits).raise_for_status()
+    options = {"run": "first", "analyte": "X=Dry weight", "remember": True}
+    api.post("lab-results/import", params=options, content=_SHEET).raise_for_status()
 
 
 def records(api):
@@ -105,6 +121,8 @@ def records(api):
         "../R2/runs",
         "alarms?run=first",
         "exclusions?run=first",
+        "notes?run=first",
+        "alarm-limits",
     ]
     for reactor, run in (("R1", "first"), ("R1", "second"), ("R2", "nir")):
         routes += [

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.support.access import grant
 from tests.support.cultures import grow
-from tests.support.page import MARKUP, drawn, open_tab, press, sign_in, visit
+from tests.support.page import MARKUP, check_accessible, drawn, open_tab, press, sign_in, visit
 from tests.support.service import START, monod_reactor, served
 
 
@@ -27,6 +27,7 @@ def test_a_run_is_started_corrected_reopened_and_reported(page, api):
     dialog.get_by_label("S_feed").fill("0,5")
     press(dialog, "Start run")
     expect(dialog).to_contain_text("would be 0.5 g/L instead of 200 g/L")
+    check_accessible(page)
     dialog.get_by_label("S_feed").fill("500")
     press(dialog, "Start run")
     expect(dialog).to_have_count(0)
@@ -36,12 +37,14 @@ def test_a_run_is_started_corrected_reopened_and_reported(page, api):
 
     press(page, "Note")
     page.keyboard.type(f"{MARKUP}\nfoam")
+    check_accessible(page)
     page.keyboard.press("Control+Enter")
     drawn(page, "Notes", "t.x[0] == 4")
 
     visit(page, api, "#/R1/F12?tab=settings")
     expect(settings).to_contain_text(re.compile("feed strength.?500 g/L"))
     expect(settings).to_contain_text('name = "monod"')
+    check_accessible(page)
     press(page, "Correct run")
     dialog.get_by_label("Name").fill(f"F/21 {MARKUP}")
     dialog.get_by_label("Started").fill("2026-03-02T02:30")
@@ -81,6 +84,7 @@ def test_a_run_is_started_corrected_reopened_and_reported(page, api):
     expect(opened.value.locator("h1")).to_have_text(f"Batch report: F/21 {MARKUP} on R1")
     expect(opened.value.locator("body")).to_contain_text("from the paper log")
     expect(opened.value.locator(".charts").first).to_have_css("display", "grid")
+    check_accessible(opened.value)
     press(dialog, "Close")
     press(page, "Export")
     for choice, heading in (("Smoothed estimates", "X [g/L]"), ("Raw signals", "CER [mol/h]")):
