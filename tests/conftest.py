@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, Phase, settings
 
 from tests.support.postgres import postgres_server
 
+pytest_plugins = [f"tests.plugins.{name}" for name in ("address_space", "compiling", "garbage")]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

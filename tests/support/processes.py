@@ -1,6 +1,7 @@
 """Real processes on loopback."""
 
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -19,14 +20,14 @@ def free_port():
 
 def wait_for(condition, patience_s=PATIENCE_S):
     """The first true value of `condition`, which may fail to connect until then."""
-    deadline = time.monotonic() + patience_s
+    deadline, pause_s = time.monotonic() + patience_s, 0.01
     while time.monotonic() < deadline:
         try:
             if result := condition():
                 return result
         except httpx.TransportError:
             pass
-        time.sleep(0.1)
+        time.sleep(pause_s := min(1.5 * pause_s, 0.2))
     raise TimeoutError("the condition never held")
 
 
@@ -50,8 +51,12 @@ def repeating(work, pause_s):
 
 
 def client_for(port, path="/api/v1/reactors/R1"):
+    no_trust = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # loading the certificates is slow
     return httpx.Client(
-        base_url=f"http://127.0.0.1:{port}{path}", trust_env=False, timeout=PATIENCE_S
+        base_url=f"http://127.0.0.1:{port}{path}",
+        trust_env=False,
+        timeout=PATIENCE_S,
+        verify=no_trust,
     )
 
 
