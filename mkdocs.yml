@@ -15,6 +15,7 @@ theme:
   name: mkdocs
   highlightjs: false  # it would be fetched from the internet
   navigation_depth: 3
+extra_css: [site.css]
 plugins: [search]
 markdown_extensions:
   - toc:
