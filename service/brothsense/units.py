@@ -22,11 +22,18 @@ _POWER_OF_TEN = re.compile(
 )
 _DURATION_MS = {"ms": 1, "s": 1000, "min": 60_000, "h": MS_PER_HOUR, "d": 24 * MS_PER_HOUR}
 _SPELLED_OUT = {"sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d"}
+# Pint would take these for nanometres, nanolitres, grains and megagrams, or not know them.
+_PLANT_SPELLINGS = (
+    (r"\b[NnSs]?([cd]?m)(?:\^?3|³)(?!\w)", r"\1^3"),  # normal or standard volumes of gas
+    (r"\b(?:[NnSs](m[lL])|n([lL])|(m?[lL])n)(?= ?/ ?(?:min|h|hr|s)\b)", r"\1\2\3"),
+    (r"\bgrs?\b", "g"),
+    (r"\bM(?=(?:g|l|L|mol|M)\b)", "m"),
+)
 _DEFINITIONS = (
     "cell = [cell] = cells",
     "optical_density = [optical_density] = OD",
     "normal_liter = liter = NL = Nl = sL = sl = SL",
-    "liter_per_minute = liter / minute = lpm = LPM = slpm = SLPM",
+    "liter_per_minute = liter / minute = lpm = LPM = slpm = SLPM = nlpm = NLPM = slm = SLM",
     "volume_per_volume_per_minute = 1 / minute = vvm = VVM",
     "standard_cubic_centimeter_per_minute = milliliter / minute = sccm",
 )
@@ -71,7 +78,9 @@ def power_of_ten(unit: str) -> str | None:
 @lru_cache(maxsize=1024)
 def _one(unit: str) -> Any:
     spelled = re.sub(r"(?i)vol[ .-]*%", "%", unit).replace("**", "^").strip()
-    spelled = re.sub(r"\b(?:N(?=m))?([cd]?m)3\b", r"\1^3", with_plain_powers(spelled[:100]))
+    spelled = with_plain_powers(spelled[:100])
+    for written, meant in _PLANT_SPELLINGS:
+        spelled = re.sub(written, meant, spelled)
     spelled = re.sub(r"/ ?(100 ?m[lL])\b", r"/(\1)", with_plain_exponents(spelled))
     try:
         if len(spelled) > 60 or spelled.count("^") > 3 or not _is_plain(spelled):
@@ -136,8 +145,8 @@ def written_factor(source: str, target: str, molar_mass: float | None = None) ->
 
 
 def _spellings(unit: str) -> list[str]:
-    """As written, then for a writer who ignores case. No lab means megagrams by "Mg"."""
-    unit = re.sub(r"\bM(?=(g|l|L|mol)\b)", "m", unit.strip())
+    """As written, then for a writer who ignores case."""
+    unit = unit.strip()
     lower = re.sub(r"\b(nl|od)\b", lambda match: match[0].upper(), unit.lower())
     molar = re.sub(r"^([muµμ])m(?=$| ?/)", r"\1M", lower)
     counted = re.fullmatch(

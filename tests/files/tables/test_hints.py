@@ -138,3 +138,9 @@ def test_online_dilutions_and_status_codes(readings):
     assert probe("time_h,X,Dilution\n0,1,0.1") == [1]
     for good, bad in [("0", "2147483648"), ("Good", "Comm Fail")]:
         assert readings(f"time_h,CER,CER status\n0,1,{good}\n1,9,{bad}")["CER"] == [(0, 1)]
+
+
+def test_codes_for_less_than_count_but_initials_do_not(results):
+    table = "time_h,X,Rel\n1,0.5,LT\n2,3,EQ\n"
+    assert results(table) == [(1, {"X": "<0.5"}), (2, {"X": 3})]
+    assert results(table.replace("EQ", "AB")) == [(1, {"X": 0.5}), (2, {"X": 3})]

@@ -31,3 +31,24 @@ def test_a_million_cells_in_a_millilitre(written):
 )
 def test_factors(written, target, factor):
     assert units.written_factor(written, target) == pytest.approx(factor)
+
+
+@pytest.mark.parametrize(
+    ("spellings", "target", "factor"),
+    [
+        ("Nm³/h,Nm^3/h,nm³/h,nm3/h,NM3/H,Sm³/h,Nm³ h-1", "L/h", 1000),
+        ("nL/min,nl/min,ln/min,NLPM,nlpm,slm", "L/h", 60),
+        ("NmL/min,sml/min,mln/min,Ncm3/min,ML/min", "L/h", 0.06),
+        ("gr/L,grs/L", "g/L", 1),
+        ("MM,Mmol/l", "mol/L", 0.001),
+        ("nL", "L", 1e-9),
+    ],
+)
+def test_a_plant_s_spellings_are_not_taken_for_other_prefixes(spellings, target, factor):
+    found = [units.written_factor(own, target) for own in spellings.split(",")]
+    assert found == pytest.approx([factor] * len(found))
+
+
+def test_that_holds_for_configured_units_too():
+    assert units.factor("Nm³/h", "L/h") == pytest.approx(1000)
+    assert units.factor("ML/min", "L/h") == pytest.approx(0.06)

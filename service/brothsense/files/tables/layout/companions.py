@@ -138,7 +138,9 @@ def _by_content(sheet: Sheet, column: Column) -> Kind | None:
     if sheet.data[column.index].dtype.kind == "f" or not (texts := sheet.distinct(column, 12)):
         return None
     texts = [text for text in texts if not is_missing(text)]
-    if any(text in ("<", ">", "<=", ">=", "≤", "≥") for text in texts):
+    has_signs = any(text in ("<", ">", "<=", ">=", "≤", "≥") for text in texts)
+    # The codes count only among each other, as "LT" may be somebody's initials.
+    if has_signs or {"EQ"} < {*texts} <= {"EQ", "LT", "GT"}:
         return "qualifier"
     is_unit = (("/" in text or text == "mM") and units.is_known(text) for text in texts)
     return "unit" if texts and not sheet.holds_numbers(column) and all(is_unit) else None

@@ -27,7 +27,7 @@ _VERDICTS: dict[Verdict, str] = {
     "void": r"(bad|uncertain|invalid|reject|fail|error|cancel|void|outlier|exclud|abort).*"
     r"|n\.? ?d\.?|not (detected|found|valid)|ungültig",
     "": r"[-=~]?|ok|good.*|valid\w*|pass\w*|final|approved|accepted|normal|none|n/?a"
-    r"|0|192|no|false",
+    r"|0|192|no|false|eq",
 }
 # In a comment or a status, only these count: "over night" is no limit.
 _BEYOND = r"(the )?([lu]?lo[dq]|(\w+ )?(limit|range)( of \w+)?)"
@@ -108,6 +108,7 @@ def _verdict(text: str, column: Column, is_remark: bool, others: list[str]) -> V
         return "void"  # the status codes of OPC UA that are uncertain or bad
     if is_remark and text in YES:
         return _said(column.label, _IN_REMARKS)
-    if is_remark and not _SIGN.fullmatch(text) and not _FAILED.fullmatch(text):
+    is_sign = _SIGN.fullmatch(text) or (text in ("lt", "gt") and "EQ" in others)
+    if is_remark and not is_sign and not _FAILED.fullmatch(text):
         return _said(text, _IN_REMARKS)
     return _said(text, _VERDICTS)
