@@ -61,6 +61,25 @@ def test_odd_events_are_questioned_and_usual_ones_are_not(api):
         assert [words in text for text in warnings] == [True] * bool(words), (event, warnings)
 
 
+def test_what_is_odd_depends_on_the_reactor_s_size(idle):
+    for litres, kind, size, is_odd in (
+        (13, "bolus", 50, True),
+        (13, "bolus", 1, True),
+        (13, "bolus", 0.45, False),
+        (13, "sample", 5, True),
+        (13, "sample", 1, True),
+        (13, "sample", 0.02, False),
+        (2000, "bolus", 80, False),
+        (2000, "sample", 1, False),
+        (2000, "sample", 50, True),
+    ):
+        if idle.get(f"runs/v{litres}").status_code == 404:
+            idle.post("runs/v13/end")
+            post(idle, "runs", name=f"v{litres}", started_at=at(0), initial={"V": litres})
+        warnings = post(idle, "events/preview", kind=kind, volume=size, time=at(0))["warnings"]
+        assert [f"Was {size} mL meant?" in text for text in warnings] == [True] * is_odd
+
+
 def test_a_bolus_in_litres_is_stored_with_a_warning_and_degrades_until_it_is_answered(api):
     slip = post(api, "events", kind="bolus", time=at(3.95), volume=50)
     route = f"events/{slip['id']}"

@@ -108,3 +108,10 @@ def test_a_day_with_a_failing_analyser(page, api):
     expect(page.get_by_role("region", name="Findings")).to_contain_text("Sensor finding: CER")
     check_at_both_widths(page)
     assert page.locator("main img").count() == 0
+
+    press(page, "Report")
+    with page.context.expect_page() as opened:
+        dialog.get_by_role("link", name="Open to read or print").click()
+    for words in ("Batch report: B2", "sensor for CER", "K7", f"wet filter {MARKUP}", "condensate"):
+        expect(opened.value.locator("body")).to_contain_text(words)
+    check_accessible(opened.value)

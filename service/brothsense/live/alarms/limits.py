@@ -47,7 +47,7 @@ def limit_troubles(
 
 def _in_words(when: Crossing) -> str:
     text = f"in {when.expected:.1f} h"
-    if math.isnan(when.earliest):
+    if math.isnan(when.earliest) or f"{when.earliest:.1f}" == f"{when.latest:.1f}":
         return text
     if math.isnan(when.latest):
         return f"{text} ({when.earliest:.1f} at the earliest)"

@@ -16,7 +16,9 @@ from brothsense.units import MS_PER_HOUR
 # Shares of the broth: from the first on an event is doubted, and from the second it is grave.
 _LARGE_BOLUS, _HUGE_BOLUS = 0.2, 1.0
 _LARGE_SAMPLE, _HUGE_SAMPLE = 0.1, 0.3
-_LARGEST_SAMPLE_L = 0.5
+# From this many litres on, the number may be meant as millilitres. Smaller shares then count.
+_LIKE_MILLILITRES_L = 0.5
+_NOTABLE_BOLUS, _NOTABLE_SAMPLE = 0.07, 0.002
 _FAR = 8  # times; a slip of the decimal mark is 10
 _PURE_G_PER_L, _SYRUP_G_PER_L = 1300, 300  # glycerol has 1260
 _SAME_TIME_MS = 5 * 60_000
@@ -88,19 +90,23 @@ def _about_volume(
     spec = model.spec.states[str(model.volume)]
     size, litres = event.volume, event.volume * _factor(spec.unit, "L")
     said = f"A {event.kind} of {size:g} {spec.unit}"
-    question = f" Was {size:g} mL meant?" if litres == size >= _LARGEST_SAMPLE_L else ""
+    is_like_ml = litres >= _LIKE_MILLILITRES_L
+    question = f" Was {size:g} mL meant?" if is_like_ml and litres == size else ""
     compared = f"{said} is {_share(size / held)} the {held:.3g} {spec.unit} in the reactor."
     alike = [e.volume for e in others if e.kind == event.kind and e.volume]
     if event.kind == "bolus":
         room = max(_harvested(others, event.time), spec.initial - held)
         share = (size - room) / (held + room)
-        if share > _LARGE_BOLUS or held + size > spec.max:
+        if (
+            share > (_NOTABLE_BOLUS if is_like_ml and not alike else _LARGE_BOLUS)
+            or held + size > spec.max
+        ):
             yield Doubt(compared + question, share > _HUGE_BOLUS)
             return
         alike = alike if size > room else []
     elif event.kind == "harvest":
         return
-    elif size > _LARGE_SAMPLE * held or litres >= _LARGEST_SAMPLE_L:
+    elif size > (_NOTABLE_SAMPLE if is_like_ml else _LARGE_SAMPLE) * held:
         yield Doubt(compared + question, size > _HUGE_SAMPLE * held)
         return
     if alike and size > _FAR * (usual := statistics.median_low(alike)):
