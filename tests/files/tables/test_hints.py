@@ -144,3 +144,9 @@ def test_codes_for_less_than_count_but_initials_do_not(results):
     table = "time_h,X,Rel\n1,0.5,LT\n2,3,EQ\n"
     assert results(table) == [(1, {"X": "<0.5"}), (2, {"X": 3})]
     assert results(table.replace("EQ", "AB")) == [(1, {"X": 0.5}), (2, {"X": 3})]
+
+
+def test_the_feed_and_the_medium_are_not_broth(results):
+    table = "sample_id,time_h,X\nFeed,1,400\nFresh medium,2,20\nFeed start,3,5\n"
+    assert results(table) == [(3, {"X": 5})]
+    assert len(results(table, samples="*")) == 3

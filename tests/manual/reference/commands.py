@@ -10,7 +10,8 @@ from tests.manual.reference.markdown import anchor, either, page, sentence, tabl
 INTRODUCTION = """\
 `brothsense COMMAND --help` prints the same as this page. An option that is marked with `...` can
 be repeated. The exit code is 0 on success, 2 if the input is refused, and 1 for any other failure.
-The [simulator](simulator.md) has its own command."""
+The [simulator](simulator.md) has its own command. The [glossary](../glossary.md) explains terms
+such as CER (carbon dioxide evolution rate), OUR (oxygen uptake rate) and NIR (near-infrared)."""
 
 
 def commands(group=None, words=()):

@@ -27,7 +27,9 @@ _OTHER = re.compile(
     re.IGNORECASE,
 )
 _OTHER_ID = re.compile(
-    rf"(?:(?:{_OTHER_WORDS}|water|h2o|check|mix)[ _.-]*)+?(?:(?<=[ _.-])\S.*|\d.*)?", re.IGNORECASE
+    rf"(?:(?:{_OTHER_WORDS}|water|h2o|check|mix)[ _.-]*)+?(?:(?<=[ _.-])\S.*|\d.*)?"
+    r"|feed|(?:feed|batch|fresh)?[ _-]?medi(?:um|a)|feed[ _-]?(?:solution|stock|bottle)",
+    re.IGNORECASE,
 )
 _SURELY_OTHER = re.compile(
     r"standards?|std|calibra(?:tion|nt|tor)s?|kalibrierung|blanks?|qc|[eé]talons?|patr[oó]n"
