@@ -45,6 +45,7 @@ $(INSTALLED): pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement requirements.lock
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/brothsense compile --shared
 	touch $@
 
 .venv/.peers: $(INSTALLED) requirements-bench.lock

@@ -5,7 +5,8 @@ COPY pyproject.toml requirements.lock README.md ./
 COPY service service
 COPY plant_sim plant_sim
 RUN python -m venv /opt/brothsense \
-    && /opt/brothsense/bin/pip install --no-cache-dir --constraint requirements.lock .
+    && /opt/brothsense/bin/pip install --no-cache-dir --constraint requirements.lock . \
+    && /opt/brothsense/bin/brothsense compile --shared
 
 FROM python:3.11-slim
 COPY --from=build /opt/brothsense /opt/brothsense

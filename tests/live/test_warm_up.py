@@ -9,7 +9,7 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from brothsense.engine.recording import play
-from brothsense.live.service import _warm_up
+from brothsense.engine.warm_up import warm_up
 from tests.support.batches import as_run, batch
 
 
@@ -19,7 +19,7 @@ def go_wrong_without_compiling():
     lab.loc[3, "X"] *= 3
     lab.loc[7:, "S"] += 9
     run = as_run((online, lab))
-    _warm_up("R1", run.settings())
+    warm_up(run.settings())
     # Numba calls this for a kernel, or types of arguments, that the process has not met before.
     with patch.object(Dispatcher, "_compile_for_args", refuse):
         assert any(play(run.settings(), run.recording).history("revised").findings)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from brothsense.jit import cache_folder
+from brothsense.cache import cache_folder
 from tests.support.image import IS_ROOT, ROOT, Image, clean_environment, set_writable
 from tests.support.postgres import postgres_server
 from tests.support.processes import free_port, wait_for

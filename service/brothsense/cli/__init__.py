@@ -1,5 +1,6 @@
 """The `brothsense` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -41,6 +42,8 @@ def _options(
 
 
 def main() -> None:
+    # Libraries make a million lasting objects. Looking for garbage would take a third of a start.
+    gc.set_threshold(200_000, 50)
     try:
         app(prog_name="brothsense")
     except BrothsenseError as error:

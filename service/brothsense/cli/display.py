@@ -1,5 +1,6 @@
 """Progress bars, notes and tables on the terminal."""
 
+import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,8 +21,17 @@ if TYPE_CHECKING:
     from brothsense.offline.jobs.replay import ReplayResult
 
 
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)  # a progress bar swaps that stream
+
+
 class Terminal(Monitor):
     def __init__(self) -> None:
+        compiler = logging.getLogger("brothsense.jit")
+        if sys.stderr.isatty() and not compiler.handlers:
+            compiler.setLevel(logging.INFO)
+            compiler.addHandler(_Lines())
         self._written: list[str] = []
 
     def note(self, text: str) -> None:

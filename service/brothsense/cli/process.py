@@ -26,6 +26,7 @@ def favour_short_work() -> None:
     sys.setswitchinterval(0.0003)
     # A full collection would stop all threads to go through the libraries' million objects.
     gc.freeze()
+    gc.set_threshold(700, 10)  # Python's own again: frequent collections are short ones
 
 
 def printable(line: str) -> str:

@@ -8,13 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 
-import numpy as np
-
 from brothsense.config.loading import Config
-from brothsense.engine.recording import Recording, play
-from brothsense.engine.settings import RunSettings
-from brothsense.errors import EstimationError, NotFoundError, unknown
-from brothsense.estimators.registry import compile_search
+from brothsense.engine.warm_up import warm_up
+from brothsense.errors import NotFoundError, unknown
 from brothsense.live.logbook.tagged_phases import follow_phase_tag
 from brothsense.live.ownership.coordinator import Coordinator
 from brothsense.live.plant.connections import PlantConnections
@@ -23,7 +19,6 @@ from brothsense.live.plant.switching import follow_run_tag
 from brothsense.live.reactor import Reactor
 from brothsense.live.tasks import alongside
 from brothsense.opcua.server import EstimateServer
-from brothsense.signals.series import Series
 from brothsense.store.database import Database, UnavailableError
 from brothsense.store.locks import NotOwnerError
 
@@ -97,13 +92,18 @@ class Service:
 
     def _prepare(self) -> None:
         """A standby compiles too, so that it can take over at once."""
-        logger.info("Preparing the models; the first time, compiling them takes about a minute")
+        logger.info("Preparing the models")
         kinds = {}
         for reactor in self.reactors.values():
             for settings in (reactor.setup.settings(), reactor.settings):
                 kinds[settings.model_dump_json()] = reactor.name, settings
         for name, settings in kinds.values():
-            _warm_up(name, settings)
+            try:
+                warm_up(settings)
+            except Exception:
+                logger.exception(
+                    "The model of %s cannot be prepared; the other reactors go on", name
+                )
         self._coordinator.review()
 
     async def _tick_forever(self) -> None:
@@ -181,16 +181,3 @@ def _tick(reactor: Reactor) -> None:
         if outage and not runner.outage:
             logger.warning("The cycles of %s wait, as %s", reactor.name, outage)
         runner.outage = outage
-
-
-def _warm_up(reactor: str, settings: RunSettings) -> None:
-    """Compile now what the first cycle or the first fault would otherwise have to wait for."""
-    steady = Series(np.array([0, settings.cycle_ms]), np.ones(2))
-    try:
-        if settings.diagnosis:
-            compile_search(settings.estimator, settings.model)
-        play(settings, Recording(dict.fromkeys(settings.conditioner.signals, steady)))
-    except EstimationError:
-        logger.debug("The model cannot take the made-up readings, but is compiled")
-    except Exception:
-        logger.exception("The model of %s cannot be prepared; the other reactors go on", reactor)

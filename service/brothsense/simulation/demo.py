@@ -1,7 +1,7 @@
 """The demo: the service beside the simulator, talking over OPC UA and HTTP as in a plant."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -29,7 +29,11 @@ Ctrl-C stops the demo and discards its data.
 
 
 async def demonstrate(
-    scenario: str, port: int, speed: float | None, faults: Sequence[str] = ()
+    scenario: str,
+    port: int,
+    speed: float | None,
+    faults: Sequence[str],
+    started: Callable[[], None],
 ) -> None:
     try:
         with (
@@ -45,6 +49,7 @@ async def demonstrate(
                 plant,
                 serving(_config(plant, Path(folder)), listener, partial(_truth, plant)) as service,
             ):
+                started()
                 await plant.wait_for_subscribers(30)
                 await plant.start_runs()
                 print(

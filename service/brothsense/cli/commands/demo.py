@@ -38,7 +38,10 @@ def demo(
     collapse@12=0.1             uptake capacity falls to a tenth
     lab:X@10=1.5                the next biomass result is 50 % too high
     """
-    from brothsense.cli.process import run_until_stopped
-    from brothsense.simulation.demo import demonstrate
+    from brothsense.cli.compiling import compiling_alongside
 
-    run_until_stopped(demonstrate(scenario, port, speed, fault or ()))
+    with compiling_alongside():
+        from brothsense.cli.process import favour_short_work, run_until_stopped
+        from brothsense.simulation.demo import demonstrate
+
+        run_until_stopped(demonstrate(scenario, port, speed, fault or (), favour_short_work))

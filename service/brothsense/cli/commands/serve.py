@@ -8,6 +8,13 @@ import typer
 
 def serve(config: Annotated[Path, typer.Argument(help="The configuration file.")]) -> None:
     """Run the soft sensor beside the reactors of a configuration."""
+    from brothsense.cli.compiling import compiling_alongside
+
+    with compiling_alongside():
+        _serve(config)
+
+
+def _serve(config: Path) -> None:
     import asyncio
     import logging
 

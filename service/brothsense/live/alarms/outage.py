@@ -38,7 +38,10 @@ class OutageAlarm:
     async def _follow_one(self) -> None:
         cause, run = await self._next_outage()
         message = f"No new estimates, and readings wait in memory, as {cause}"
-        trouble, name = Trouble("database", "sensor", "database", message), run and run.name
+        trouble, name = (
+            Trouble("database", "sensor", "database", message),
+            run.name if run else None,
+        )
         raised_at = self._reactor.clock.now()
         logger.warning("Alarm at %s: %s", self._reactor.name, message)
         self._unsent.put_nowait((trouble, "raised", raised_at, name))

@@ -6,6 +6,7 @@ tables is compiled in, so changing a value or what is adapted needs no new code.
 """
 
 import hashlib
+import logging
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -20,7 +21,10 @@ from brothsense.models.kernels.switching import switches
 from brothsense.models.model import TIME, Model
 from brothsense.models.text.expressions import Expression
 
+logger = logging.getLogger("brothsense.jit.formulas")  # shown together with the kernels' progress
+
 LANES = 64
+_SLOW_OPERATIONS = 1000  # take about a third of a second
 
 _addresses: dict[str, int] = {}
 _compiling = threading.Lock()
@@ -52,6 +56,9 @@ def compile_program(
     name = f"formulas_{_digest(own)}"
     with _compiling:
         if name not in _addresses:
+            count = sum(formula.operations for formula in (*own.named.values(), *formulas))
+            if count > _SLOW_OPERATIONS:
+                logger.info("Compiling formulas of %d operations", count)
             _addresses[name] = machine.load_function(program.module_of(own, name), name)
     return _addresses[name]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.jit import GIVEN_ROW, NUMBER, TABLE, inner, kernel, part, routine
-from brothsense.linking import call_part
+from brothsense.jit.linking import call_part
 from brothsense.models.kernels.compiler import LANES, word
 from brothsense.models.kernels.packs import (
     WIDTH,

@@ -4,7 +4,7 @@ import numpy as np
 
 from brothsense.arrays import Floats
 from brothsense.jit import inner
-from brothsense.linking import call_part
+from brothsense.jit.linking import call_part
 from brothsense.models.kernels.compiler import call, word
 from brothsense.models.kernels.packs import Pack, if_less
 from brothsense.models.kernels.system import BLEND_HOOK, System, clip

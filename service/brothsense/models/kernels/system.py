@@ -13,7 +13,7 @@ from numba import typeof
 
 from brothsense.arrays import Floats, Record, Records
 from brothsense.jit import GIVEN_ROW, GIVEN_TABLE, NUMBER, TABLE, inner, kernel, part, routine
-from brothsense.linking import call_part
+from brothsense.jit.linking import call_part
 from brothsense.models.kernels.compiler import LANES, call, compile_formulas, word
 from brothsense.models.kernels.packs import (
     WIDTH,

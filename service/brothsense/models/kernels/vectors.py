@@ -21,11 +21,11 @@ from brothsense.models.kernels.packs import (
 
 _LN_2 = math.log(2)
 # The first has trailing zeros, so that its whole multiples are exact.
-_LN_2_HIGH, _LN_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2.0**52
+LN_2_HIGH, LN_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+ROUNDER = 1.5 * 2.0**52
 # Taylor's series, highest power first, each cut where the rest is below rounding.
-_EXP = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
-_ATANH = np.array([1 / k for k in range(21, 0, -2)])
+EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
+ATANH_SERIES = np.array([1 / k for k in range(21, 0, -2)])
 _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1)])
 _COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1)])
 
@@ -99,9 +99,9 @@ def exponentiate(values: Floats) -> None:
 @inner
 def exponential(x: Pack) -> Pack:
     """Below 1e-307 the result is zero."""
-    twos = multiply_add(x, 1 / _LN_2, _ROUNDER) - _ROUNDER
-    rest = multiply_add(twos, -_LN_2_LOW, multiply_add(twos, -_LN_2_HIGH, x))
-    result = _polynomial(_EXP, rest) * power_of_two(twos)
+    twos = multiply_add(x, 1 / _LN_2, ROUNDER) - ROUNDER
+    rest = multiply_add(twos, -LN_2_LOW, multiply_add(twos, -LN_2_HIGH, x))
+    result = _polynomial(EXP_SERIES, rest) * power_of_two(twos)
     return if_less(x, -708.0, 0.0, if_less(709.0, x, math.inf, result))
 
 
@@ -110,7 +110,7 @@ def logarithm(positive: Pack) -> Pack:
     twos = exponent_of(positive * math.sqrt(2))
     rest = positive * power_of_two(0.0 - twos)
     ratio = (rest - 1.0) / (rest + 1.0)
-    return twos * _LN_2 + 2.0 * ratio * _polynomial(_ATANH, ratio * ratio)
+    return twos * _LN_2 + 2.0 * ratio * _polynomial(ATANH_SERIES, ratio * ratio)
 
 
 @inner

@@ -233,7 +233,7 @@ class Subscription:
             self._ended = explain(error)
 
     def _take(self, message: Any) -> None:
-        changes = []
+        changes: list[Any] = []
         for notification in message.NotificationData or ():
             if isinstance(notification, ua.StatusChangeNotification):
                 raise PlantError(f"the subscription ended with {notification.Status.name}")

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 
 from brothsense.models.kernels.packs import WIDTH
-from brothsense.models.kernels.vectors import _ATANH, _EXP, _LN_2_HIGH, _LN_2_LOW, _ROUNDER
+from brothsense.models.kernels.vectors import ATANH_SERIES, EXP_SERIES, LN_2_HIGH, LN_2_LOW, ROUNDER
 
 _PACK, _BITS = (ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), ir.IntType(64)))
 _MANTISSA_BITS, _BIAS = 52, 1023
@@ -20,12 +20,14 @@ _NORMAL = 1e-300, 1e300
 
 
 def exponential(builder: Any, x: Any) -> tuple[Any, Any]:
-    rounded = _multiply_add(builder, x, _all(1 / math.log(2)), _all(_ROUNDER + _BIAS))
-    twos = builder.fsub(rounded, _all(_ROUNDER + _BIAS))
-    rest = _multiply_add(builder, twos, _all(-_LN_2_HIGH), x)
-    rest = _multiply_add(builder, twos, _all(-_LN_2_LOW), rest)
+    rounded = _multiply_add(builder, x, _all(1 / math.log(2)), _all(ROUNDER + _BIAS))
+    twos = builder.fsub(rounded, _all(ROUNDER + _BIAS))
+    rest = _multiply_add(builder, twos, _all(-LN_2_HIGH), x)
+    rest = _multiply_add(builder, twos, _all(-LN_2_LOW), rest)
     power = builder.shl(builder.bitcast(rounded, _BITS), _all(_MANTISSA_BITS))
-    result = builder.fmul(_series(builder, _EXP.tolist(), rest), builder.bitcast(power, _PACK))
+    result = builder.fmul(
+        _series(builder, EXP_SERIES.tolist(), rest), builder.bitcast(power, _PACK)
+    )
     return result, _between(builder, x, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
 
 
@@ -37,7 +39,7 @@ def logarithm(builder: Any, x: Any) -> tuple[Any, Any]:
     inverse = builder.shl(builder.sub(_all(2 * _BIAS), field), shift)
     rest = builder.fmul(x, builder.bitcast(inverse, _PACK))
     ratio = builder.fdiv(builder.fsub(rest, _all(1.0)), builder.fadd(rest, _all(1.0)))
-    series = _series(builder, _ATANH.tolist(), builder.fmul(ratio, ratio))
+    series = _series(builder, ATANH_SERIES.tolist(), builder.fmul(ratio, ratio))
     result = builder.fmul(builder.fadd(ratio, ratio), series)
     return _multiply_add(builder, twos, _all(math.log(2)), result), _between(builder, x, *_NORMAL)
 

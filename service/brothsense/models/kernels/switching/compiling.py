@@ -3,7 +3,7 @@
 import numpy as np
 
 from brothsense.arrays import Ints
-from brothsense.linking import address_of
+from brothsense.jit.linking import address_of
 from brothsense.models.kernels.compiler import compile_program, needed_names
 from brothsense.models.kernels.differentiation import Differentiator
 from brothsense.models.kernels.switching.locating import integrate_switched
@@ -12,6 +12,11 @@ from brothsense.models.kernels.switching.switches import NESTED, TIMED, switches
 from brothsense.models.model import Model
 
 _tables: dict[Layout, Ints] = {}  # kept alive, as kernels know them by address
+
+
+def switch_hooks() -> tuple[int, int]:
+    """The addresses of the parts that kernels call for a model with switches."""
+    return address_of(integrate_switched), address_of(blend)
 
 
 def link_switches(model: Model) -> int:
@@ -36,5 +41,5 @@ def link_switches(model: Model) -> int:
         count,
         len(watched),
     )
-    words = [address_of(integrate_switched), address_of(blend), *layout]
+    words = [*switch_hooks(), *layout]
     return int(_tables.setdefault(layout, np.array(words, np.int64)).ctypes.data)

@@ -7,12 +7,15 @@ function above it. That doubles the wait at a first start, and the code is slowe
 # mypy: allow-subclassing-any
 
 import gc
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import binding
 from numba.core import cgutils, codegen, compiler
+
+logger = logging.getLogger(__name__)
 
 _WRAPPERS = "cfunc.", "_ZN7cpython"  # by which a function is called from outside
 _NO_UNROLLING = "llvm.loop.unroll.runtime.disable"
@@ -22,6 +25,8 @@ class Pipeline(compiler.Compiler):
     """Numba holds its global lock meanwhile, so a user's own functions compile as ever."""
 
     def compile_extra(self, function: Any) -> Any:
+        job = f"{function.__module__.removeprefix('brothsense.')}.{function.__name__}"
+        logger.info("Compiling %s, which is done only once", job)
         with _own_libraries(self.state.targetctx.codegen()), _without_collecting():
             return super().compile_extra(function)
 

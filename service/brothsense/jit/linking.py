@@ -54,7 +54,7 @@ def link_parts(function: Callable[..., Any]) -> None:
 
     They are found by the global names in its code, so kernels import what they call by name.
     """
-    reached, home = [function], function.__module__
+    reached, home = [unwrap(function)], function.__module__
     for caller in reached:  # which grows meanwhile
         for name in caller.__code__.co_names:
             callee = caller.__globals__.get(name)

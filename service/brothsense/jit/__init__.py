@@ -1,22 +1,20 @@
 """Compilation with Numba, cached on disk."""
 
 import hashlib
-import os
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import overload, register_jitable
-from platformdirs import user_cache_path
 
-from brothsense.linking import Part, link_parts
-from brothsense.pipeline import Pipeline
+from brothsense.cache import folder_for, taking_turns
+from brothsense.jit.linking import Part, link_parts
+from brothsense.jit.pipeline import Pipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,18 +26,6 @@ GIVEN_ROW, GIVEN_TABLE = ROW.copy(readonly=True), TABLE.copy(readonly=True)
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _fingerprints: dict[str, str] = {}
 _configuring = threading.RLock()
-
-
-@cache
-def cache_folder() -> Path:
-    """Where compiled code is kept: a temporary folder if the usual one cannot be written."""
-    folder = Path(os.environ.get("BROTHSENSE_CACHE") or user_cache_path("brothsense"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="brothsense-"))
-    return folder
 
 
 @contextmanager
@@ -55,14 +41,17 @@ def caching_in(folder: Path) -> Iterator[None]:
 
 def kernel(function: F) -> F:
     """Compile `function` on first use. It releases the GIL, and 1/0 is inf as in NumPy."""
-    with caching_in(_folder(function)):
+    with caching_in(folder := _folder(function)):
         compiled = numba.njit(cache=True, pipeline_class=Pipeline, nogil=True, **_OPTIONS)(function)
+    compiled.compile = taking_turns(folder, function.__name__)(compiled.compile)
     is_linked = False
 
     @wraps(function)
     def run(*arguments: Any) -> Any:
         nonlocal is_linked
         if not is_linked:
+            # Before its parts, which another process may be compiling meanwhile.
+            compiled.compile(tuple(map(numba.typeof, arguments)))
             link_parts(function)
             is_linked = True
         return compiled(*arguments)
@@ -81,7 +70,7 @@ def part(*arguments: Any, allocates: bool = True) -> Callable[[F], F]:
 
     def register(function: F) -> F:
         def build() -> Any:
-            with caching_in(folder):
+            with taking_turns(folder, function.__name__), caching_in(folder):
                 return numba.cfunc(
                     kind, cache=True, pipeline_class=Pipeline, error_model="numpy", _nrt=allocates
                 )(function)
@@ -104,7 +93,7 @@ def inner(function: F) -> F:
 
 
 def _folder(function: Callable[..., Any]) -> Path:
-    return cache_folder() / "kernels" / _fingerprint(function.__module__)
+    return folder_for(f"kernels/{_fingerprint(function.__module__)}")
 
 
 def _fingerprint(module_name: str) -> str:

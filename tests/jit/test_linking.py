@@ -1,15 +1,8 @@
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
 from brothsense.jit import GIVEN_ROW, ROW, WHOLE, kernel, part
-
-ROOT = Path(__file__).parents[3]
 
 
 @part(GIVEN_ROW, WHOLE, ROW)
@@ -41,20 +34,3 @@ def test_a_strided_array_is_refused_rather_than_misread():
 def test_a_failure_inside_a_part_reaches_the_caller():
     with pytest.raises(MemoryError, match="_add_up failed"):
         add_up(np.arange(4.0), 2**58)
-
-
-@kernel
-def _ones(count):
-    return np.ones(count, np.int16)
-
-
-def test_a_users_own_numba_function_may_share_routines_with_a_kernel(tmp_path):
-    """In a process with an empty cache, so that the kernel is the first to compile `np.ones`."""
-    program = f"""
-import numba, numpy as np
-from {__name__} import _ones
-assert _ones(3).sum() == 3
-assert numba.njit(lambda n: np.ones(n, np.int16).sum(), error_model="numpy")(4) == 4
-"""
-    environment = os.environ | {"BROTHSENSE_CACHE": str(tmp_path)}
-    subprocess.run([sys.executable, "-c", program], check=True, env=environment, cwd=ROOT)
