@@ -89,7 +89,17 @@ def test_nothing_is_added_to_a_model_that_is_right():
 def test_two_runs_get_what_fit_and_tune_give():
     model, runs = parse_model(GROWTH), campaigns(0.04, count=2)
     expected = brothsense.tune(brothsense.fit(model, runs).model, runs).model
-    assert brothsense.learn(model, runs, free="mu").model.text == expected.text != model.text
+    assert brothsense.learn(model, runs).model.text == expected.text != model.text
+
+
+def test_values_that_two_runs_cannot_tell_apart_stay_near_the_stated_ones():
+    share = 'share = { value = 0.5, sd = "50%", adapt = true }\n[derivatives]\nX = "share * mu * X"'
+    model = parse_model(GROWTH.replace('[derivatives]\nX = "mu * X"', share))
+    runs = campaigns(0.0, count=2)
+    fitted = brothsense.fit(model, runs).model.spec.parameters
+    learned = brothsense.learn(model, runs).model.spec.parameters
+    assert learned["share"].value * learned["mu"].value == pytest.approx(0.3, rel=0.05)
+    assert learned["mu"].value < 0.23 < 0.3 < fitted["mu"].value
 
 
 @pytest.mark.parametrize(

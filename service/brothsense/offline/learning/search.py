@@ -165,11 +165,23 @@ class _Search:
 
 def _fit_and_tune(runs: Sequence[Run], options: FitOptions, progress: Progress) -> Changes:
     try:
-        changes = fit(runs, options, part_of(progress, 0, 0.5)).changes() if options.free else {}
+        changes = _fitted(runs, options, part_of(progress, 0, 0.5)) if options.free else {}
     except EstimationError:  # the model alone runs away, though a filter may well hold it
         changes = {}
     tuned = tune([run.changed(**changes) for run in runs], part_of(progress, 0.5, 1))
     return merge(changes, tuned.changes)
+
+
+def _fitted(runs: Sequence[Run], options: FitOptions, progress: Progress) -> Changes:
+    """As `fit` alone would, unless that leaves values open that can trade against each other."""
+    adapted = [name for name in options.free if name in runs[0].settings().model.adapted]
+    if options.near_stated and adapted:
+        plain = replace(options, free=adapted, near_stated=False)
+        found = fit(runs, plain, part_of(progress, 0, 0.5))
+        if sum(own.has_effect and not own.is_determined for own in found.estimates) < 2:
+            return found.changes()
+        progress = part_of(progress, 0.5, 1)
+    return fit(runs, options, progress).changes()
 
 
 def _named(model: Model, seen: set[str], named: Sequence[str]) -> list[str]:
