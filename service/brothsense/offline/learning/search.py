@@ -24,7 +24,7 @@ from brothsense.offline.tuning.descent import Descent, Point
 from brothsense.offline.tuning.levels import (
     as_coordinates,
     clearly_moved,
-    prior_covariance,
+    prior_precision,
     tunable_levels,
 )
 from brothsense.offline.tuning.scoring import Scoring, Slopes
@@ -94,7 +94,7 @@ class _Search:
         self._levels = tunable_levels(self._model, runs, np.unique(scoring.channels).tolist())
         if not self._levels:
             raise InputError("has no sd or drift above zero to tune", self._model.source)
-        precision = np.linalg.inv(prior_covariance(self._levels))
+        precision = prior_precision(self._levels)
         tuning = Descent(scoring, as_coordinates(self._levels, runs), precision)
         self._plain = unknowns.extended(tuning, list(unknowns.values(self._model, free)))
         self.lessons: list[Lesson] = []

@@ -62,7 +62,7 @@ class LeavingOut:
     def _losses(self, free: Sequence[int]) -> Floats:
         """By group: how its loss changes when these coordinates are fitted to the other groups."""
         own = np.array([k for k in free if not self._is_held[k]], int)
-        square = np.ix_(range(len(self._gradients)), own, own)
+        square = np.ix_(np.arange(len(self._gradients)), own, own)
         steps = -np.linalg.solve(self._curvatures[square], self._others[:, own, None])[..., 0]
         bends = np.einsum("gi,gij,gj->g", steps, self._informations[square], steps)
         return np.asarray(np.sum(self._gradients[:, own] * steps, axis=1) + bends / 2)

@@ -123,10 +123,11 @@ def clearly_moved(levels: Sequence[Level], logs: Floats) -> Changes:
     return as_changes(moved, digits=2)
 
 
-def prior_covariance(levels: Sequence[Level]) -> Floats:
+def prior_precision(levels: Sequence[Level]) -> Floats:
     kinds = np.array([level.kind for level in levels])
     shared, own = np.array([_DOUBTS[kind] for kind in kinds]).T
-    return np.asarray(np.equal.outer(kinds, kinds) * shared**2 + np.diag(own**2))
+    covariance = np.equal.outer(kinds, kinds) * shared**2 + np.diag(own**2)
+    return np.asarray(np.linalg.inv(covariance), float)
 
 
 def as_changes(noises: Iterable[tuple[Level, Noise]], digits: int) -> Changes:

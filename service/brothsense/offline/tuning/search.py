@@ -14,7 +14,7 @@ from brothsense.offline.tuning.levels import (
     Level,
     as_coordinates,
     clearly_moved,
-    prior_covariance,
+    prior_precision,
     tunable_levels,
 )
 from brothsense.offline.tuning.scoring import Scoring
@@ -40,8 +40,7 @@ def tune(runs: Sequence[Run], progress: Progress = unwatched) -> Tuned:
     levels = tunable_levels(model, runs, np.unique(scoring.channels).tolist())
     if not levels:
         raise InputError("has no sd or drift above zero to tune", model.source)
-    precision = np.linalg.inv(prior_covariance(levels))
-    descent = Descent(scoring, as_coordinates(levels, runs), precision)
+    descent = Descent(scoring, as_coordinates(levels, runs), prior_precision(levels))
     stated = scoring.stated()
     here, slopes = descent.descend(scanned(descent, levels), _MOST_ROUNDS, progress)
     gain = float((scoring.losses(stated) - scoring.losses(here.foretold)).sum())
