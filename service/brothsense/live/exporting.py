@@ -50,7 +50,7 @@ def export_run(
             with database.frozen() as frozen:
                 run = RunTable(frozen, reactor).require(name)
                 recording, revised = _write(frozen, run, draft, views)
-            notes = [*about_estimates(run), *_misread(draft, run.settings, recording)]
+            notes = [*about_estimates(database, run), *_misread(draft, run.settings, recording)]
             if "smoothed" in views:
                 notes += _write_smoothed(run.settings, recording, revised, draft)
             out.mkdir(exist_ok=True)
@@ -143,10 +143,11 @@ def _reported(item: Item, run: Run, log: ReadingLog) -> int:
     return max(in_run or 0, int(item.content["time"]))
 
 
-def about_estimates(run: Run) -> list[str]:
+def about_estimates(database: Database, run: Run) -> list[str]:
     if run.failure:
         return [f"the run's estimates stop at a failure: {run.failure}"]
-    if run.processed < run.journal_length:
+    computed = StoredArchive(database, run).last_cycle() * run.settings.cycle_ms
+    if not journal.is_reflected(database, run, computed):
         return ["the revised estimates may not reflect the latest entries yet; a replay will"]
     return []
 

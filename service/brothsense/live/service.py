@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
+import math
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
@@ -11,8 +12,10 @@ from functools import partial
 from brothsense.config.loading import Config
 from brothsense.engine.warm_up import warm_up
 from brothsense.errors import NotFoundError, unknown
+from brothsense.live.cycles.pacing import Pacing
 from brothsense.live.logbook.tagged_phases import follow_phase_tag
 from brothsense.live.ownership.coordinator import Coordinator
+from brothsense.live.ownership.handover import Ownership, flush_all
 from brothsense.live.plant.connections import PlantConnections
 from brothsense.live.plant.publishing import EstimatePublisher
 from brothsense.live.plant.switching import follow_run_tag
@@ -26,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 _TICK_S = 0.25
 _MOST_THREADS = 32
+_REACTORS_AT_ONCE = 50  # in one tick, and in one transaction of readings
 _FLUSH_EVERY_S = 1.0  # a crash loses the readings of this time, and of one tick more
 _LAST_CHANCE_S = 5.0  # for the database to take the waiting readings when the service stops
 
@@ -43,6 +47,8 @@ class Service:
         self._journal_thread = ThreadPoolExecutor(1, "journal")  # nor does this
         self._flushed_at = time.monotonic()
         self._ticks: dict[str, Future[None]] = {}
+        self._tick_count, self._pacing = 0, Pacing()
+        self.in_outage = asyncio.Event()  # follows `outage` from tick to tick
         self.opcua_url: str | None = None  # of our own server, while it runs
 
     def reactor(self, name: str) -> Reactor:
@@ -72,7 +78,8 @@ class Service:
             published = [r for r in self.reactors.values() if server or r.setup.config.write_back]
             await stack.enter_async_context(
                 alongside(
-                    EstimatePublisher(reactor).refresh_forever(server) for reactor in published
+                    EstimatePublisher(reactor, len(published)).refresh_forever(server)
+                    for reactor in published
                 )
             )
             stack.push_async_callback(self._connections.close)
@@ -118,16 +125,30 @@ class Service:
             [runner for r in self.reactors.values() if (runner := r.ownership.runner)]
         )
         self._submit("the coordinator", self._coordinator_thread, self._coordinator.review)
-        for reactor in self.reactors.values():
-            self._submit(reactor.name, self._threads, partial(_tick, reactor))
+        self._tick_count += 1
+        for place, reactor in enumerate(self.reactors.values()):
+            if (self._tick_count + place) % self._ticks_between(reactor) == 0:
+                self._submit(reactor.name, self._threads, partial(_tick, reactor, self._pacing))
+        (self.in_outage.set if self.outage else self.in_outage.clear)()
         if time.monotonic() - self._flushed_at > _FLUSH_EVERY_S - _TICK_S / 2:
             self._flushed_at = time.monotonic()
             self._submit("the journal", self._journal_thread, self._flush)
 
+    def _ticks_between(self, reactor: Reactor) -> int:
+        """Among many reactors, one with a long cycle is looked at less often."""
+        runner = reactor.ownership.runner
+        in_time = round(runner.settings.cycle_ms / 1000 / _TICK_S) // 8 if runner else 1
+        return max(min(math.ceil(len(self.reactors) / _REACTORS_AT_ONCE), in_time), 1)
+
     def _flush(self) -> None:
-        for reactor in self.reactors.values():
+        for group in self._groups():
             with suppress(UnavailableError):  # the coordinator reports it
-                reactor.ownership.flush()
+                flush_all(group)
+
+    def _groups(self) -> Iterator[list[Ownership]]:
+        ownerships = [reactor.ownership for reactor in self.reactors.values()]
+        for first in range(0, len(ownerships), _REACTORS_AT_ONCE):
+            yield ownerships[first : first + _REACTORS_AT_ONCE]
 
     def _submit(self, key: str, threads: ThreadPoolExecutor, work: Callable[[], None]) -> None:
         if key not in self._ticks or self._ticks[key].done():
@@ -149,8 +170,8 @@ class Service:
         deadline = time.monotonic() + _LAST_CHANCE_S
         while True:
             try:
-                for reactor in self.reactors.values():
-                    reactor.ownership.flush()
+                for group in self._groups():
+                    flush_all(group)
                 return
             except UnavailableError as error:
                 if time.monotonic() > deadline:
@@ -167,12 +188,13 @@ def _logging_bugs(whose: str, work: Callable[[], None]) -> None:
         logger.exception("A cycle of %s failed, and will be tried again", whose)
 
 
-def _tick(reactor: Reactor) -> None:
+def _tick(reactor: Reactor, pacing: Pacing) -> None:
     outage = None
     try:
-        follow_run_tag(reactor)
-        follow_phase_tag(reactor)
-        reactor.ownership.tick()
+        with pacing.turn():
+            follow_run_tag(reactor)
+            follow_phase_tag(reactor)
+            reactor.ownership.tick()
     except UnavailableError as error:
         outage = str(error)
     except NotOwnerError:

@@ -17,6 +17,7 @@ T = TypeVar("T")
 Work = Coroutine[object, object, None]
 
 _LOOK_EVERY_S = 0.5
+_LOOKS_A_SECOND = 30  # at all reactors together
 
 
 def spawn(work: Work) -> asyncio.Task[None]:
@@ -50,6 +51,18 @@ async def while_owning(ownership: Ownership, work: Callable[[CycleRunner], Work]
         async with alongside([work(runner)] if runner else []):
             while ownership.runner is runner:  # noqa: ASYNC110 (another thread changes it)
                 await asyncio.sleep(_LOOK_EVERY_S)
+
+
+async def rest(ownership: Ownership, progress: object, least_s: float, reactors: int) -> None:
+    """Between two looks at a reactor's stored state; `progress` is from before the first.
+
+    Each look takes several queries. So among many reactors the rest is longer, unless there is a
+    new estimate.
+    """
+    for _ in range(max(round(reactors / _LOOKS_A_SECOND / least_s), 1)):
+        await asyncio.sleep(least_s)
+        if ownership.progress != progress:
+            return
 
 
 async def in_thread(function: Callable[[], T]) -> T:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import Select, bindparam, insert, select, update
 
 from brothsense.estimators.findings import Findings
 from brothsense.store.access import audit
@@ -15,6 +15,15 @@ from brothsense.store.tables import alarms, runs
 
 AlarmKind = Literal["limit", "forecast", "sensor", "model", "sample"]
 Change = Literal["raised", "cleared"]
+
+_ALL = (
+    select(alarms, runs.c.name.label("run"))
+    .join(runs)
+    .where(runs.c.reactor == bindparam("reactor"))
+    .order_by(alarms.c.id.desc())
+)
+_ACTIVE = _ALL.where(alarms.c.cleared_at.is_(None))
+_UNSENT = _ALL.where(alarms.c.raised_unsent | alarms.c.cleared_unsent)
 
 
 class Trouble(NamedTuple):
@@ -56,7 +65,7 @@ class AlarmTable:
         statement = insert(alarms).values(**trouble._asdict() | _wording(trouble), **row)
         with self._database.writing() as connection:
             alarm_id = connection.execute(statement.returning(alarms.c.id)).scalar_one()
-        return self._select(alarms.c.id == alarm_id)[0]
+        return self._select(_ALL.where(alarms.c.id == alarm_id))[0]
 
     def record_past(self, run_id: int, trouble: Trouble, raised_at: int, cleared_at: int) -> None:
         """One that is over, and that the webhook is told of in another way. It counts once."""
@@ -98,31 +107,26 @@ class AlarmTable:
         self._update(alarm_id, **{f"{change}_unsent": False})
 
     def find(self, alarm_id: int) -> Alarm | None:
-        return next(iter(self._select(alarms.c.id == alarm_id)), None)
+        return next(iter(self._select(_ALL.where(alarms.c.id == alarm_id))), None)
 
     def of_run(self, run_id: int) -> list[Alarm]:
-        return self._select(alarms.c.run_id == run_id)
+        return self._select(_ALL.where(alarms.c.run_id == run_id))
 
     def active(self) -> list[Alarm]:
-        return self._select(alarms.c.cleared_at.is_(None))
+        return self._select(_ACTIVE)
 
     def unsent(self) -> list[Alarm]:
-        return self._select(alarms.c.raised_unsent | alarms.c.cleared_unsent)
+        return self._select(_UNSENT)
 
     def _update(self, alarm_id: int, *conditions: Any, **values: Any) -> None:
         statement = update(alarms).where(alarms.c.id == alarm_id, *conditions).values(**values)
         with self._database.writing() as connection:
             connection.execute(statement)
 
-    def _select(self, condition: Any) -> list[Alarm]:
-        query = (
-            select(alarms, runs.c.name.label("run"))
-            .join(runs)
-            .where(runs.c.reactor == self._reactor, condition)
-            .order_by(alarms.c.id.desc())
-        )
+    def _select(self, query: Select[Any]) -> list[Alarm]:
         with self._database.reading() as connection:
-            rows = [dict(row) for row in connection.execute(query).mappings()]
+            found = connection.execute(query, {"reactor": self._reactor})
+            rows = [dict(row) for row in found.mappings()]
         return [Alarm(findings=decode(row.pop("findings")), **row) for row in rows]
 
 

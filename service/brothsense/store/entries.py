@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Connection, insert, select
+from sqlalchemy import ColumnElement, Connection, bindparam, insert, select
 
 from brothsense import times
 from brothsense.engine.lab import LabValue
@@ -19,6 +19,13 @@ from brothsense.units import MS_PER_HOUR
 
 Kind = Literal["lab", "event", "exclusion", "note"]
 NOUNS = {"lab": "lab_result", "event": "event", "exclusion": "exclusion", "note": "note"}
+
+_ITEMS = (
+    select(entries, trail.c.who, trail.c.reason.label("why"))
+    .outerjoin(trail, trail.c.entry_id == entries.c.id)
+    .where(entries.c.run_id == bindparam("run"), entries.c.kind == bindparam("kind"))
+    .order_by(entries.c.sequence)
+)
 
 
 @dataclass(frozen=True)
@@ -66,13 +73,9 @@ class EntryWriter:
         return self.items((entries.c.id == item_id) | (entries.c.amends == item_id))[item_id]
 
     def items(self, *conditions: ColumnElement[bool]) -> dict[int, Item]:
-        query = (
-            select(entries, trail.c.who, trail.c.reason.label("why"))
-            .outerjoin(trail, trail.c.entry_id == entries.c.id)
-            .where(entries.c.run_id == self._run_id, entries.c.kind == self._kind, *conditions)
-        )
+        query = _ITEMS.where(*conditions) if conditions else _ITEMS
         items: dict[int, Item] = {}
-        for row in self._connection.execute(query.order_by(entries.c.sequence)):
+        for row in self._connection.execute(query, {"run": self._run_id, "kind": self._kind}):
             item = items.setdefault(row.amends or row.id, Item(row.id))
             item.versions.append(
                 Version(

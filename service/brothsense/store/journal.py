@@ -84,6 +84,17 @@ def last_entry_processed(database: Database, run: Run) -> int:
         return connection.execute(select(func.max(numbers.c.sequence))).scalar() or 0
 
 
+def is_reflected(database: Database, run: Run, until: int) -> bool:
+    """Whether the estimates have taken in the whole journal, but for readings after `until`."""
+    later = select(func.count()).where(
+        readings.c.run_id == run.id,
+        readings.c.sequence.between(run.processed + 1, run.journal_length),
+        readings.c.first_ms > until + run.start_shift,
+    )
+    with database.reading() as connection:
+        return bool(connection.execute(later).scalar_one() >= run.journal_length - run.processed)
+
+
 class StoredJournal:
     def __init__(self, database: Database, run: Run) -> None:
         self._database, self._run = database, run

@@ -3,12 +3,14 @@
 import json
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Table, delete, select
+from sqlalchemy import Connection, Table, bindparam, delete, select
 
 from brothsense import times
 from brothsense.store.access import audit
 from brothsense.store.database import Database
 from brothsense.store.tables import alarm_limits, import_mappings
+
+_LIMITS = select(alarm_limits).filter_by(reactor=bindparam("reactor")).order_by("quantity")
 
 
 class ChosenLimits(NamedTuple):
@@ -26,9 +28,8 @@ class Preferences:
 
     def limits(self) -> dict[str, ChosenLimits]:
         """By quantity."""
-        query = select(alarm_limits).filter_by(reactor=self._reactor).order_by("quantity")
         with self._database.reading() as connection:
-            rows = connection.execute(query).all()
+            rows = connection.execute(_LIMITS, {"reactor": self._reactor}).all()
         return {
             row.quantity: ChosenLimits(
                 json.loads(row.limits), row.changed_at, row.changed_by, row.reason

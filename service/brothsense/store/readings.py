@@ -5,13 +5,13 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from sqlalchemy import bindparam, delete, func, insert, select
+from sqlalchemy import bindparam, delete, func, insert, select, text
 
 from brothsense import times
 from brothsense.signals.series import EMPTY, RETRACTED, Series, combine
 from brothsense.store.access import audit
 from brothsense.store.database import Database, plain_rows
-from brothsense.store.runs import Run, reserve_sequence
+from brothsense.store.runs import Run, reserve_sequences
 from brothsense.store.tables import readings
 
 _READING = np.dtype([("time", "<i8"), ("value", "<f8")])
@@ -37,31 +37,61 @@ _POSTED = (
     )
     .order_by(readings.c.sequence)
 )
-_DELETE = delete(readings).where(
-    readings.c.run_id == bindparam("run"), readings.c.sequence == bindparam("number")
+# Hops from signal to signal in the index, where a plain maximum would go through all rows.
+_LATEST = text("""
+    WITH RECURSIVE signals(name) AS (
+        SELECT min(signal) FROM readings WHERE run_id = :run
+        UNION ALL
+        SELECT (SELECT min(signal) FROM readings WHERE run_id = :run AND signal > name)
+        FROM signals WHERE name IS NOT NULL
+    )
+    SELECT max((SELECT max(last_ms) FROM readings WHERE run_id = :run AND signal = name))
+    FROM signals
+""")
+_LATEST_KNOWN = select(func.max(readings.c.last_ms)).where(
+    readings.c.run_id == bindparam("run"), readings.c.known_at <= bindparam("known_by")
 )
+_INSERT = insert(readings)
+_DELETE = delete(readings).where(
+    readings.c.run_id == bindparam("run"),
+    readings.c.sequence.in_(bindparam("numbers", expanding=True)),
+)
+_DELETED_AT_ONCE = 1000
+
+
+def append_together(
+    database: Database, parts: Sequence[tuple[Run, Mapping[str, Series]]], *, posted: bool = False
+) -> list[range]:
+    """Journal the readings of several runs in one transaction. Returns their entries' numbers."""
+    rows = {
+        run.id: [row for name, own in series.items() for row in _pack(name, own, run.start_shift)]
+        for run, series in parts
+    }
+    if not (counts := {run_id: len(own) for run_id, own in rows.items() if own}):
+        return [range(0)] * len(parts)
+    with database.writing() as connection:
+        numbers = reserve_sequences(connection, counts)
+        common = {"known_at": times.now(), "posted": posted}
+        numbered = [
+            row | common | {"run_id": run_id, "sequence": number}
+            for run_id, own in numbers.items()
+            for number, row in zip(own, rows[run_id], strict=True)
+        ]
+        connection.execute(_INSERT, numbered)
+        for run, series in parts if posted else ():
+            audit.record_readings(connection, run.id, sum(len(s.times) for s in series.values()))
+    return [numbers.get(run.id, range(0)) for run, _ in parts]
 
 
 class ReadingLog:
     """Its times count from the start that `run` has, even if that has been corrected since."""
 
     def __init__(self, database: Database, run: Run) -> None:
-        self._database, self._run_id, self._shift = database, run.id, run.start_shift
+        self._database, self._run = database, run
+        self._run_id, self._shift = run.id, run.start_shift
 
     def append(self, series: Mapping[str, Series], *, posted: bool = False) -> None:
-        rows = [row for name, s in series.items() for row in _pack(name, _moved(s, self._shift))]
-        if not rows:
-            return
-        with self._database.writing() as connection:
-            first = reserve_sequence(connection, self._run_id, len(rows))
-            common = {"run_id": self._run_id, "known_at": times.now(), "posted": posted}
-            connection.execute(
-                insert(readings),
-                [row | common | {"sequence": n} for n, row in enumerate(rows, first)],
-            )
-            if posted:
-                count = sum(len(each.times) for each in series.values())
-                audit.record_readings(connection, self._run_id, count)
+        append_together(self._database, [(self._run, series)], posted=posted)
 
     def compact(self, after: int, up_to: int) -> None:
         """Join each signal's short rows among these entries, which must all be processed.
@@ -82,17 +112,19 @@ class ReadingLog:
         parts, joined = [], []
         for stretch in _short_stretches(rows):
             last = stretch[-1]
-            [row] = _pack(last.signal, _series(b"".join(part.data for part in stretch)))
+            [row] = _pack(last.signal, series_of(b"".join(part.data for part in stretch)))
             joined.append(last._asdict() | row)
-            parts += [{"run": self._run_id, "number": part.sequence} for part in stretch]
+            parts += [part.sequence for part in stretch]
         if joined:
             with self._database.writing() as connection:
-                connection.execute(_DELETE, parts)
-                connection.execute(insert(readings), joined)
+                for first in range(0, len(parts), _DELETED_AT_ONCE):
+                    numbers = parts[first : first + _DELETED_AT_ONCE]
+                    connection.execute(_DELETE, {"run": self._run_id, "numbers": numbers})
+                connection.execute(_INSERT, joined)
 
     def readings(self, signal: str, start: int, end: int, earlier: int) -> Series:
         shift = self._shift
-        return _moved(self._as_stored(signal, start + shift, end + shift, earlier), -shift)
+        return moved(self._as_stored(signal, start + shift, end + shift, earlier), -shift)
 
     def _as_stored(self, signal: str, start: int, end: int, earlier: int) -> Series:
         key = {"run": self._run_id, "signal": signal, "start": start}
@@ -138,15 +170,13 @@ class ReadingLog:
         return None if earliest is None else earliest - self._shift
 
     def latest_time(self, known_by: int | None = None) -> int | None:
-        query = select(func.max(readings.c.last_ms)).where(readings.c.run_id == self._run_id)
-        if known_by is not None:
-            query = query.where(readings.c.known_at <= known_by)
+        query = _LATEST if known_by is None else _LATEST_KNOWN
         with self._database.reading() as connection:
-            latest = connection.execute(query).scalar()
+            latest = connection.execute(query, {"run": self._run_id, "known_by": known_by}).scalar()
         return None if latest is None else latest - self._shift
 
 
-def _moved(series: Series, by_ms: int) -> Series:
+def moved(series: Series, by_ms: int) -> Series:
     return Series(series.times + by_ms, series.values) if by_ms else series
 
 
@@ -164,16 +194,21 @@ def _short_stretches(rows: Sequence[Any]) -> Iterator[list[Any]]:
         yield from (stretch for stretch in stretches if len(stretch) > 1)
 
 
-def _pack(signal: str, series: Series) -> Iterator[dict[str, Any]]:
+def _pack(signal: str, series: Series, shift: int = 0) -> Iterator[dict[str, Any]]:
+    series = moved(series, shift)
+    for first in range(0, len(series.times), _MOST_IN_A_ROW):
+        part = series.where(slice(first, first + _MOST_IN_A_ROW))
+        span = {"first_ms": int(part.times[0]), "last_ms": int(part.times[-1])}
+        yield {"signal": signal, "data": bytes_of(part), **span}
+
+
+def bytes_of(series: Series) -> bytes:
     packed = np.empty(len(series.times), _READING)
     packed["time"], packed["value"] = series
-    for first in range(0, len(packed), _MOST_IN_A_ROW):
-        part = packed[first : first + _MOST_IN_A_ROW]
-        span = {"first_ms": int(part["time"][0]), "last_ms": int(part["time"][-1])}
-        yield {"signal": signal, "data": part.tobytes(), **span}
+    return packed.tobytes()
 
 
-def _series(data: bytes) -> Series:
+def series_of(data: bytes) -> Series:
     packed = np.frombuffer(data, _READING)
     return combine([Series(packed["time"], packed["value"])])
 
@@ -181,5 +216,5 @@ def _series(data: bytes) -> Series:
 def _unpack(rows: Sequence[Any]) -> Series:
     if not rows:
         return EMPTY
-    series = _series(b"".join([data for _, _, data in sorted(rows)]))
+    series = series_of(b"".join([data for _, _, data in sorted(rows)]))
     return series.where(series.values != RETRACTED)

@@ -1,6 +1,7 @@
 """The runs, and the settings that each has had."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -61,9 +62,9 @@ _OPEN = select(runs.c.reactor, *(runs.c[field] for field in OpenRun._fields)).wh
 _PROGRESS = update(runs).where(runs.c.id == bindparam("run"))
 _RESERVE = (
     update(runs)
-    .where(runs.c.id == bindparam("run"))
+    .where(runs.c.id.in_(bindparam("ids", expanding=True)))
     .values(journal_length=runs.c.journal_length + bindparam("count"))
-    .returning(runs.c.journal_length)
+    .returning(runs.c.id, runs.c.journal_length)
 )
 
 
@@ -239,8 +240,17 @@ def reserve_sequence(connection: Connection, run_id: int, count: int) -> int:
 
     This locks the run's row, so entries become visible in the order of their numbers.
     """
-    length = connection.execute(_RESERVE, {"run": run_id, "count": count}).scalar_one()
-    return int(length) - count + 1
+    return reserve_sequences(connection, {run_id: count})[run_id].start
+
+
+def reserve_sequences(connection: Connection, counts: Mapping[int, int]) -> dict[int, range]:
+    """The same for several runs, by their ids."""
+    numbers = {}
+    for count in sorted(set(counts.values())):
+        alike = {"ids": [run_id for run_id, own in counts.items() if own == count], "count": count}
+        for run_id, length in connection.execute(_RESERVE, alike).all():
+            numbers[run_id] = range(length - count + 1, length + 1)
+    return numbers
 
 
 def advance(connection: Connection, run: Run, condition: Any, **values: Any) -> int | None:

@@ -106,6 +106,19 @@ readings = Table(
     Index("ix_readings_by_time", "run_id", "signal", "last_ms", "first_ms"),
 )
 
+# Readings thinned for charts. All rows of a run reflect its journal up to the highest `seen`.
+outlines = Table(
+    "outlines",
+    metadata,
+    _run_id(),
+    Column("length_ms", BigInteger, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("signal", Text, primary_key=True),
+    Column("seen", BigInteger, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Index("ix_outlines_by_seen", "run_id", "seen"),
+)
+
 # The rest of the journal. A correction or withdrawal is a new entry that `amends` the first.
 entries = Table(
     "entries",

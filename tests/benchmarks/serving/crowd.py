@@ -1,4 +1,4 @@
-"""A hundred reactors, each with ten tags that change every second on one OPC UA server."""
+"""Three hundred reactors, each with ten tags that change every second on one OPC UA server."""
 
 import asyncio
 import time
@@ -20,7 +20,7 @@ from tests.support.plant import node
 from tests.support.processes import repeating, wait_for
 from tests.support.timing import duration, header, row, verdict
 
-NAMES = [f"R{number}" for number in range(1, 101)]
+NAMES = [f"R{number}" for number in range(1, 301)]
 SECONDS, CYCLE_S = 300, 30
 SCENARIO = SCENARIOS["penicillin"]
 
@@ -98,5 +98,5 @@ async def _watch(instance, database, show, server, signals):
     header(f"{len(NAMES)} reactors for {taken_s:.0f} s", "measured", "target")
     row("the latest cycle, after its end", duration(delay), verdict("none missed", delay < CYCLE_S))
     row(f"readings lost, of {count:,}", lost, verdict("none", not lost))
-    row("memory at most", f"{memory:.0f} MB", verdict("1 GB", memory < 1000))
+    row("memory at most", f"{memory:.0f} MB", verdict("1.5 GB", memory < 1500))
     row("processor", f"{used_s / taken_s:.0%} of a core", "")

@@ -34,7 +34,8 @@ class _Queue:
         self.times, self.values = array("q"), array("d")
 
     def series(self) -> Series:
-        return combine([Series(np.array(self.times, np.int64), np.array(self.values))])
+        series = Series(np.array(self.times, np.int64), np.array(self.values))
+        return series if len(self.times) == 1 else combine([series])
 
     def put_first(self, series: Series) -> None:
         self.times[:0] = array("q", series.times.astype(np.int64).tobytes())

@@ -1,7 +1,7 @@
 """What time it is at a reactor."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 from pydantic import TypeAdapter
 
@@ -139,7 +139,9 @@ class Clock:
                 return
         else:
             wall, before = self.wall.saved(), self._saved.wall if self._saved else None
-            if wall is None or (before and all(map(_is_near, astuple(before), astuple(wall)))):
+            if wall is None or (
+                before and all(map(_is_near, vars(before).values(), vars(wall).values()))
+            ):
                 return
             state = _State(wall)
         store(_JSON.dump_json(state).decode())

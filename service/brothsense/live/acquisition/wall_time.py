@@ -10,6 +10,7 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from brothsense import times
@@ -32,6 +33,7 @@ def monotonic_ms() -> int:
     return time.monotonic_ns() // 1_000_000
 
 
+@cache
 def boot_id() -> str | None:
     with suppress(OSError):
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()

@@ -1,6 +1,5 @@
 """Watching each reactor, and keeping its stored alarms in line with what is wrong."""
 
-import asyncio
 import logging
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -23,7 +22,7 @@ from brothsense.live.reactor import Reactor
 from brothsense.live.service import Service
 from brothsense.live.status.condition import signal_health
 from brothsense.live.status.health import excluded_now
-from brothsense.live.tasks import Work, alongside, attempt, while_owning
+from brothsense.live.tasks import Work, alongside, attempt, rest, while_owning
 from brothsense.live.what_if import look_ahead
 from brothsense.store.alarms import AlarmTable, Trouble
 from brothsense.store.archive import StoredArchive
@@ -162,7 +161,7 @@ def watching_alarms(service: Service) -> AbstractAsyncContextManager[None]:
     works: list[tuple[Reactor, Callable[[CycleRunner], Work]]] = []
     outages = []
     for name, reactor in service.reactors.items():
-        works.append((reactor, partial(_watch, reactor)))
+        works.append((reactor, partial(_watch, reactor, len(service.reactors))))
         notifier = None
         if webhook := reactor.setup.config.alarms.webhook:
             table = AlarmTable(service.database, name)
@@ -181,12 +180,11 @@ async def _deliver(notifier: Notifier, _: CycleRunner) -> None:
     await notifier.deliver_forever()
 
 
-async def _watch(reactor: Reactor, runner: CycleRunner) -> None:
+async def _watch(reactor: Reactor, among: int, runner: CycleRunner) -> None:
     watch = AlarmMonitor(reactor, runner)
     while True:
-        began = time.monotonic()
+        began, progress = time.monotonic(), reactor.ownership.progress
         await attempt(watch.check, f"Checking the alarms of {reactor.name}")
         # A costly forecast is made less often, to leave the processor to the cycles.
-        await asyncio.sleep(
-            min(max(_CHECK_EVERY_S, 4 * (time.monotonic() - began)), _LONGEST_REST_S)
-        )
+        least_s = min(max(_CHECK_EVERY_S, 4 * (time.monotonic() - began)), _LONGEST_REST_S)
+        await rest(reactor.ownership, progress, least_s, among)

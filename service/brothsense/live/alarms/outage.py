@@ -29,6 +29,7 @@ class OutageAlarm:
         self._patience_s = min(lost_after_s, _PATIENCE_S)
         self._unsent: asyncio.Queue[tuple[Trouble, Change, int, str | None]] = asyncio.Queue()
         self._unstored: deque[tuple[int, Trouble, int, int]] = deque()
+        self._has_unstored = asyncio.Event()
 
     async def watch_forever(self) -> None:
         async with alongside([self._send_forever(), self._store_forever()]):
@@ -51,10 +52,14 @@ class OutageAlarm:
         self._unsent.put_nowait((trouble, "cleared", cleared_at, name))
         if run:
             self._unstored.append((run.id, trouble, raised_at, cleared_at))
+            self._has_unstored.set()
 
     async def _next_outage(self) -> tuple[str, Run | None]:
         good_at = time.monotonic()
         while True:
+            if not self._service.in_outage.is_set():
+                await self._service.in_outage.wait()
+                good_at = time.monotonic()
             await asyncio.sleep(_LOOK_EVERY_S)
             cause, runner = self._service.outage, self._reactor.ownership.runner
             if not (cause and runner):
@@ -71,8 +76,10 @@ class OutageAlarm:
     async def _store_forever(self) -> None:
         table = AlarmTable(self._reactor.database, self._reactor.name)
         while True:
-            await asyncio.sleep(_LOOK_EVERY_S)
-            if self._unstored:
+            await self._has_unstored.wait()
+            self._has_unstored.clear()
+            while self._unstored:
+                await asyncio.sleep(_LOOK_EVERY_S)
                 await attempt(partial(self._store, table), "Storing an alarm")
 
     def _store(self, table: AlarmTable) -> None:

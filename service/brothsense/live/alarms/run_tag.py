@@ -31,7 +31,7 @@ class RunTagAlarm:
         table = AlarmTable(runner.workers.database, self._reactor.name)
         tag, good_at = runner.acquisition.run_tag, time.monotonic()
         self._is_clear = False  # the last owner may have left one
-        while True:
+        while tag or not self._is_clear:
             await asyncio.sleep(_LOOK_EVERY_S)
             problem = tag.problem if tag else None
             if tag and tag.value is None:

@@ -79,7 +79,7 @@ def read_record(
         )
         alarms = AlarmTable(frozen, reactor).of_run(run.id)[::-1]
         changes = trail.changes(frozen, trail.Wanted(run_id=run.id), _ALL)[::-1]
-    journal, view, cautions = recording.whole_journal(), "smoothed", about_estimates(run)
+    journal, view, cautions = recording.whole_journal(), "smoothed", about_estimates(database, run)
     try:
         rows = smoothed(run.settings, journal, rows)
         cautions += smoother_notes(run.settings)

@@ -4,8 +4,11 @@ Everything here blocks, so it runs in threads and never on the event loop.
 """
 
 import logging
+import math
 import threading
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import numpy as np
@@ -22,13 +25,14 @@ from brothsense.signals.conversion import measured_signals
 from brothsense.signals.series import Series
 from brothsense.store.database import Database
 from brothsense.store.locks import NotOwnerError
-from brothsense.store.readings import ReadingLog
-from brothsense.store.runs import Run, RunTable
+from brothsense.store.readings import ReadingLog, append_together
+from brothsense.store.runs import OpenRun, Run, RunTable
 from brothsense.units import MS_PER_HOUR
 
 logger = logging.getLogger(__name__)
 
 _TIDY_EVERY_S = 30.0
+_PAUSE_S = 2.5  # without readings, after which the last ones are taken in
 # Between runs, readings are kept this long for a run that is started in hindsight.
 _IDLE_MEMORY_MS = 2 * MS_PER_HOUR
 _LONGEST_TAIL = 20_000  # readings, among which a total's last real one is looked for
@@ -49,6 +53,8 @@ class CycleRunner:
         self.write_back = WriteBack(setup.config.write_back) if setup.config.write_back else None
         self.run: Run | None = None  # the one under way
         self.heard_up_to = 0  # the last entry of its journal that was looked at for posts
+        self._urgent_up_to = 0  # the last entry that must not wait for the next cycle
+        self._journalled_at = -math.inf
         self.outage: str | None = None  # why the database failed the last tick
         self.refused_files: dict[str, str] = {}  # of the watched folder, with the reasons
         self.is_over = False
@@ -146,6 +152,7 @@ class CycleRunner:
                 self._begin(run)
                 self.heard_up_to = 0
             if run.journal_length > self.heard_up_to:
+                self._urgent_up_to = max(self._urgent_up_to, run.journal_length)
                 posts = ReadingLog(self._database, run).last_posted(self.heard_up_to)
                 for signal, time_in_run, value in posts:
                     self._note(Reading(signal, run.started_at + time_in_run, value))
@@ -163,19 +170,45 @@ class CycleRunner:
             with metrics.CYCLE_SECONDS.labels(self.name).time():
                 self.catch_up(run)
         self._due_since = None
+        if run and (worker := self.worker):
+            worker.outline(run)
         if time.monotonic() - self._tidied_at > _TIDY_EVERY_S:
             self._tidy()
             self._tidied_at = time.monotonic()
 
     def flush(self) -> None:
+        flush_together([self])
+
+    def can_wait(self, run: OpenRun) -> bool:
+        """Whether all that is new in a journal is readings for cycles that are not yet due.
+
+        While those keep coming, it is enough to take them in with the next cycle.
+        """
+        is_own = self.run is not None and run.id == self.run.id
+        is_ahead = self._urgent_up_to <= run.processed and run.journal_length <= self.heard_up_to
+        return is_own and is_ahead and time.monotonic() - self._journalled_at < _PAUSE_S
+
+    @contextmanager
+    def _taking_readings(self) -> Iterator[tuple[Run, dict[str, Series]] | None]:
+        """Those that wait for the journal, timed in their run. If the block fails, they wait on."""
         with self._switching:
-            if self.run and not self.is_outdated:
-                self._settle_aside()
-                with self.buffer.taking() as series:
-                    if self.has_successor:  # who would not know to close a gap that we open
-                        series = {name: _up_to_last_value(s) for name, s in series.items()}
-                    log = ReadingLog(self._database, self.run)
-                    log.append(shifted(series, -self.run.started_at))
+            if not self.run or self.is_outdated:
+                yield None
+                return
+            self._settle_aside()
+            with self.buffer.taking() as series:
+                if self.has_successor:  # who would not know to close a gap that we open
+                    series = {name: _up_to_last_value(s) for name, s in series.items()}
+                yield self.run, shifted(series, -self.run.started_at)
+
+    def _note_journalled(self, run: Run, series: dict[str, Series], numbers: range) -> None:
+        earliest = min(int(own.times[0]) for own in series.values() if len(own.times))
+        computed = max(self._due_cycle(run), self.worker.target if self.worker else 0)
+        if run.settings.cycle_of(earliest) <= computed:
+            self._urgent_up_to = numbers[-1]
+        if numbers[0] == self.heard_up_to + 1:  # so nobody else has added anything
+            self.heard_up_to = numbers[-1]
+        self._journalled_at = time.monotonic()
 
     def catch_up(self, run: Run) -> None:
         """Bring a run's estimates up to date with its journal and, if it goes on, the clock."""
@@ -196,6 +229,7 @@ class CycleRunner:
                 if self._left and (self._left.ended_at or 0) < now - _IDLE_MEMORY_MS:
                     self._left = None
                 return
+            self._urgent_up_to = max(self._urgent_up_to, self.heard_up_to)  # to compact them next
         worker.compact()
 
     def _check_still_owner(self, _: int = 0) -> None:
@@ -246,7 +280,18 @@ class CycleRunner:
     def _activate(self, run: Run, worker: Worker) -> None:
         self.worker, self._left = worker, None
         self.run, self.acquisition.times.run_started = run, run.started_at
-        self.heard_up_to = run.journal_length
+        self.heard_up_to = self._urgent_up_to = run.journal_length
+
+
+def flush_together(runners: Sequence[CycleRunner]) -> None:
+    """Journal their waiting readings in one transaction, as each commit waits for the disk."""
+    with ExitStack() as stack:
+        taken = {r: own for r in runners if (own := stack.enter_context(r._taking_readings()))}
+        if taken:
+            numbers = append_together(runners[0]._database, list(taken.values()))
+            for (runner, (run, series)), entries in zip(taken.items(), numbers, strict=True):
+                if entries:
+                    runner._note_journalled(run, series, entries)
 
 
 def _up_to_last_value(series: Series) -> Series:

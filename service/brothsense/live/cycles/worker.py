@@ -15,6 +15,7 @@ from brothsense.store.archive import StartMovedError, StoredArchive
 from brothsense.store.database import Database, UnavailableError
 from brothsense.store.journal import StoredJournal
 from brothsense.store.locks import NotOwnerError
+from brothsense.store.outlines import Outlines, blocks_before
 from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import Run, RunTable
 
@@ -40,6 +41,8 @@ class Worker:
         self._database, self._runs = database, RunTable(database, run.reactor)
         self._run_id, self._revision = run.id, run.revision
         self._seen = self._compacted = run.processed
+        self.updates = 0  # grows whenever the stored estimates may have changed
+        self._outlined = 0  # blocks of readings
         self._busy = threading.Lock()
         self._load(run)
 
@@ -92,6 +95,7 @@ class Worker:
             self.has_failed, self.findings = failure is not None, self._findings
             if (run.processed, run.failure) != (self._seen, failure):
                 self._runs.record_progress(run.id, self._seen, failure)
+            self.updates += 1
 
     def compact(self) -> None:
         """Join the journal's rows of readings that were processed since the last call."""
@@ -99,6 +103,13 @@ class Worker:
             run = self._runs.get(self._run_id)
             ReadingLog(self._database, run).compact(self._compacted, run.processed)
             self._compacted = run.processed
+
+    def outline(self, run: Run) -> None:
+        """Thin the readings for charts, whenever the estimates have passed another block."""
+        count = blocks_before(run, self.reached * run.settings.cycle_ms)
+        if count > self._outlined:
+            Outlines(self._database, self._runs.get(self._run_id)).prepare(range(count))
+            self._outlined = count
 
     def _note_findings(self, batch: Batch) -> None:
         self._findings = extended(self._findings, int(batch.rows.cycles[0]), batch.rows.findings)

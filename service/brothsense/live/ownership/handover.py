@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from brothsense.config.loading import ReactorSetup
 from brothsense.live.acquisition.clock import Clock
 from brothsense.live.cycles import frozen_settings
-from brothsense.live.cycles.runner import CycleRunner
+from brothsense.live.cycles.runner import CycleRunner, flush_together
 from brothsense.live.cycles.worker import Workers
 from brothsense.store.access import audit
 from brothsense.store.database import Database
@@ -80,7 +80,8 @@ class Ownership:
             runner = self._follow() or runner
         runner.tick()
         for run in behind:
-            runner.catch_up(self._runs.get(run.id))
+            if not runner.can_wait(run):
+                runner.catch_up(self._runs.get(run.id))
 
     def catch_up(self, run: Run) -> bool:
         """False if that is not for this instance to do."""
@@ -89,9 +90,13 @@ class Ownership:
         return runner is not None
 
     def flush(self) -> None:
-        self._flush_former()
-        if runner := self.runner:
-            runner.flush()
+        flush_all([self])
+
+    @property
+    def progress(self) -> object:
+        """Changes whenever this instance has changed the reactor's run or its estimates."""
+        worker = runner.worker if (runner := self.runner) else None
+        return worker and (id(worker), worker.updates)
 
     @property
     def waiting(self) -> int:
@@ -152,6 +157,15 @@ class Ownership:
         return self.runner
 
 
+def flush_all(ownerships: Sequence[Ownership]) -> None:
+    """Journal the waiting readings of several reactors."""
+    for ownership in ownerships:
+        ownership._flush_former()
+    flush_together([runner for ownership in ownerships if (runner := ownership.runner)])
+
+
 def _has_missed(runner: CycleRunner, open_runs: Sequence[OpenRun]) -> bool:
-    stored = [(run.id, run.journal_length) for run in open_runs if run.ended_at is None]
-    return stored != ([(runner.run.id, runner.heard_up_to)] if runner.run else [])
+    stored = [run for run in open_runs if run.ended_at is None]
+    if [run.id for run in stored] != ([runner.run.id] if runner.run else []):
+        return True
+    return any(run.journal_length > runner.heard_up_to for run in stored)

@@ -5,6 +5,7 @@ import logging
 
 from brothsense.live.reactor import Reactor
 from brothsense.live.status.health import present
+from brothsense.live.tasks import rest
 from brothsense.opcua.server import EstimateServer
 from brothsense.opcua.snapshot import SUFFIXES, Snapshot
 from brothsense.store.database import UnavailableError
@@ -16,12 +17,13 @@ _PATIENCE_S = 5.0
 
 
 class EstimatePublisher:
-    def __init__(self, reactor: Reactor) -> None:
-        self._reactor = reactor
+    def __init__(self, reactor: Reactor, among: int) -> None:
+        self._reactor, self._among = reactor, among
         self._unreadable = False
 
     async def refresh_forever(self, server: EstimateServer | None) -> None:
         while True:
+            progress = self._reactor.ownership.progress
             reading = asyncio.create_task(asyncio.to_thread(self._read))
             try:
                 while not (await asyncio.wait([reading], timeout=_PATIENCE_S))[0]:
@@ -29,7 +31,7 @@ class EstimatePublisher:
             finally:
                 await asyncio.wait([reading])  # the database must outlive the thread
             await self._show(reading.result(), server)
-            await asyncio.sleep(_EVERY_S)
+            await rest(self._reactor.ownership, progress, _EVERY_S, self._among)
 
     async def _show(self, snapshot: Snapshot, server: EstimateServer | None) -> None:
         if (runner := self._reactor.ownership.runner) and runner.write_back:

@@ -8,7 +8,7 @@ from brothsense.engine.thinning import keep_extremes
 from brothsense.live.queries import limits
 from brothsense.live.reactor import Reactor
 from brothsense.store.database import Database
-from brothsense.store.outlines import outline
+from brothsense.store.outlines import Outlines
 from brothsense.store.readings import ReadingLog
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
@@ -30,8 +30,8 @@ def signal_traces(
     log, conditioner, traces = ReadingLog(database, run), run.settings.conditioner, {}
     first, last = max(span_ms[0], -MS_PER_HOUR), min(span_ms[1], log.latest_time() or 0)
     limits.check_span((last - max(first, 0)) // run.settings.cycle_ms, thinned=True)
-    for name in conditioner.signals:
-        times, values = outline(database, run, name, first, last, most)
+    outlines = Outlines(database, run).of(conditioner.signals, first, last, most)
+    for name, (times, values) in outlines.items():
         if len(times):
             traces[name] = _thinned(times / MS_PER_HOUR, values, conditioner.unit(name), most)
     return traces

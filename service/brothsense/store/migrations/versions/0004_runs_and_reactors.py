@@ -43,3 +43,15 @@ def upgrade() -> None:
         sa.Column("changed_at", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("reactor", name="pk_import_mappings"),
     )
+    op.create_table(
+        "outlines",
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("length_ms", sa.BigInteger(), nullable=False),
+        sa.Column("number", sa.BigInteger(), nullable=False),
+        sa.Column("signal", sa.Text(), nullable=False),
+        sa.Column("seen", sa.BigInteger(), nullable=False),
+        sa.Column("data", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name="fk_outlines_run_id"),
+        sa.PrimaryKeyConstraint("run_id", "length_ms", "number", "signal", name="pk_outlines"),
+    )
+    op.create_index("ix_outlines_by_seen", "outlines", ["run_id", "seen"])
