@@ -16,6 +16,13 @@ def drawn(page, name, condition, chart=0):
     page.wait_for_function(f"() => {{ const t = {trace}; return t && ({condition}) }}")
 
 
+def has_trace(plot, name, condition):
+    """The same for the chart that a locator finds."""
+    trace = f"plot.data?.find(t => t.name == '{name}')"
+    test = f"plot => {{ const t = {trace}; return t && ({condition}) }}"
+    plot.page.wait_for_function(test, arg=plot.element_handle())
+
+
 def press(scope, name):
     scope.get_by_role("button", name=name, exact=True).click()
 

@@ -6,7 +6,16 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.cultures import FedBatch
-from tests.support.page import MARKUP, check_accessible, drag, fill_in, open_tab, press, visit
+from tests.support.page import (
+    MARKUP,
+    check_accessible,
+    drag,
+    fill_in,
+    has_trace,
+    open_tab,
+    press,
+    visit,
+)
 from tests.support.service import at, monod_reactor, served
 
 EARLIER = f"B1 {MARKUP}"
@@ -20,12 +29,6 @@ def api(tmp_path, page):
         client.post(f"runs/{EARLIER}/end").raise_for_status()
         yield client
         page.goto("about:blank")
-
-
-def has_trace(plot, name, condition):
-    trace = f"plot.data?.find(t => t.name == '{name}')"
-    test = f"plot => {{ const t = {trace}; return t && ({condition}) }}"
-    plot.page.wait_for_function(test, arg=plot.element_handle())
 
 
 def check_at_both_widths(page):
@@ -91,6 +94,10 @@ def test_a_day_with_a_failing_analyser(page, api):
     assert (result["sampled_at"], result["warnings"]) == (at(30 + 18), [])
     biomass = api.get("estimate").json()["values"]["X"]
     assert biomass["lo"] < culture.states(24)[1] < biomass["hi"] < 1.15 * biomass["value"]
+
+    page.get_by_role("button", name="Change the exclusion of CER").click()
+    press(dialog, "End it now")
+    expect(revised).to_contain_text("CER now excluded from 14.0 h to 24.0 h")
 
     open_tab(page, "Runs")
     page.get_by_label("Search runs").fill("b1")

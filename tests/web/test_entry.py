@@ -77,8 +77,10 @@ def test_a_result_finds_its_sample_in_this_run_or_the_one_before(page, api, dial
     check_accessible(page)
     assert results(api) == []
     page.keyboard.press("Enter")  # on "Use K7 at 1.0 h"
-    page.keyboard.press("Enter")
-    expect(dialog).to_have_count(0)
+    page.keyboard.press("Control+Enter")
+    expect(dialog.get_by_text("Waiting: K8")).to_be_visible()
+    expect(dialog.get_by_label("Sample id")).to_be_focused()
+    press(dialog, "Cancel")
 
     api.post("runs/first/end").raise_for_status()
     api.post("runs", json={"name": "second", "started_at": at(5)}).raise_for_status()

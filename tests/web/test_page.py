@@ -16,13 +16,14 @@ from tests.support.page import (
     MARKUP,
     drawn,
     fill_in,
+    has_trace,
     open_tab,
     press,
     results,
     sign_in,
     visit,
 )
-from tests.support.phases import PHASED
+from tests.support.phases import PHASED, phased_run
 from tests.support.service import at, monod_reactor, served
 
 
@@ -285,6 +286,11 @@ def test_an_operator_and_a_viewer_sign_in_and_the_trail_names_them(page, api):
     expect(page.get_by_role("dialog")).to_contain_text("by otto")
     assert page.get_by_role("dialog").get_by_role("button").all_inner_texts() == ["Close"]
     press(page, "Close")
+    for tab, shown in (("Signals", "CER"), ("Runs", "On show"), ("Settings", "above 4 g/L")):
+        open_tab(page, tab)
+        expect(page.locator(f".stack.{tab.lower()}")).to_contain_text(shown)
+    writes = re.compile("^(Exclude|Set a limit|Change|Correct|Good|Drag to)")
+    assert page.locator("button, label, option").filter(has_text=writes).count() == 0
 
     page.get_by_role("link", name="Audit trail").click()
     page.get_by_label("Kind of change").select_option("lab_result")
@@ -343,8 +349,8 @@ def test_a_finding_stands_on_top_as_text_until_it_is_cleared(page, api):
 def test_phases_are_begun_and_planned_and_values_set(page, tmp_path):
     (tmp_path / "phased.toml").write_text(PHASED.replace("Induction", MARKUP), encoding="utf-8")
     with served(tmp_path, {"R1": {"model": "phased.toml", "clock": "source"}}) as api:
-        api.post("runs", json={"name": "first", "started_at": at(0)}).raise_for_status()
-        api.post("readings", json={"time": at(2), "values": {"F": 0}}).raise_for_status()
+        phased_run(api, "earlier", -10, 4, induced_h=1)
+        phased_run(api, "first", 0, 2, ends=False)
         visit(page, api)
         panel, dialog = page.get_by_role("region", name="Phase"), page.get_by_role("dialog")
         expect(panel.get_by_role("button", pressed=True)).to_have_text("Growth")
@@ -362,4 +368,14 @@ def test_phases_are_begun_and_planned_and_values_set(page, tmp_path):
         page.get_by_label("Planned phase").select_option("cooled")
         expect(page.get_by_text("phase cooled from 5.0 h (what-if)")).to_be_visible()
         drawn(page, "Forecast", "Math.abs(t.y.at(-1) - 11) < 1e-6")
+
+        api.post("readings", json={"time": at(4), "values": {"F": 0}}).raise_for_status()
+        open_tab(page, "Signals")
+        expect(page.locator(".strip .annotation")).to_have_text(["Growth", MARKUP])
+        open_tab(page, "Runs")
+        page.get_by_label("Overlay: earlier").check()
+        page.get_by_label("Time counts from").select_option("induced")
+        made = page.get_by_role("region", name="Comparison").locator(".plot").first
+        has_trace(made, "Overlay", "t.x[0] == -1 && t.x.at(-1) == 3")
+        has_trace(made, "This run", "t.x[0] == -2 && t.x.at(-1) == 2")
         page.goto("about:blank")

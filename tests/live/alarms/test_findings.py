@@ -75,6 +75,14 @@ def test_a_group_has_one_alarm_however_much_of_its_history_is_seen_at_once(table
     assert table.of_run(table.run.id)[-1].message == "mu_max at 0.7"
 
 
+def test_an_alarm_that_is_over_is_worded_as_when_it_was_surest(table):
+    chances = {"h2": 0.9, "h3": 0.99, "h4": 0.51}
+    fading = history(**{hour: [cause("sensor", "CER", p)] for hour, p in chances.items()}, h5=[])
+    for seen, message in ((fading[:3], "CER at 0.51"), (fading, "CER at 0.99")):
+        alarms(table, seen)
+        assert [alarm.message for alarm in table.of_run(table.run.id)] == [message]
+
+
 def test_signs_of_one_trouble_keep_its_alarm_when_the_first_is_over(table):
     cer, moved = cause("unexplained", "CER"), cause("unexplained", "mu_max")
     changes = history(h2=[cer], h3=[cer, moved], h4=[moved])

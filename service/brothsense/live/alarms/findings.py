@@ -26,9 +26,10 @@ _EARLIER_KEYS = ("frozen ", "dropout ", "extrapolated ", "unmatched ", "disagree
 class _Span:
     """The time for which one group stood."""
 
-    trouble: Trouble  # named for its first leading cause, and worded as at its end
+    trouble: Trouble  # named for its first leading cause, with the findings at its end
     onset_at: int
     raised_at: int
+    surest: Trouble  # a finding fades before it clears, and its last words can mislead
     cleared_at: int | None = None
     keys: set[str] = field(default_factory=set)  # of all the causes that it has held
 
@@ -45,7 +46,7 @@ class FindingAlarms:
             related = [alarm for alarm in alarms.values() if _is_related(alarm, span)]
             if alarm := next((a for a in unclaimed if _stands_for(a, span)), None):
                 unclaimed.remove(alarm)
-                if alarm.findings != span.trouble.findings:
+                if (alarm.findings, alarm.message) != (span.trouble.findings, span.trouble.message):
                     self._table.reword(alarm.id, span.trouble)
             elif told := [a.id for a in related if _has_told(a, span, a.id in taken)]:
                 taken.update(told)
@@ -80,11 +81,14 @@ class FindingAlarms:
                         message=trouble.message, findings=trouble.findings
                     )
                 else:
-                    spans.append(span := _Span(trouble, onset_at, run.end_of(cycle)))
+                    spans.append(span := _Span(trouble, onset_at, run.end_of(cycle), trouble))
+                if trouble.findings[0].probability >= span.surest.findings[0].probability:
+                    span.surest = trouble
                 span.keys |= _keys(trouble.findings)
                 standing.append(span)
             for span in before:
                 span.cleared_at = run.end_of(cycle)
+                span.trouble = span.trouble._replace(message=span.surest.message)
         return spans
 
     def _trouble(self, group: Findings) -> Trouble | None:
