@@ -112,6 +112,7 @@ def test_columns_are_mapped_once_and_the_preview_marks_an_outlier(page, api, dia
     expect(dialog).to_have_count(0)
     choose("B,2,18.2\nC,3,2.45")
     expect(dialog).to_contain_text(re.compile("As for the last file.*Are these right.*Line 2"))
+    expect(dialog.get_by_text("Line 2")).to_be_in_viewport(ratio=1)
     expect(dialog.locator(".outlier")).to_have_text(["✕ 18.2"])
     expect(dialog.get_by_role("button", name="Import 2 results anyway")).to_be_visible()
     check_accessible(page)

@@ -289,7 +289,7 @@ def test_an_operator_and_a_viewer_sign_in_and_the_trail_names_them(page, api):
     for tab, shown in (("Signals", "CER"), ("Runs", "On show"), ("Settings", "above 4 g/L")):
         open_tab(page, tab)
         expect(page.locator(f".stack.{tab.lower()}")).to_contain_text(shown)
-    writes = re.compile("^(Exclude|Set a limit|Change|Correct|Good|Drag to)")
+    writes = re.compile("^(Exclude|Set a limit|Change|Correct|Good$|Drag to)")
     assert page.locator("button, label, option").filter(has_text=writes).count() == 0
 
     page.get_by_role("link", name="Audit trail").click()

@@ -58,6 +58,7 @@ export function openImport({ api, run, model }, book) {
       if (!isCurrent({ file: upload, query })) return look();
       previewed = found.added ? { ...found, file: upload, query } : null;
       fill(preview, describe(model, found));
+      preview.querySelector(".question")?.scrollIntoView({ block: "nearest" });
       const count = plural(found.added, "result") + (found.warnings.length ? " anyway" : "");
       fill(dialog.main, found.added ? `Import ${count}` : "Preview");
       return STAY;

@@ -24,6 +24,8 @@ export function labPanel(context) {
       const heading = h("strong", {}, `${reply.sample_id ?? "Result"} ${verb}.`);
       if (reply.run && reply.run !== context.run.name)
         return fill(effect, heading, `It went to the run ${reply.run}.`);
+      // The next form may open before the stream tells of this result.
+      if (reply.id) results = [...results.filter(({ id }) => id !== reply.id), reply];
       // The same cycle again, so that the time that passed meanwhile is no part of the difference.
       const cycle = { view: "revised", start: before?.time, end: before?.time, names: model.key };
       const after = before && (await api.get("history", cycle).catch(() => null));
