@@ -51,6 +51,7 @@ def test_a_preview_stores_nothing_and_an_import_rolls_back_once(api, monkeypatch
     assert preview["results"][0] == {
         "flagged": False,
         "warnings": [],
+        "questions": [],
         "id": None,
         "status": "new",
         "lines": [2],

@@ -28,6 +28,9 @@ _EARLIEST_NEWS = select(
 )
 
 
+UNCONFIRMED = "unconfirmed"  # in an event: grave doubts that nobody has answered
+
+
 def lab_values(content: dict[str, Any]) -> dict[str, LabValue]:
     return {
         analyte: LabValue(tuple(value["replicates"]), value["side"], value["sd"])

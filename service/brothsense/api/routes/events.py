@@ -20,7 +20,7 @@ from brothsense.api.common import (
 from brothsense.documents import Table
 from brothsense.engine.events import Event, EventKind, make_event, role_doubts
 from brothsense.live.logbook.book import Filed
-from brothsense.live.logbook.events import UNCONFIRMED, EventBook, EventReview
+from brothsense.live.logbook.events import EventBook, EventReview
 from brothsense.live.service import Service
 from brothsense.store import journal
 from brothsense.store.entries import Item
@@ -96,7 +96,7 @@ def _describe(run: Run, item: Item, review: EventReview | None = None) -> EventR
     time = item.content["time"]
     when = {"time": run.started_at + time, "time_h": time / MS_PER_HOUR}
     warnings = [] if item.withdrawn else role_doubts(run.settings.model, [journal.event(item)])
-    unconfirmed = [] if item.withdrawn else item.content.get(UNCONFIRMED, [])
+    unconfirmed = [] if item.withdrawn else item.content.get(journal.UNCONFIRMED, [])
     warnings += [doubt.message for doubt in review.doubts] if review else unconfirmed
     return EventReply(
         id=item.id,

@@ -10,7 +10,7 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from brothsense.api.common import Instant, Label, Reason, TheReactor, TheService
-from brothsense.api.routes.lab_results import Judgement, describe_review
+from brothsense.api.lab_judgement import Judgement, describe_review
 from brothsense.api.security.access import TheCaller
 from brothsense.documents import Table, validate
 from brothsense.errors import InputError

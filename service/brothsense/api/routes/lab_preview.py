@@ -3,17 +3,16 @@
 from typing import Any
 
 from fastapi import APIRouter
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from brothsense.api.common import (
-    Instant,
     TheReactor,
     TheService,
     instant_or_none,
 )
-from brothsense.api.routes.lab_results import Judgement, NewResult, describe_review
+from brothsense.api.lab_judgement import Judgement, describe_review
+from brothsense.api.routes.lab_results import NewResult
 from brothsense.live.logbook.lab_results import LabBook
-from brothsense.live.logbook.sample_ids import KnownSample
 from brothsense.units import MS_PER_HOUR
 
 router = APIRouter(prefix="/reactors/{reactor}/lab-results", tags=["lab results"])
@@ -26,24 +25,10 @@ class Trial(NewResult):
     )
 
 
-class SampleReply(BaseModel):
-    reactor: str
-    run: str
-    sample_id: str
-    time: Instant
-    time_h: float
-
-
-class QuestionReply(BaseModel):
-    message: str
-    sample: SampleReply | None = Field(description="One that the result may be for")
-
-
 class TrialReply(Judgement):
     run: str
     time_h: float
     values: dict[str, Any] = Field(description="In the model's units")
-    questions: list[QuestionReply] = Field(description="The warnings that are not the estimator's")
 
 
 @router.post("/preview")
@@ -60,18 +45,4 @@ def preview_result(reactor: TheReactor, service: TheService, body: Trial) -> Tri
         run=run.name,
         time_h=result.time / MS_PER_HOUR,
         values={name: value.as_posted() for name, value in result.values.items()},
-        questions=[
-            QuestionReply(message=message, sample=_describe(meant) if meant else None)
-            for message, meant in review.questions
-        ],
-    )
-
-
-def _describe(sample: KnownSample) -> SampleReply:
-    return SampleReply(
-        reactor=sample.run.reactor,
-        run=sample.run.name,
-        sample_id=sample.sample_id,
-        time=sample.run.started_at + sample.time,
-        time_h=sample.time / MS_PER_HOUR,
     )

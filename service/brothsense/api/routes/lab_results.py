@@ -16,12 +16,12 @@ from brothsense.api.common import (
     TheService,
     TimeText,
     instant_or_none,
-    number_or_none,
 )
+from brothsense.api.lab_judgement import Judgement, describe_review
 from brothsense.documents import Table
 from brothsense.live.logbook.book import Filed
 from brothsense.live.logbook.lab_checks import Review
-from brothsense.live.logbook.lab_results import LabBook, Verdict, posted_values, verdict_of
+from brothsense.live.logbook.lab_results import LabBook, posted_values
 from brothsense.store.entries import Item
 from brothsense.store.journal import lab_values
 from brothsense.store.runs import Run
@@ -67,12 +67,6 @@ class Correction(Table):
     reason: Reason | None = None
 
 
-class AssessmentReply(BaseModel):
-    predicted: float | None
-    surprise: float | None
-    verdict: Verdict
-
-
 class VersionReply(BaseModel):
     recorded_at: Instant
     who: str | None = Field(description="A token's name, or a source such as `watched folder`")
@@ -86,12 +80,6 @@ class Point(BaseModel):
     value: float = Field(description="The replicates' mean, or the limit")
     sd: float = Field(description="Its standard error")
     side: int = Field(description="-1 below the limit, 1 above it, 0 measured")
-
-
-class Judgement(BaseModel):
-    flagged: bool
-    warnings: list[str]
-    assessments: dict[str, AssessmentReply]
 
 
 class ResultReply(Judgement):
@@ -153,21 +141,6 @@ def withdraw_result(
 ) -> ResultReply:
     book = LabBook(reactor)
     return _receipt(book, book.withdraw(result_id, reason))
-
-
-def describe_review(review: Review) -> Judgement:
-    return Judgement(
-        flagged=review.flagged,
-        warnings=review.warnings,
-        assessments={
-            a.analyte: AssessmentReply(
-                predicted=number_or_none(a.predicted),
-                surprise=number_or_none(a.surprise),
-                verdict=verdict_of(a),
-            )
-            for a in review.assessments
-        },
-    )
 
 
 def _receipt(book: LabBook, filed: Filed) -> ResultReply:

@@ -14,10 +14,10 @@ from brothsense.models.model import Model
 from brothsense.store import journal
 from brothsense.store.access import audit
 from brothsense.store.archive import StoredArchive
+from brothsense.store.journal import UNCONFIRMED
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 
-UNCONFIRMED = "unconfirmed"  # in an event: grave doubts that nobody has answered
 _EVER = 2**62
 
 

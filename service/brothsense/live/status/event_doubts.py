@@ -7,13 +7,13 @@ from brothsense.engine.phases import switches
 from brothsense.engine.samples import with_sample_volumes
 from brothsense.errors import InputError
 from brothsense.live.acquisition.phase_tag import phase_of
-from brothsense.live.logbook.events import UNCONFIRMED, EventBook
 from brothsense.live.reactor import Reactor
 from brothsense.live.status.condition import Condition
 from brothsense.models.model import Model
 from brothsense.models.roles import state_roles
 from brothsense.opcua.settings import PhaseTagSettings
-from brothsense.store.journal import StoredJournal
+from brothsense.store.entries import EntryLog
+from brothsense.store.journal import UNCONFIRMED, StoredJournal
 from brothsense.store.runs import Run
 from brothsense.units import MS_PER_HOUR
 
@@ -23,8 +23,8 @@ def event_doubts(reactor: Reactor, run: Run, condition: Condition) -> list[str]:
 
 
 def _unconfirmed(reactor: Reactor, run: Run) -> Iterator[str]:
-    for item in EventBook(reactor).items(run):
-        for doubt in item.content.get(UNCONFIRMED, ()):
+    for item in EntryLog(reactor.database, "event").items(run).values():
+        for doubt in () if item.withdrawn else item.content.get(UNCONFIRMED, ()):
             when = f"{item.content['time'] / MS_PER_HOUR:.1f} h"
             yield f"{doubt} Confirm, correct or withdraw this event of {when}."
 
