@@ -61,7 +61,7 @@ def main():
     header("a result 12 h late, 30 s cycle", "fault from 6 h before", "from 1 h after", "at most")
     for kind, fault in FAULTS.items():
         times = [late_result(fault.format(SAMPLED_H + hours)) for hours in (-6, 1)]
-        row(kind, *map(duration, times), verdict("1 s", max(times) <= 1))
+        row(kind, *map(duration, times), verdict("500 ms", max(times) <= 0.5))
 
 
 if __name__ == "__main__":

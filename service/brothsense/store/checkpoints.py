@@ -1,19 +1,19 @@
 """A run's stored checkpoints. They only save time: one that cannot be trusted is passed over."""
 
 import hashlib
-import io
+import json
 import logging
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, cast
 
 import numpy as np
 from sqlalchemy import Connection, delete, select
 
 from brothsense.engine.archive import Checkpoint
 from brothsense.engine.engine import checkpoint_spacing
+from brothsense.estimators.contract import State
 from brothsense.store.database import Database
 from brothsense.store.runs import Run
 from brothsense.store.tables import checkpoints
@@ -77,8 +77,7 @@ class CheckpointTable:
             if row is None:
                 return None
             if isinstance(row.data, bytes) and row.digest == self._digest(row.cycle, row.data):
-                with np.load(io.BytesIO(row.data), allow_pickle=False) as arrays:
-                    return Checkpoint(row.cycle, dict(arrays))
+                return Checkpoint(row.cycle, _unpack(row.data))
             logger.warning(
                 "%s, run %r: the checkpoint of cycle %d is damaged, so an earlier one is used",
                 self._run.reactor,
@@ -88,9 +87,7 @@ class CheckpointTable:
             before = row.cycle
 
     def _row(self, checkpoint: Checkpoint) -> dict[str, object]:
-        buffer = io.BytesIO()
-        np.savez(buffer, **cast(dict[str, Any], checkpoint.state))
-        data = buffer.getvalue()
+        data = _pack(checkpoint.state)
         return {
             "run_id": self._run.id,
             "cycle": checkpoint.cycle,
@@ -101,3 +98,17 @@ class CheckpointTable:
 
     def _digest(self, cycle: int, data: bytes) -> str:
         return hashlib.sha256(f"{self._run.id}/{cycle}/".encode() + data).hexdigest()[:32]
+
+
+def _pack(state: State) -> bytes:
+    """A line that lists the arrays, and then their bytes. `np.savez` takes ten times as long."""
+    layout = [(name, array.dtype.str, array.shape, array.nbytes) for name, array in state.items()]
+    return b"".join([json.dumps(layout).encode(), b"\n", *(a.tobytes() for a in state.values())])
+
+
+def _unpack(data: bytes) -> State:
+    state, start = {}, data.index(b"\n") + 1
+    for name, kind, shape, size in json.loads(data[:start]):
+        state[name] = np.frombuffer(data[start : start + size], kind).reshape(shape).copy()
+        start += size
+    return state

@@ -21,15 +21,15 @@ from tests.support.processes import repeating, wait_for
 from tests.support.timing import duration, header, row, verdict
 
 NAMES = [f"R{number}" for number in range(1, 301)]
-SECONDS, CYCLE_S = 300, 30
+CYCLE_S = 30
 SCENARIO = SCENARIOS["penicillin"]
 
 
-def measure(folder, url):
-    asyncio.run(_measure(folder, url))
+def measure(folder, url, quick):
+    asyncio.run(_measure(folder, url, CYCLE_S * (3 if quick else 10)))
 
 
-async def _measure(folder, url):
+async def _measure(folder, url, seconds):
     culture, server = simulate(SCENARIO), TagServer("127.0.0.1", 0, history=False)
     wiring = {name: own for each in SCENARIO.instruments for name, own in each.wiring.items()}
     wiring |= {gas: (gas, {"unit": "%"}) for gas in AMBIENT}
@@ -50,7 +50,8 @@ async def _measure(folder, url):
         await server.add_reactor(name, tags)
     await show(0)
     await server.start()
-    common = {"model": "penicillin", "cycle": f"{CYCLE_S} s", "opcua": {"url": server.url}}
+    common = {"model": "penicillin", "cycle": f"{CYCLE_S} s", "diagnosis": True}
+    common["opcua"] = {"url": server.url}
     reactors = {
         name: common
         | {"signals": {s: keys | {"node": node(f"{name}.{t}")} for s, (t, keys) in wiring.items()}}
@@ -60,7 +61,7 @@ async def _measure(folder, url):
         with Instance(folder, url, reactors) as instance:
             await asyncio.to_thread(_start_runs, instance)
             with closing(Database(url, folder)) as database:
-                await _watch(instance, database, show, server, list(wiring))
+                await _watch(instance, database, show, server, list(wiring), seconds)
     finally:
         await server.stop()
 
@@ -74,13 +75,13 @@ def _start_runs(instance):
         instance.api.post(f"../{name}/runs", json=start).raise_for_status()
 
 
-async def _watch(instance, database, show, server, signals):
+async def _watch(instance, database, show, server, signals, seconds):
     def look():
         return delay_s(database, NAMES, CYCLE_S * 1000), memory_mb(instance)
 
     sent, start, used_s = [], time.monotonic(), processor_s(instance)
     with repeating(look, 0.25) as seen:
-        for second in range(1, SECONDS + 1):
+        for second in range(1, seconds + 1):
             await asyncio.sleep(max(start + second - time.monotonic(), 0))
             sent.append(await show(second))
     taken_s, used_s = time.monotonic() - start, processor_s(instance) - used_s

@@ -14,7 +14,7 @@ from brothsense.store.database import Database
 from brothsense.store.runs import RunTable
 from brothsense_sim import SCENARIOS, simulate
 from brothsense_sim.reactor import Feed
-from tests.benchmarks.serving.watching import delay_s, memory_mb, timing_requests
+from tests.benchmarks.serving.watching import delay_s, memory_mb, processor_s, timing_requests
 from tests.support.instances import Instance
 from tests.support.processes import repeating, wait_for
 from tests.support.service import START, at
@@ -93,21 +93,22 @@ def disk_mb(database):
         return connection.exec_driver_sql(f"SELECT {size}").scalar() / 1e6
 
 
-def measure(folder, url):
+def measure(folder, url, quick):
+    targets_s = {name: s for name, s in TARGETS_S.items() if name == "ukf" or not quick}
     signals = {name: keys for name, (_, keys) in WIRING.items()}
     own = {"model": "penicillin", "cycle": f"{CYCLE_S} s", "clock": "source", "signals": signals}
-    reactors = {name: own | {"estimator": name} for name in TARGETS_S}
+    reactors = {name: own | {"estimator": name, "diagnosis": True} for name in targets_s}
     reactors["other"] = {"model": "penicillin", "cycle": "1 s"}
     with Instance(folder, url, reactors) as instance:
         instance.ready()
         with closing(Database(url, folder)) as database:
             header(f"{DAYS} days", "measured", "target")
-            for estimator, target_s in TARGETS_S.items():
+            for estimator, target_s in targets_s.items():
                 run = LongRun(instance, database, estimator)
                 _age(instance, database, run, estimator, target_s)
                 _respond(instance, database, run, estimator)
                 _restart(instance, run, estimator)
-            _charts(run)
+            _charts(instance, run)
 
 
 def _age(instance, database, run, estimator, target_s):
@@ -152,13 +153,17 @@ def _restart(instance, run, estimator):
     row(what, duration(seconds), verdict("10 s", seconds < 10))
 
 
-def _charts(run):
+def _charts(instance, run):
     for what, route in {
         "every estimate of the run": "history?view=revised&max_points=1200",
         "every raw signal of the run": "signal-history?max_points=1200",
     }.items():
-        first, *later = (
-            once(lambda route=route: run.get(route).raise_for_status()).elapsed for _ in range(8)
-        )
-        for when, seconds in (("first after a restart", first), ("then", median(later))):
-            row(f"a chart of {what}, {when}", duration(seconds), verdict("300 ms", seconds < 0.3))
+        for when, repeats in (("first after a restart", 1), ("then", 7)):
+            used_s = processor_s(instance)
+            seconds = median(
+                once(lambda route=route: run.get(route).raise_for_status()).elapsed
+                for _ in range(repeats)
+            )
+            used = duration((processor_s(instance) - used_s) / repeats)
+            measured = f"{duration(seconds)}, with {used} of processor time"
+            row(f"a chart of {what}, {when}", measured, verdict("300 ms", seconds < 0.3))
