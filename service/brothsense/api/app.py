@@ -1,9 +1,10 @@
 """The web application."""
 
 import asyncio
+from functools import cache
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from brothsense.api import page, probes, problems, routes
@@ -36,6 +37,14 @@ def create_app(
     app.add_middleware(OriginGuard, service.config.service.allowed_hosts, on_loopback)
     app.add_middleware(Discretion)
     app.include_router(probes.router)
-    for module in modules_of(routes).values():
-        app.include_router(module.router, prefix="/api/v1", responses=problems.RESPONSES)
+    app.router.routes.extend(_api().routes)
     return app
+
+
+@cache
+def _api() -> APIRouter:
+    """All applications of a process share it, as each inclusion builds the validators anew."""
+    api = APIRouter()
+    for module in modules_of(routes).values():
+        api.include_router(module.router, prefix="/api/v1", responses=problems.RESPONSES)
+    return api
