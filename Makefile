@@ -5,15 +5,28 @@ INSTALLED := .venv/.installed
 # The folder with the reference data sets (docs/explanation/accuracy.md).
 DATA ?= ../shared/data
 BENCHMARKS ?= filters scaling diagnosis startup read_online service
+# Twice the cores, as many tests wait for a server or a clock.
+WORKERS ?= 4
+# These need only the default estimator's kernels, and no browser or further process.
+QUICK := api/test_lab_results.py api/runs/test_notes.py config files/tables files/instruments \
+	models/text models/test_unit_check.py models/test_roles.py live/acquisition \
+	signals/test_conditioning.py signals/test_frozen.py engine/test_entries.py \
+	estimators/test_diagnosis.py opcua/test_gaps.py manual/test_links.py
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test lint validate bench docs reference lock
+.PHONY: demo test test-quick lint validate bench docs reference lock
 
 demo: $(INSTALLED)
 	$(BIN)/brothsense demo --port $(DEMO_PORT)
 
+# Without stored bytecode, each process that a test starts would compile the source again.
+test test-quick: export PYTHONDONTWRITEBYTECODE =
+
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
+
+test-quick: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -k 'not postgresql' $(QUICK:%=tests/%)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -7,7 +7,9 @@ from hypothesis import HealthCheck, Phase, settings
 
 from tests.support.postgres import postgres_server
 
-pytest_plugins = [f"tests.plugins.{name}" for name in ("address_space", "compiling", "garbage")]
+pytest_plugins = [
+    f"tests.plugins.{name}" for name in ("address_space", "compiling", "garbage", "ordering")
+]
 
 settings.register_profile(
     "seeded",

@@ -1,7 +1,5 @@
 import pytest
 
-from tests.support.fuzzing import fuzz
-
 
 @pytest.mark.parametrize(
     ("examples", "seed", "modes"),
@@ -14,6 +12,8 @@ from tests.support.fuzzing import fuzz
     ],
 )
 def test_schemathesis_finds_no_server_error(tmp_path, monkeypatch, examples, seed, modes):
+    from tests.support.fuzzing import fuzz  # slow to import, which every worker would do
+
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     statuses, failures = fuzz(tmp_path, examples, seed, modes)
     print(f"{statuses.total()} requests: {dict(sorted(statuses.items()))}")

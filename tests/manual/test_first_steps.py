@@ -64,7 +64,8 @@ def test_the_readme(clone):
 
 def try_the_demo(terminal):
     # One file of tests, or this test would start itself.
-    assert " passed" in terminal.run("make test", PYTEST_ADDOPTS="tests/manual/test_links.py")
+    one_file = {"PYTEST_ADDOPTS": "tests/manual/test_links.py", "WORKERS": "1"}
+    assert " passed" in terminal.run("make test", **one_file)
     with terminal.running(terminal.take("make demo")) as demo:
         wait_for_estimate(terminal, demo)
         biomass = json.loads(terminal.run("curl http"))["values"]["X"]

@@ -56,6 +56,7 @@ def test_the_run_tag_does_not_end_a_reopened_run_again(tmp_path, plant):
         post(api, "runs/B1/reopen", {"reason": "the recipe was stopped too early"})
         feed(plant, 2)
         wait_for(lambda: api.get("estimate").json()["time_h"] > 1.8, 60)
-        assert (ends(), state(api)["run_tag"]["value"]) == ([None], "")
+        wait_for(lambda: state(api)["run_tag"]["value"] == "", 60)
+        assert ends() == [None]
         switch("B2", 3)
         wait_for(lambda: ends() == [None, at(3)], 60)

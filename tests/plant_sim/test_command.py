@@ -1,24 +1,32 @@
+import logging
 import signal
 import socket
 import subprocess
 import sys
 import tomllib
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
 from asyncua.sync import Client
+from typer.testing import CliRunner
 
 from brothsense_sim import SCENARIOS, PlantError, simulate, write_run_folder
+from brothsense_sim.__main__ import app
 
 COMMAND = [sys.executable, "-m", "brothsense_sim"]
 PATIENCE_S = 120
 
 
 def run(*arguments):
-    return subprocess.run(
-        [*COMMAND, *arguments], capture_output=True, text=True, timeout=PATIENCE_S, check=False
-    )
+    """In this process. The tests with `serving` start it as a user does."""
+    with (
+        patch("logging.basicConfig"),
+        patch.object(logging.Logger, "setLevel"),
+    ):
+        done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    return subprocess.CompletedProcess(arguments, done.exit_code, done.stdout, done.stderr)
 
 
 @contextmanager

@@ -26,9 +26,9 @@ def _one_at_a_time(compile_, folder):
 
 @pytest.fixture(scope="session", autouse=True)
 def _kernels_compiled_once(request, tmp_path_factory):
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if hasattr(request.config, "workerinput") else own
     with pytest.MonkeyPatch.context() as patch:
-        if hasattr(request.config, "workerinput"):
-            shared = tmp_path_factory.getbasetemp().parent
-            for kind in (Dispatcher, CFunc):
-                patch.setattr(kind, "compile", _one_at_a_time(kind.compile, shared))
+        for kind in (Dispatcher, CFunc):
+            patch.setattr(kind, "compile", _one_at_a_time(kind.compile, shared))
         yield
