@@ -74,6 +74,10 @@ class PlantNodes:
     async def delete_tag(self, reactor: str, name: str) -> None:
         self.deleted.add((reactor, name))
         ids = [self.id_of(reactor, each) for each in (f"{name}.EngineeringUnits", name)]
+        # A client may have subscribed just now, and asyncua would call it without awaiting that.
+        value = self._server.iserver.aspace[ids[-1]].attributes[ua.AttributeIds.Value]
+        for handle in list(value.datachange_callbacks):
+            self._server.iserver.aspace.delete_datachange_callback(handle)
         await self._server.delete_nodes([self._server.get_node(each) for each in ids])
 
     async def renumber(self) -> None:
