@@ -90,8 +90,10 @@ def test_runs_that_are_journalled_together_each_keep_their_own_numbers(database)
     first = latest(database)
     second, third = (RunTable(database, name).create("run", 0, first.settings) for name in "AB")
     one = Series(np.array([11 * HOUR]), np.array([2.0]))
-    parts = [(first, {"CER": one}), (third, {}), (second, {"CER": one, "OUR": one})]
+    names = [f"signal {k}" for k in range(60)]
+    parts = [(first, {"CER": one}), (third, {}), (second, dict.fromkeys(names, one))]
     start = first.journal_length + 1
-    assert append_together(database, parts) == [range(start, start + 1), range(0), range(1, 3)]
+    assert append_together(database, parts) == [range(start, start + 1), range(0), range(1, 61)]
     logs = [ReadingLog(database, run) for run in (first, second, third)]
     assert [log.latest_time() for log in logs] == [11 * HOUR, 11 * HOUR, None]
+    assert all(logs[1].readings(name, 0, 11 * HOUR, 0).values.tolist() == [2] for name in names)

@@ -23,8 +23,6 @@ def sqlite(address: URL) -> Engine:
     engine = create_engine(
         address, connect_args={"timeout": 30}, pool_size=16, max_overflow=-1, hide_parameters=True
     )
-    # One statement for many rows. Row by row, the driver waits for the interpreter each time.
-    engine.dialect.use_insertmanyvalues_wo_returning = True
     event.listen(engine, "connect", _prepare_sqlite)
     return engine
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from sqlalchemy import bindparam, delete, func, insert, select, text
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, text
 
 from brothsense import times
 from brothsense.signals.series import EMPTY, RETRACTED, Series, combine
@@ -51,7 +51,21 @@ _LATEST = text("""
 _LATEST_KNOWN = select(func.max(readings.c.last_ms)).where(
     readings.c.run_id == bindparam("run"), readings.c.known_at <= bindparam("known_by")
 )
+_SPAN = (
+    readings.c.run_id == bindparam("run"),
+    readings.c.sequence.between(bindparam("first"), bindparam("last")),
+)
+_IN_SPAN = select(readings).where(*_SPAN).order_by(readings.c.sequence)
+_FROM_PLANT = select(func.min(readings.c.sequence), func.max(readings.c.sequence)).where(
+    *_SPAN, ~readings.c.posted
+)
 _INSERT = insert(readings)
+# The driver gives up the interpreter for each statement, and among many reactors it waits long to
+# get it back. The size is fixed because each connection keeps every statement that it has seen.
+_PLACES = [{c.name: f"{c.name}_{k}" for c in readings.c} for k in range(25)]
+_INSERT_MANY = _INSERT.values(
+    [{name: bindparam(key) for name, key in place.items()} for place in _PLACES]
+)
 _DELETE = delete(readings).where(
     readings.c.run_id == bindparam("run"),
     readings.c.sequence.in_(bindparam("numbers", expanding=True)),
@@ -77,10 +91,23 @@ def append_together(
             for run_id, own in numbers.items()
             for number, row in zip(own, rows[run_id], strict=True)
         ]
-        connection.execute(_INSERT, numbered)
+        _insert(connection, numbered)
         for run, series in parts if posted else ():
             audit.record_readings(connection, run.id, sum(len(s.times) for s in series.values()))
     return [numbers.get(run.id, range(0)) for run, _ in parts]
+
+
+def _insert(connection: Connection, rows: list[dict[str, Any]]) -> None:
+    size = len(_PLACES)
+    groups = [rows[first : first + size] for first in range(0, len(rows), size)]
+    if len(groups[-1]) < size:
+        connection.execute(_INSERT, groups.pop())
+    joined = [
+        {own[name]: row[name] for own, row in zip(_PLACES, group, strict=True) for name in row}
+        for group in groups
+    ]
+    if joined:
+        connection.execute(_INSERT_MANY, joined)
 
 
 class ReadingLog:
@@ -99,16 +126,11 @@ class ReadingLog:
         Readings are journalled every second, and so many rows would be slow to read. A joined row
         has the number of its last part, so the same reading wins where two have the same time.
         """
-        query = (
-            select(readings)
-            .where(
-                readings.c.run_id == self._run_id,
-                readings.c.sequence.between(after + 1, up_to),
-            )
-            .order_by(readings.c.sequence)
-        )
+        span = {"run": self._run_id, "first": after + 1, "last": up_to}
         with self._database.reading() as connection:
-            rows = sorted(connection.execute(query), key=lambda row: row.signal)
+            first, last = connection.execute(_FROM_PLANT, span).one()
+            found = connection.execute(_IN_SPAN, span | {"first": first, "last": last})
+            rows = sorted(found, key=lambda row: row.signal)
         parts, joined = [], []
         for stretch in _short_stretches(rows):
             last = stretch[-1]
