@@ -123,6 +123,22 @@ def test_pulses_add_up_to_what_was_fed(every):
     assert np.nansum(rates) / 60 == pytest.approx(fed[-1] / 1000, rel=0.03)
 
 
+@pytest.mark.parametrize("seconds", [1, 2, 10])
+def test_a_coarse_counter_counts_however_often_it_is_read_but_not_a_leap(seconds):
+    clock = np.arange(0, 7200, seconds)
+    fed = np.minimum(clock // 300, 18) + 100.0 * (clock > 1000)
+    assert np.nansum(feed_rates(TOTALISER, clock / 3600, fed)) / 60 == pytest.approx(
+        0.018, rel=0.03
+    )
+
+
+def test_two_steps_in_one_millisecond_both_count():
+    hours = (np.arange(120)[:, None] / 60 + [0, 1 / 3_600_000]).ravel()
+    rates = feed_rates(TOTALISER, hours, 0.15 * np.clip(np.arange(240) - 21, 0, 120))
+    # The slope through such pairs is a little low. Leaving out the second would lose half.
+    assert np.nansum(rates) / 60 == pytest.approx(0.018, rel=0.05)
+
+
 def test_a_silent_scale_means_an_unknown_rate_not_zero():
     present = (HOURS < 0.5) | (HOURS > 1.5)
     rates = feed_rates(SCALE, HOURS[present], weights()[present])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from brothsense.arrays import Floats, Ints
-from brothsense.jit import kernel, routine
+from brothsense.jit import inner, kernel, routine
 from brothsense.signals.series import Series
 from brothsense.signals.smoothing import MAD_TO_SD, fit_line, median
 from brothsense.units import MS_PER_HOUR
@@ -15,6 +15,8 @@ _NOISE_LIMIT = 6.0
 _RESOLUTION = 0.002  # of the reading: a step back smaller than this is never a refill
 # A feed is unknown once it has been silent for this many of its usual intervals.
 _SILENT_INTERVALS = 3
+_LONGEST_REST_MS = 60_000  # of a counter, during which its next step may have built up
+_SAME_MOMENT_MS = 10
 
 
 def mean_between(series: Series, starts: Ints, ends: Ints) -> Floats:
@@ -119,7 +121,7 @@ def _plausible(times: Ints, rises: Floats, noise: float, max_rate: float) -> Flo
     fed = np.ones(count)
     i = 0
     while i < count:
-        if rises[i] > noise + max_rate * (times[i + 1] - times[i]):
+        if _is_too_fast(times, rises, i, noise, max_rate):
             fed[i] = 0.0
         end, fall = i, 0.0
         while end < count and rises[end] < 0:  # pouring takes several readings
@@ -133,3 +135,17 @@ def _plausible(times: Ints, rises: Floats, noise: float, max_rate: float) -> Flo
                     fed[k] = 0.0
         i = max(end, i + 1)
     return fed
+
+
+@inner
+def _is_too_fast(times: Ints, rises: Floats, i: int, noise: float, max_rate: float) -> bool:
+    """A rise may have built up while the reading stood still, or come in two at one moment."""
+    rise = rises[i]
+    for j in range(i, -1, -1):
+        span = times[i + 1] - times[j]
+        if rise <= noise + max_rate * span:
+            return False
+        if j == 0 or span >= _LONGEST_REST_MS or (rises[j - 1] != 0 and span > _SAME_MOMENT_MS):
+            break
+        rise += max(rises[j - 1], 0.0)
+    return True
