@@ -12,6 +12,7 @@ from brothsense.engine.findings import finding_records
 from brothsense.engine.forecast import forecast
 from brothsense.engine.planner import Planner
 from brothsense.engine.ramps import Ramp
+from brothsense.engine.recording import play
 from brothsense.estimators.contract import CHANGE, OUTLIER
 from brothsense.estimators.diagnosis.bank.mixture import report_mixture
 from brothsense.estimators.diagnosis.search.culture import culture_of, is_flow, rates_of
@@ -21,6 +22,7 @@ from brothsense.models.kernels.system import COMPONENT
 from brothsense.models.text.loading import load_model
 from tests.support.models import MONOD, WALK
 from tests.support.runs import estimate, recording_of, settings_for
+from tests.support.simulated import simulated
 
 HOURS = np.arange(20 * 12 + 1) / 12
 FEED = 0.004  # L/h; from about 8 h it limits growth
@@ -117,6 +119,15 @@ def test_a_false_sensor_is_named_does_no_harm_and_recovers(estimator, gain):
     assert standing(played, 12) == {}
     assert played["X"][HOURS > 6] == pytest.approx(truth["X"][HOURS > 6], rel=0.08)
     assert holds(played, truth, "X", HOURS > 4)
+
+
+def test_a_finding_keeps_its_side_while_the_sensor_recovers():
+    fault = "gain:CER@36+30=1.5"
+    settings, recording, _ = simulated("penicillin", 0, [fault], cycle="10 min", estimator="ukf")
+    findings = play(settings, recording).history("published").findings
+    said = [f.message for own in findings for f in own if f.cause == ("sensor", "CER")]
+    assert "too high" in said[-1]
+    assert not any("too low" in message for message in said)
 
 
 def test_a_frozen_sensor_is_named_without_the_model_asking_for_it():

@@ -8,6 +8,7 @@ import numpy as np
 from brothsense.arrays import Bools, Floats, Record, Records
 from brothsense.estimators.diagnosis.bank.explanations import Explanation
 from brothsense.estimators.diagnosis.bank.faults import (
+    BIASED,
     BOLUS,
     JUMPED,
     MODEL_ERROR,
@@ -97,7 +98,8 @@ class Naming:
             )
             for cause in group:
                 fault, e = faults[cause], likeliest[cause]
-                own = fault["kind"], fault["subject"], fault["onset"], _size(fault, explanations[e])
+                size = _on_its_side(_size(fault, explanations[e]), fault, before)
+                own = fault["kind"], fault["subject"], fault["onset"], size
                 first = since.get(cause, past.now)
                 named.append((*own, round(odds.of[cause], 2), e, number, assay, first))
         return np.array(named, NAMED)
@@ -192,6 +194,15 @@ def _size(fault: Record, explanation: Explanation) -> float:
     if fault["slot"] >= 0:
         return float(f"{mean[fault['slot']] * fault['scale']:.2g}")
     return float(fault["reference"])
+
+
+def _on_its_side(size: float, fault: Record, before: Records) -> float:
+    """As a sensor recovers, its bias may pass through zero. That is not how it read since then."""
+    for row in before:
+        is_same = row["kind"] == fault["kind"] == BIASED and row["subject"] == fault["subject"]
+        if is_same and fault["onset"] <= row["since"] and row["size"] * size <= 0:
+            return float(row["size"]) or size
+    return size
 
 
 def _best_assay(moments: dict[int, Floats], chances: dict[int, float]) -> int:
