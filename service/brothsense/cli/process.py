@@ -22,8 +22,9 @@ def quieten_asyncua() -> None:
 
 def favour_short_work() -> None:
     """For a process that has started serving, so that a request does not wait behind a rollback."""
-    # A thread gives up the interpreter for each row it reads, and by default waits 5 ms for it.
-    sys.setswitchinterval(0.0003)
+    # A thread gives up the interpreter for each value that it reads from SQLite, some fifty times
+    # in a request, and by default waits 5 ms to get it back.
+    sys.setswitchinterval(0.0001)
     # A full collection would stop all threads to go through the libraries' million objects.
     gc.freeze()
     gc.set_threshold(700, 10)  # Python's own again: frequent collections are short ones
