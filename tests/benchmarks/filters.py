@@ -68,11 +68,11 @@ def compare(work, own, name, peer, least, most_apart, repeats, per=1):
     )
 
 
-def particle_filter(cycle):
+def particle_filter(cycle, for_replay=False):
     """The problem, the peers' substeps, and how far two seeds are apart."""
-    pf = Problem("pf", cycle)
+    pf, other = (Problem("pf", cycle, seed, for_replay) for seed in (0, 1))
     substeps = fewest_substeps(pf, along_the_run(pf, lambda s: s["points"][:, :128].copy()), 1e-4)
-    return pf, substeps, disagreement(pf.solve(), Problem("pf", cycle, seed=1).solve())
+    return pf, substeps, disagreement(pf.solve(), other.solve())
 
 
 def particle_cycle():
@@ -87,7 +87,7 @@ def particle_cycle():
 
 
 def particle_replay():
-    pf, substeps, chance = particle_filter("2 min")
+    pf, substeps, chance = particle_filter("2 min", for_replay=True)
     work = f"`pf`, a replay of {pf.cycles} cycles (two seeds are {chance:.2g} sd apart)"
     peer = particles.numpy_filter(pf, substeps)
     compare(work, pf.replay, f"NumPy, RK4 x {substeps}", peer, 3, 2 * chance, 2)

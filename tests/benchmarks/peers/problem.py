@@ -21,18 +21,22 @@ _START = {
 
 
 class Problem:
-    def __init__(self, estimator, cycle, seed=0):
+    """The peers use no gas rates of time zero. A replay would, so `for_replay` removes them."""
+
+    def __init__(self, estimator, cycle, seed=0, for_replay=False):
         tuning = Tuning(estimator=estimator, cycle=cycle, seed=seed, diagnosis=False, **_START)
         self._settings = settings = settle(MODEL, {}, tuning)
         times, signals, _ = culture(HOURS)
         self.hours = settings.cycle_ms / 3_600_000
         self.cycles = round(HOURS / self.hours)
-        journal = MemoryJournal({name: series(times, values) for name, values in signals.items()})
-        self._journal, self.steps = journal, Planner(settings, journal).plan(1, self.cycles)
-        self.estimator = build_estimator(estimator, settings.model, settings.options, seed)
-        # The peers start without a reading, so the step at time zero has only the feeds.
-        feeds = MemoryJournal({name: series(times, signals[name]) for name in ("F_glc", "F_pox")})
+        readings = {name: series(times, values) for name, values in signals.items()}
+        for name in ("CER", "OUR") if for_replay else ():
+            readings[name] = readings[name].where(slice(1, None))
+        self._journal = MemoryJournal(readings)
+        self.steps = Planner(settings, self._journal).plan(1, self.cycles)
+        feeds = MemoryJournal({name: readings[name] for name in ("F_glc", "F_pox")})
         self._opening = Planner(settings, feeds).plan(0, 0)
+        self.estimator = build_estimator(estimator, settings.model, settings.options, seed)
         self.system = compile_system(settings.model)
         components = self.system.components[: self.system.n_estimated]
         for key in ("initial", "sd", "drift", "relative_drift", "lower", "upper", "negligible"):
