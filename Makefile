@@ -26,7 +26,8 @@ test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
 test-quick: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -k 'not postgresql' $(QUICK:%=tests/%)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -k 'not postgresql and not pf' \
+		$(QUICK:%=tests/%)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
