@@ -73,8 +73,9 @@ class ServerTimes:
                 self._forget_the_future()
                 self._follow_evenly(stamped)
         self._forget_the_future()
+        received = times.now()
         for key, _ in samples:
-            self._timings[key].received = times.now()
+            self._timings[key].received = received
 
     def horizon(self) -> int:
         """What is later was read before the clock was set back, and nothing can follow from it."""
@@ -212,7 +213,7 @@ class ServerTimes:
         else:
             shifts = {self._shift, 0, clock.wall.offset_ms}
         possible = [s for s in shifts if stamp - s >= floor and self._can_be(stamp - s)]
-        expected = clock.expected()
+        expected = clock.expected() if len(possible) > 1 else 0
         return min(possible, key=lambda shift: abs(stamp - shift - expected), default=None)
 
     def _past_shift(self, key: str, stamp: int) -> int | None:
