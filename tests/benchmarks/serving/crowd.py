@@ -43,6 +43,7 @@ async def _measure(folder, url, seconds):
         for name in NAMES:
             for tag, value in values.items():
                 await server.write(name, tag, value + second * 1e-9, times.to_datetime(instant))
+            await asyncio.sleep(0)  # a write does not yield, and the server must go on answering
         return instant
 
     await server.prepare()

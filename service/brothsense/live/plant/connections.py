@@ -26,9 +26,12 @@ class PlantConnections:
             if setup.config.opcua
         }
         self._served: dict[asyncio.Task[None], set[CycleRunner]] = {}
+        self._runners: set[CycleRunner] = set()  # as last given
         self._closing: set[asyncio.Task[None]] = set()
 
     def serve(self, runners: Collection[CycleRunner]) -> None:
+        if (given := set(runners)) == self._runners:
+            return
         wanted = {
             runner
             for runner in runners
@@ -47,6 +50,7 @@ class PlantConnections:
             by_server.setdefault(any_interval, []).append(runner)
         for group in by_server.values():
             self._served[spawn(self._link(group).follow_forever())] = set(group)
+        self._runners = given
 
     async def close(self) -> None:
         self.serve([])
