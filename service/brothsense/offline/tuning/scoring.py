@@ -73,14 +73,15 @@ class Scoring:
         """Let lab values count more where they are foretold less closely.
 
         The likelihood alone cares as much for 0.1 g/L at the start as for 10 g/L at the harvest.
-        Weights that do not depend on the value itself still leave the intervals honest.
+        Weighted by the variance, it pulls at the estimates as squared errors do. Weights that do
+        not depend on the value itself still leave the intervals honest.
         """
         self.weights = self._shares.copy()
         for every, channel in set(
             zip(self.every[self.is_lab], self.channels[self.is_lab], strict=True)
         ):
             own = (self.every == every) & (self.channels == channel)
-            sizes = np.minimum(foretold.sd[own], np.percentile(foretold.sd[own], 95))
+            sizes = np.minimum(foretold.sd[own], np.percentile(foretold.sd[own], 95)) ** 2
             self.weights[own] *= _EVEN_SHARE + (1 - _EVEN_SHARE) * sizes / sizes.mean()
 
     def courses(self, numbers: Numbers) -> list[Course]:
