@@ -82,6 +82,7 @@ def least_factors(levels: Sequence[Level], runs: Sequence[Run]) -> Floats:
     An online sd also decides when diagnosis calls the sensor false, which a plain filter's score
     cannot show. So it stays well above the readings' own scatter, unless it was stated lower. How
     far runs differ at their start shows once a run, so a few that were alike do not narrow that.
+    Nor do they narrow an assay, whose error differs from run to run.
     """
     online = runs[0].model.spec.online
     factors = np.array([_FLOORS.get(level.kind, 0.0) for level in levels])
@@ -94,7 +95,7 @@ def least_factors(levels: Sequence[Level], runs: Sequence[Run]) -> Floats:
             if len(bends) >= _FEWEST_READINGS:
                 scatter = np.percentile(np.abs(bends), 99) / _Z_99
                 factors[k] = min(max(scatter, min(_ABOVE_SCATTER * scatter, factors[k])), 1.0)
-        elif level.kind in ("start", "adapted") and len(runs) < _FEWEST_RUNS:
+        elif level.kind in ("start", "adapted", "lab") and len(runs) < _FEWEST_RUNS:
             factors[k] = 1.0
     return factors
 
