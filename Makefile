@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 # The folder with the reference data sets (docs/explanation/accuracy.md).
 DATA ?= ../shared/data
-BENCHMARKS ?= filters scaling diagnosis startup read_online service
+BENCHMARKS ?= filters scaling diagnosis startup read_online learning service
 # Twice the cores, as many tests wait for a server or a clock.
 WORKERS ?= 4
 # These need only the default estimator's kernels, and no browser or further process.
@@ -39,7 +39,7 @@ validate: $(INSTALLED)
 	BROTHSENSE_DATA=$(DATA) $(BIN)/pytest -m validation -s
 
 bench: .venv/.peers
-	for name in $(BENCHMARKS); do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+	for name in $(BENCHMARKS); do BROTHSENSE_DATA=$(DATA) $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 # Builds the manual in site/, and fails on a broken link.
 docs: reference

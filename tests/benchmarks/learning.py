@@ -1,0 +1,35 @@
+"""Times the whole `learn` command on the real E. coli runs, and on every second of them."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+DESCRIPTION = Path(__file__).parents[2] / "docs" / "examples" / "ecoli-fed-batch.toml"
+TARGET_S = 120
+
+
+def seconds_for(*arguments: object) -> float:
+    began, command = time.perf_counter(), [sys.executable, "-m", "brothsense", *map(str, arguments)]
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - began
+
+
+def main() -> None:
+    runs = sorted(Path(os.environ.get("BROTHSENSE_DATA", ""), "ecoli", "runs").glob("*_R*"))
+    if not runs:
+        print("learn: not timed, as it needs the reference data: make bench DATA=FOLDER")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        model, learned = Path(folder, "model.toml"), Path(folder, "learned.toml")
+        seconds_for("new", DESCRIPTION, "--out", model)
+        for some in (runs, runs[::2]):
+            options = "--model", model, "--lab-delay", "1 h", "--out", learned
+            took = seconds_for("learn", *options, "--run", *some)
+            print(f"learn, {len(some)} runs: {took:.0f} s (target for all: {TARGET_S} s)")
+
+
+if __name__ == "__main__":
+    main()
