@@ -1,6 +1,7 @@
 """The `brothsense` command. Each subcommand imports what it needs only when it runs."""
 
 import gc
+import io
 import sys
 from typing import Annotated
 
@@ -44,6 +45,10 @@ def _options(
 def main() -> None:
     # Libraries make a million lasting objects. Looking for garbage would take a third of a start.
     gc.set_threshold(200_000, 50)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output may be a model or a configuration, and TOML is UTF-8 in any locale.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         app(prog_name="brothsense")
     except BrothsenseError as error:

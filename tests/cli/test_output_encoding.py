@@ -1,0 +1,14 @@
+import os
+import subprocess
+import sys
+import tomllib
+
+
+def test_a_printed_model_is_utf_8_in_any_locale(tmp_path):
+    description = tmp_path / "process.toml"
+    description.write_text('name = "Zoë"\norganism = "yeast"\nsubstrates = ["glucose"]', "utf-8")
+    printed = subprocess.check_output(
+        [sys.executable, "-m", "brothsense", "new", description],
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert tomllib.loads(printed.decode())["name"] == "Zoë"
