@@ -6,7 +6,8 @@ import tomllib
 
 def test_a_printed_model_is_utf_8_in_any_locale(tmp_path):
     description = tmp_path / "process.toml"
-    description.write_text('name = "Zoë"\norganism = "yeast"\nsubstrates = ["glucose"]', "utf-8")
+    rest = 'organism = "yeast"\nsubstrates.S = { compound = "glucose", initial = 5 }'
+    description.write_text(f'name = "Zoë"\n{rest}', "utf-8")
     printed = subprocess.check_output(
         [sys.executable, "-m", "brothsense", "new", description],
         env=os.environ | {"PYTHONIOENCODING": "ascii"},
