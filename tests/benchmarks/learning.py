@@ -4,17 +4,17 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+from tests.support.timing import duration, header, once, row, verdict
 
 DESCRIPTION = Path(__file__).parents[2] / "docs" / "examples" / "ecoli-fed-batch.toml"
 TARGET_S = 120
 
 
 def seconds_for(*arguments: object) -> float:
-    began, command = time.perf_counter(), [sys.executable, "-m", "brothsense", *map(str, arguments)]
-    subprocess.run(command, check=True, capture_output=True)
-    return time.perf_counter() - began
+    command = [sys.executable, "-m", "brothsense", *map(str, arguments)]
+    return once(lambda: subprocess.run(command, check=True, capture_output=True)).elapsed
 
 
 def main() -> None:
@@ -25,10 +25,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         model, learned = Path(folder, "model.toml"), Path(folder, "learned.toml")
         seconds_for("new", DESCRIPTION, "--out", model)
+        header("`learn`", "time", "at most")
         for some in (runs, runs[::2]):
             options = "--model", model, "--lab-delay", "1 h", "--out", learned
             took = seconds_for("learn", *options, "--run", *some)
-            print(f"learn, {len(some)} runs: {took:.0f} s (target for all: {TARGET_S} s)")
+            row(f"{len(some)} runs", duration(took), verdict(f"{TARGET_S} s", took <= TARGET_S))
 
 
 if __name__ == "__main__":

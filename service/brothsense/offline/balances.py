@@ -95,8 +95,8 @@ class RunBalances:
         biomass = self._amounts(self.biomass)[span] if self.biomass else hours * np.nan
         return Period(
             float(hours[-1] - hours[0]),
-            _integral(self._volume[span], hours),
-            _integral(biomass, hours),
+            float(np.trapezoid(self._volume[span], hours)),
+            float(np.trapezoid(biomass, hours)),
             [self._balance(own, steps, [first_cycle, last_cycle]) for own in self.substances],
         )
 
@@ -180,7 +180,7 @@ def _amount_unit(model: Model, unit: str) -> str:
         return unit
     volume_unit = model.spec.states[model.volume].unit
     level, volume = dimension_of(unit), dimension_of(volume_unit)
-    for name in _AMOUNT_UNITS if level and volume else ():
+    for name in _AMOUNT_UNITS:
         if level and volume and (own := dimension_of(name)) and own.agrees_with(level * volume):
             return name
     return (
@@ -197,7 +197,3 @@ def _is_biomass(quantity: Quantity) -> bool:
 def _filled(hours: Floats, values: Floats) -> Floats:
     known = ~np.isnan(values)
     return np.interp(hours, hours[known], values[known]) if known.any() else np.zeros(len(hours))
-
-
-def _integral(values: Floats, hours: Floats) -> float:
-    return float((values[1:] + values[:-1]) @ np.diff(hours) / 2)

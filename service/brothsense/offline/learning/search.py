@@ -174,7 +174,8 @@ def _fit_and_tune(runs: Sequence[Run], options: FitOptions, progress: Progress) 
 
 def _fitted(runs: Sequence[Run], options: FitOptions, progress: Progress) -> Changes:
     """As `fit` alone would, unless that leaves values open that can trade against each other."""
-    adapted = [name for name in options.free if name in runs[0].settings().model.adapted]
+    model = runs[0].settings().model
+    adapted = [name for name in options.free if name in model.adapted]
     if options.near_stated and adapted:
         plain = replace(options, free=adapted, near_stated=False)
         found = fit(runs, plain, part_of(progress, 0, 0.5))
